@@ -1,0 +1,1 @@
+"""Meshes, structured solves and compilation. Nothing here knows of batteries."""
