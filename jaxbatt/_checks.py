@@ -44,7 +44,9 @@ def real_array(name: str, value: Any) -> np.ndarray | Array:
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a real number or an array of them, got {value!r:.80}.") from None
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, got {first(array, ~np.isfinite(array))}. Remove or mend it.")
+        raise ValueError(
+            f"{name} must be finite, got {first(array, ~np.isfinite(array))}. Remove or mend it."
+        )
     return array
 
 
@@ -61,7 +63,9 @@ def check_soc(soc: Any) -> np.ndarray | Array:
     # Sums such as 0.1 + 9 * 0.1 may miss the limits by rounding.
     if isinstance(soc, np.ndarray) and (wrong := (soc < -1e-9) | (soc > 1 + 1e-9)).any():
         value = soc[wrong].flat[0]
-        remedy = f"For {value:g} %, pass {value / 100:g}." if 1 < value <= 100 else "0 is empty and 1 is full."
+        remedy = (
+            f"For {value:g} %, pass {value / 100:g}." if 1 < value <= 100 else "0 is empty and 1 is full."
+        )
         raise ValueError(f"soc must lie between 0 and 1, got {first(soc, wrong)}. {remedy}")
     return soc
 
@@ -71,7 +75,9 @@ def check_temperature(temperature: Any, name: str = "temperature") -> np.ndarray
     kelvin = real_array(name, temperature)
     if isinstance(kelvin, np.ndarray) and (wrong := (kelvin < _COLDEST) | (kelvin > _HOTTEST)).any():
         value = kelvin[wrong].flat[0]
-        remedy = f" For {value:g} °C, pass {value + 273.15:g}." if _COLDEST - 273.15 < value < _COLDEST else ""
+        remedy = (
+            f" For {value:g} °C, pass {value + 273.15:g}." if _COLDEST - 273.15 < value < _COLDEST else ""
+        )
         raise ValueError(
             f"{name} is in kelvin and must lie between {_COLDEST:g} and {_HOTTEST:g}, "
             f"got {first(kelvin, wrong)}.{remedy}"

@@ -1,3 +1,5 @@
+"""Settings shared by the tests and the examples in the docstrings."""
+
 import os
 from pathlib import Path
 
@@ -5,12 +7,13 @@ os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import jax
+import numpy as np
 import pytest
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parent
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +23,10 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip("needs the measured data: set JAXBATT_DATA to its folder")
     return folder
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _doctest_names(doctest_namespace):
+    import jaxbatt
+
+    doctest_namespace.update(jb=jaxbatt, jax=jax, jnp=jax.numpy, np=np)

@@ -1,0 +1,166 @@
+"""What every model offers. The verbs see nothing else of a model."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, Self, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Scalar
+
+from .._numerics import linearised
+from .._parameters.fields import AbstractChecked
+
+State: TypeAlias = Any
+"""Any pytree of float arrays."""
+Laplace: TypeAlias = Complex[Array, " frequencies"]
+
+
+class AbstractModel(AbstractChecked):
+    """Anything that has an impedance. Methods take one operating point; the verbs batch them.
+
+    Subclass `AbstractStateModel` or `AbstractClosedFormModel`.
+    """
+
+    @abc.abstractmethod
+    def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        """The impedance at rest in ohms, for a vector of `s` = 2πj × frequency."""
+
+    def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
+        """The voltage at rest, in volts."""
+        raise TypeError(
+            f"{type(self).__name__} has no open-circuit voltage. Give it a method "
+            "open_circuit_voltage(soc, temperature), or leave the rest voltages out."
+        )
+
+    def refined(self) -> Self | None:
+        """The same model on a mesh twice as fine, or None if it has no mesh."""
+        return None
+
+
+class AbstractClosedFormModel(AbstractModel):
+    """A model given by a formula for its impedance. Define `impedance(s, soc, temperature)`.
+
+    Example:
+        >>> class Arc(jb.AbstractClosedFormModel):
+        ...     resistance: float
+        ...     capacitance: float
+        ...
+        ...     def impedance(self, s, soc, temperature):
+        ...         return self.resistance / (1 + s * self.resistance * self.capacitance)
+        >>> print(f"{jb.impedance(Arc(2.0, 0.5), 1 / (2 * np.pi)):.2f}")
+        1.00-1.00j
+    """
+
+
+class AbstractStateModel(AbstractModel):
+    """A model given by equations `mass * d(state)/dt = rates(state, current)` and a voltage.
+
+    Define `rest_state`, `mass`, `rates` and `voltage`. Impedance, time stepping and all gradients follow
+    from them. The state is any pytree of arrays, best scaled to be of order one. A zero in the mass makes
+    that equation algebraic. Charging current is positive. The other methods are optional.
+
+    Example:
+        >>> class Thevenin(jb.AbstractStateModel):
+        ...     resistance: float
+        ...     capacitance: float
+        ...
+        ...     def rest_state(self, soc, temperature):
+        ...         return {"polarisation": 0.0}
+        ...
+        ...     def mass(self):
+        ...         return {"polarisation": self.capacitance}
+        ...
+        ...     def rates(self, state, current, temperature):
+        ...         return {"polarisation": current - state["polarisation"] / self.resistance}
+        ...
+        ...     def voltage(self, state, current, temperature):
+        ...         return 3.7 + state["polarisation"]
+        >>> print(f"{jb.impedance(Thevenin(2.0, 0.5), 1 / (2 * np.pi)):.2f}")
+        1.00-1.00j
+    """
+
+    @abc.abstractmethod
+    def rest_state(self, soc: Scalar, temperature: Scalar) -> State:
+        """The state in which all rates vanish at zero current."""
+
+    @abc.abstractmethod
+    def mass(self) -> State:
+        """The diagonal of the mass matrix, shaped like the state. A scalar serves for a whole array."""
+
+    @abc.abstractmethod
+    def rates(self, state: State, current: Scalar, temperature: Scalar) -> State:
+        """The right-hand sides of the equations, shaped like the state."""
+
+    @abc.abstractmethod
+    def voltage(self, state: State, current: Scalar, temperature: Scalar) -> Scalar:
+        """The terminal voltage in volts, without the drop over the inductance."""
+
+    def inductance(self) -> Scalar | float:
+        """The inductance in series, in henries."""
+        return 0.0
+
+    def voltage_limits(self) -> tuple[Scalar | float, Scalar | float]:
+        """The lowest and the highest voltage at which a simulation goes on."""
+        return -jnp.inf, jnp.inf
+
+    def margins(self, state: State) -> dict[str, Scalar]:
+        """Numbers that are positive while the equations hold, by what has happened when one reaches zero."""
+        return {}
+
+    def variables(self, state: State, current: Scalar, temperature: Scalar) -> dict[str, Array]:
+        """Internal variables that a simulation can record, by name."""
+        return {}
+
+    def electrode_voltages(self, state: State, current: Scalar, temperature: Scalar) -> tuple[Scalar, Scalar]:
+        """The potentials of the negative and the positive electrode against a reference between them."""
+        raise TypeError(
+            f"{type(self).__name__} does not tell its electrodes apart. "
+            "Give it a method electrode_voltages(state, current, temperature)."
+        )
+
+    def factorise(
+        self, state: State, current: Scalar, temperature: Scalar, shift: Scalar
+    ) -> Callable[[State], State]:
+        """A function that solves `(shift * mass - d rates/d state) x = b` for a real or complex `shift`.
+
+        This one factorises a dense matrix. The built-in models exploit their structure.
+        """
+        return linearised.dense_solver(
+            lambda x: self.rates(x, current, temperature), self.mass(), state, shift
+        )
+
+    def transfer(
+        self, s: Laplace, state: State, current: Scalar, temperature: Scalar, output: Callable[..., Any]
+    ) -> Any:
+        """The small-signal response of `output(state, current, temperature)` to the current."""
+        return linearised.transfer(
+            lambda x, i: self.rates(x, i, temperature),
+            lambda x, i: output(x, i, temperature),
+            lambda shift: self.factorise(state, current, temperature, shift),
+            self.mass(),
+            state,
+            current,
+            s,
+        )
+
+    def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        state = as_state(self.rest_state(soc, temperature))
+        return self.transfer(s, state, jnp.zeros(()), temperature, self.voltage) + s * self.inductance()
+
+    def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
+        return self.voltage(as_state(self.rest_state(soc, temperature)), jnp.zeros(()), temperature)
+
+
+def as_state(state: State) -> State:
+    """A state with an array of the default precision for each leaf."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), state)
+
+
+def needs_soc(model: AbstractModel) -> bool:
+    """Whether the model's impedance uses the state of charge. It traces the model, so call it sparingly."""
+    s = jax.ShapeDtypeStruct((1,), jnp.result_type(complex))
+    scalar = jax.ShapeDtypeStruct((), jnp.result_type(float))
+    traced = jax.make_jaxpr(lambda *point: model.impedance(*point))(s, scalar, scalar).jaxpr
+    soc = traced.invars[1]
+    return any(used is soc for equation in traced.eqns for used in equation.invars)

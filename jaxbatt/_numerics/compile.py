@@ -1,0 +1,46 @@
+"""Compilation of functions whose arguments are modules."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_NUMBERS = (jax.Array, np.ndarray, np.generic, float, complex)
+
+
+def jit(function: Callable[P, R]) -> Callable[P, R]:
+    """`jax.jit` that traces arrays and floats, and treats every other leaf as static.
+
+    It differs from `eqx.filter_jit` in tracing Python floats, so that a user's model that holds them
+    does not recompile, and in walking the arguments once, which matters for calls under a millisecond.
+    The function must return arrays.
+    """
+
+    def flat(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
+        leaves = list(numbers)
+        for index, leaf in static:
+            leaves[index] = leaf
+        args, kwargs = jax.tree.unflatten(structure, leaves)
+        return function(*args, **kwargs)
+
+    flat.__name__ = function.__name__
+    compiled = jax.jit(flat, static_argnums=(0, 1))
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        leaves, structure = jax.tree.flatten((args, kwargs))
+        static = []
+        for index, leaf in enumerate(leaves):
+            if isinstance(leaf, float):
+                leaves[index] = np.asarray(leaf)  # A weak type would compile apart from an array.
+            elif not isinstance(leaf, _NUMBERS):
+                static.append((index, leaf))
+                leaves[index] = None
+        return compiled(structure, tuple(static), leaves)
+
+    return call

@@ -1,0 +1,88 @@
+"""The small-signal response of `mass dx/dt = rates(x, u)`, `y = output(x, u)`, for any pytree `x`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Scalar
+
+Tree = Any
+Solver = Callable[[Tree], Tree]
+
+
+def _check_like(name: str, tree: Tree, state: Tree, scalars: bool = False) -> None:
+    def shapes(tree: Tree) -> Any:
+        return jax.tree.map(lambda leaf: str(jnp.shape(leaf)), tree)
+
+    if jax.tree.structure(tree) != jax.tree.structure(state) or any(
+        jnp.shape(a) != jnp.shape(b) and not (scalars and jnp.ndim(a) in (0, jnp.ndim(b)))
+        for a, b in zip(jax.tree.leaves(tree), jax.tree.leaves(state), strict=True)
+    ):
+        raise ValueError(f"{name} must be shaped like the state, {shapes(state)}, got {shapes(tree)}.")
+
+
+def full_mass(mass: Tree, state: Tree) -> Tree:
+    """The mass with one entry for each entry of the state."""
+    _check_like("The model's mass", mass, state, scalars=True)
+    return jax.tree.map(lambda m, x: jnp.broadcast_to(jnp.asarray(m, x.dtype), x.shape), mass, state)
+
+
+def flatten(tree: Tree) -> tuple[Array, Callable[[Array], Tree]]:
+    """One vector of all leaves, and the inverse, which keeps the type of the vector that it is given."""
+    return ravel_pytree(jax.tree.map(lambda leaf: leaf.astype(jnp.result_type(*jax.tree.leaves(tree))), tree))
+
+
+def dense_solver(rates: Callable[[Tree], Tree], mass: Tree, state: Tree, shift: Scalar) -> Solver:
+    """A solver for `shift * mass - d rates/d state` by LU factorisation."""
+    x, unflatten = flatten(state)
+    jacobian = jax.jacfwd(lambda x: flatten(rates(unflatten(x)))[0])(x)
+    matrix = shift * jnp.diag(flatten(full_mass(mass, state))[0]) - jacobian
+    factors = jax.scipy.linalg.lu_factor(matrix)
+    return lambda b: unflatten(jax.scipy.linalg.lu_solve(factors, flatten(b)[0].astype(matrix.dtype)))
+
+
+def on_complex(linear: Callable[[Tree], Tree]) -> Callable[[Tree], Tree]:
+    """A real linear map, extended to complex arguments."""
+
+    def extended(x: Tree) -> Tree:
+        parts = jax.vmap(linear)(jax.tree.map(lambda leaf: jnp.stack([leaf.real, leaf.imag]), x))
+        return jax.tree.map(lambda leaf: jax.lax.complex(leaf[0], leaf[1]), parts)
+
+    return extended
+
+
+def transfer(
+    rates: Callable[[Tree, Scalar], Tree],
+    output: Callable[[Tree, Scalar], Tree],
+    factorise: Callable[[Scalar], Solver],
+    mass: Tree,
+    state: Tree,
+    control: Scalar,
+    s: Array,
+) -> Tree:
+    """dy/du at each of the complex frequencies `s`, which become the first axis of every output."""
+    one = jnp.ones_like(control)
+    forcing = jax.jvp(lambda u: rates(state, u), (control,), (one,))[1]
+    _check_like("The model's rates", forcing, state)
+    feedthrough = jax.jvp(lambda u: output(state, u), (control,), (one,))[1]
+    jacobian = on_complex(jax.linearize(lambda x: rates(x, control), state)[1])
+    observe = on_complex(jax.linearize(lambda x: output(x, control), state)[1])
+    mass = full_mass(mass, state)
+
+    def at(shift: Scalar) -> Tree:
+        def matrix(x: Tree) -> Tree:
+            return jax.tree.map(lambda m, x, jx: shift * m * x - jx, mass, x, jacobian(x))
+
+        solve = factorise(shift)
+        right = jax.tree.map(lambda b: b.astype(s.dtype), forcing)
+
+        def solve_transposed(_: Any, b: Tree) -> Tree:
+            return jax.linear_transpose(solve, right)(b)[0]
+
+        # Derivatives come from the equations and one more solve; none passes through the factorisation.
+        x = jax.lax.custom_linear_solve(matrix, right, lambda _, b: solve(b), solve_transposed)
+        return jax.tree.map(jnp.add, observe(x), feedthrough)
+
+    return jax.vmap(at)(s)

@@ -1,0 +1,1 @@
+"""Cells, their parts and material properties, and the paths that name them."""

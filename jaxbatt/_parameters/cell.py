@@ -1,0 +1,177 @@
+"""A cell in physical parameters."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Scalar
+
+from .._checks import ROOM_TEMPERATURE
+from .constants import FARADAY, SECONDS_PER_HOUR
+from .fields import (
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE,
+    POSITIVE_FRACTION,
+    AbstractChecked,
+    Range,
+    Requirement,
+    material_property,
+    part,
+    quantity,
+)
+from .properties import Number, Property
+from .sizes import AbstractSizes
+
+KELVIN = Range(150.0, 1000.0, (True, True), "in kelvin, between 150 and 1000")
+TRANSFERENCE = Range(-1.0, 1.0, (True, True), "between -1 and 1")
+
+
+class Film(AbstractChecked):
+    """A resistive film on the particles, with a capacitance that gives it its own arc.
+
+    The capacitance lies in parallel with the film's resistance and the interface beneath it. Both values
+    are for a unit of particle surface.
+
+    Example:
+        >>> film = jb.Film(resistance=5e-3, capacitance=0.02)
+        >>> cell = jb.replace(jb.cells.chen2020(), {"negative.film": film})
+    """
+
+    resistance: Number = quantity("Ω m²", POSITIVE)
+    capacitance: Number = quantity("F/m²", NON_NEGATIVE)
+    activation_energy: Number = quantity("J/mol", default=0.0)
+    """Positive if the resistance falls as the cell warms."""
+
+
+class Electrode(AbstractChecked):
+    """A porous electrode. Its material properties are numbers or functions of stoichiometry.
+
+    Example:
+        >>> positive = jb.cells.chen2020().positive
+        >>> float(jb.replace(positive, {"radius": 4e-6}).radius)
+        4e-06
+    """
+
+    thickness: Number = quantity("m", POSITIVE)
+    porosity: Number = quantity("", POSITIVE_FRACTION)
+    active_fraction: Number = quantity("", POSITIVE_FRACTION)
+    """The share of the electrode's volume that is active material."""
+    bruggeman: Number = quantity("", NON_NEGATIVE)
+    """Transport in the pores is `porosity**bruggeman` times that in free electrolyte."""
+    conductivity: Number = quantity("S/m", POSITIVE)
+    """The effective electronic conductivity: no porosity correction is applied to it."""
+    radius: Number = quantity("m", POSITIVE)
+    diffusivity: Property = material_property("m²/s", POSITIVE)
+    max_concentration: Number = quantity("mol/m³", POSITIVE)
+    rate_constant: Property = material_property("A m^2.5/mol^1.5", POSITIVE)
+    """m in the exchange current density m √(c_e c (c_max − c))."""
+    double_layer_capacitance: Number = quantity("F/m²", NON_NEGATIVE)
+    ocp: Property = material_property("V")
+    """The open-circuit potential against lithium, at the cell's reference temperature."""
+    stoichiometry_empty: Number = quantity("", FRACTION)
+    """At 0 % state of charge of the cell."""
+    stoichiometry_full: Number = quantity("", FRACTION)
+    """At 100 % state of charge of the cell."""
+    diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
+    reaction_activation_energy: Number = quantity("J/mol", default=0.0)
+    entropic_coefficient: Property = material_property("V/K", default=0.0)
+    """The slope of the open-circuit potential with temperature."""
+    sizes: AbstractSizes | None = part(AbstractSizes, default=None)
+    film: Film | None = part(Film, default=None)
+
+    @property
+    def surface_area(self) -> Scalar:
+        """The surface of particles of the nominal radius in a unit of the electrode's volume, in 1/m."""
+        return 3 * self.active_fraction / self.radius
+
+    @property
+    def areal_capacity(self) -> Scalar:
+        """The charge between stoichiometries 0 and 1, in A s/m²."""
+        return FARADAY * self.max_concentration * self.active_fraction * self.thickness
+
+
+class Separator(AbstractChecked):
+    """A porous layer that holds electrolyte and does not react.
+
+    Example:
+        >>> separator = jb.Separator(thickness=12e-6, porosity=0.47, bruggeman=1.5)
+    """
+
+    thickness: Number = quantity("m", POSITIVE)
+    porosity: Number = quantity("", POSITIVE_FRACTION)
+    bruggeman: Number = quantity("", NON_NEGATIVE, default=1.5)
+
+
+class Electrolyte(AbstractChecked):
+    """A binary electrolyte. Its properties are numbers or functions of concentration in mol/m³.
+
+    Example:
+        >>> electrolyte = jb.Electrolyte(1000.0, diffusivity=2e-10, conductivity=1.0, transference_number=0.3)
+    """
+
+    concentration: Number = quantity("mol/m³", POSITIVE)
+    """At rest."""
+    diffusivity: Property = material_property("m²/s", POSITIVE)
+    conductivity: Property = material_property("S/m", POSITIVE)
+    transference_number: Property = material_property("", TRANSFERENCE)
+    thermodynamic_factor: Property = material_property("", POSITIVE, default=1.0)
+    """1 + d ln f / d ln c."""
+    diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
+    conduction_activation_energy: Number = quantity("J/mol", default=0.0)
+
+
+def window_requirement(electrode: Any, name: str) -> Requirement:
+    """Charging fills the negative electrode and empties the positive one."""
+    empty, full = electrode.stoichiometry_empty, electrode.stoichiometry_full
+    holds, side = (full > empty, "above") if name == "negative" else (full < empty, "below")
+    message = (
+        f"{name}.stoichiometry_full must lie {side} {name}.stoichiometry_empty, got {{:g}} and {{:g}}. "
+        "They are the stoichiometries when the cell is full and when it is empty."
+    )
+    return Requirement(holds, message, (full, empty))
+
+
+def limits_requirement(cell: Any) -> Requirement:
+    """The voltage limits are in order."""
+    low, high = cell.min_voltage, cell.max_voltage
+    return Requirement(low < high, "min_voltage must lie below max_voltage, got {:g} and {:g}.", (low, high))
+
+
+class Cell(AbstractChecked):
+    """Two porous electrodes, a separator and an electrolyte.
+
+    Example:
+        >>> print(f"{jb.cells.chen2020().capacity_ah:.3f}")
+        5.153
+    """
+
+    negative: Electrode = part(Electrode)
+    separator: Separator = part(Separator)
+    positive: Electrode = part(Electrode)
+    electrolyte: Electrolyte = part(Electrolyte)
+    area: Number = quantity("m²", POSITIVE)
+    """Of all electrode pairs together."""
+    series_resistance: Number = quantity("Ω", NON_NEGATIVE, default=0.0)
+    """Of the contacts. The models add the resistance of the electrodes and the electrolyte."""
+    series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
+    min_voltage: Number = quantity("V", default=2.5)
+    max_voltage: Number = quantity("V", default=4.2)
+    reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
+    """The temperature at which the properties are given."""
+
+    def requirements(self) -> Iterator[Requirement]:
+        yield window_requirement(self.negative, "negative")
+        yield window_requirement(self.positive, "positive")
+        yield limits_requirement(self)
+
+    @property
+    def capacity_ah(self) -> Scalar:
+        """The charge between empty and full, in A h. If the electrodes differ, that of the smaller."""
+        smaller = jnp.minimum(window_capacity(self.negative), window_capacity(self.positive))
+        return smaller * self.area / SECONDS_PER_HOUR
+
+
+def window_capacity(electrode: Electrode) -> Scalar:
+    """The charge between an electrode's stoichiometry limits, in A s/m²."""
+    return electrode.areal_capacity * jnp.abs(electrode.stoichiometry_full - electrode.stoichiometry_empty)

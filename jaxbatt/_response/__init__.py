@@ -1,0 +1,1 @@
+"""What a model does when driven: impedance, time stepping and sweeps."""

@@ -1,0 +1,226 @@
+"""Impedance spectra of any model, batched over operating points."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+from numpy.typing import ArrayLike
+
+from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temperature, is_traced, real_array
+from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc
+from .._numerics.batching import map_points
+from .._numerics.compile import jit
+from .._parameters.fields import check_all, is_valid
+from .._parameters.properties import prepare
+
+
+class ImpedanceShares(NamedTuple):
+    """The parts of an impedance, in ohms. They add up to the whole."""
+
+    negative: Array
+    """Between the negative current collector and a reference electrode in the middle of the separator."""
+    positive: Array
+    """Between that reference and the positive current collector."""
+    series: Array
+    """The series resistance and inductance, which belong to neither electrode."""
+
+
+def impedance(
+    model: AbstractModel,
+    frequency: ArrayLike,
+    soc: ArrayLike | None = None,
+    temperature: ArrayLike = ROOM_TEMPERATURE,
+    *,
+    state: State | None = None,
+    current: ArrayLike | None = None,
+) -> Complex[Array, "*points frequencies"]:
+    """The small-signal impedance dV/dI in ohms. A capacitive point has a negative imaginary part.
+
+    It is a pure function: use it under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
+
+    Args:
+        model: any model.
+        frequency: in hertz.
+        soc: states of charge from 0 to 1, at which the cell is at rest. A model that does not depend on it
+            needs none.
+        temperature: in kelvin. It broadcasts with `soc`.
+        state: in place of `soc`, any state of a simulation, or several stacked on leading axes.
+        current: the current in amperes that flows in that state, positive on charge. The default is 0.
+
+    Returns:
+        A complex array. The shape of the operating points comes first, and that of `frequency` last.
+
+    Example:
+        >>> model = jb.SPM(jb.cells.chen2020())
+        >>> jb.impedance(model, np.logspace(-3, 3, 60), soc=[0.2, 0.5, 0.8]).shape
+        (3, 60)
+    """
+    return _respond(model, frequency, soc, temperature, state, current, shares=False)
+
+
+def impedance_shares(
+    model: AbstractStateModel,
+    frequency: ArrayLike,
+    soc: ArrayLike | None = None,
+    temperature: ArrayLike = ROOM_TEMPERATURE,
+    *,
+    state: State | None = None,
+    current: ArrayLike | None = None,
+) -> ImpedanceShares:
+    """Each electrode's share of `impedance`, as a three-electrode cell measures it, for the same arguments.
+
+    Example:
+        >>> shares = jb.impedance_shares(jb.SPM(jb.cells.chen2020()), 1.0, soc=0.5)
+        >>> bool(shares.negative.real > shares.positive.real)
+        True
+    """
+    return _respond(model, frequency, soc, temperature, state, current, shares=True)
+
+
+def open_circuit_voltage(
+    model: AbstractModel, soc: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+) -> Array:
+    """The voltage at rest, in volts. `soc` (from 0 to 1) and `temperature` (in kelvin) broadcast together.
+
+    Example:
+        >>> print(f"{jb.open_circuit_voltage(jb.SPM(jb.cells.chen2020()), 1.0):.3f}")
+        4.200
+    """
+    check_model(model)
+    return _checked(model, *_rest_voltages(model, check_soc(soc), check_temperature(temperature)))
+
+
+def check_model(model: Any) -> None:
+    """Refuse what is not a model."""
+    if not isinstance(model, AbstractModel):
+        remedy = " Wrap a cell in one, as in jaxbatt.DFN(cell)." if hasattr(model, "electrolyte") else ""
+        raise TypeError(f"Expected a model, got {type(model).__name__}.{remedy}")
+
+
+def at_rest(
+    model: AbstractModel, frequency: Float[Array, "*#points frequencies"], soc: Array, temperature: Array
+) -> Complex[Array, "*points frequencies"]:
+    """The traceable core of `impedance`, without checks. Each operating point may have its own frequencies.
+
+    Work that depends only on an argument without batch axes is shared, so pass a common temperature as a
+    scalar and common frequencies as a vector.
+    """
+    model = prepare(model)
+
+    def one(frequency: Array, soc: Array, temperature: Array) -> Array:
+        s = _laplace(frequency)
+        return jnp.broadcast_to(model.impedance(s, soc, temperature), s.shape).astype(s.dtype)
+
+    points = {"frequency": (frequency, 1), "soc": (soc, 0), "temperature": (temperature, 0)}
+    return map_points(one, points, frequency.shape[-1])
+
+
+def _laplace(frequency: Array) -> Array:
+    return jax.lax.complex(jnp.zeros_like(frequency), 2 * np.pi * frequency)
+
+
+def _respond(
+    model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
+) -> Any:
+    check_model(model)
+    if (shares or state is not None) and not isinstance(model, AbstractStateModel):
+        raise TypeError(
+            f"{type(model).__name__} is a closed form, with neither states nor separate electrodes."
+        )
+    if state is not None and soc is not None:
+        raise ValueError("Pass either soc, for a cell at rest, or state, but not both.")
+    if state is None and current is not None:
+        raise ValueError("current= needs the state in which it flows. Pass state=, from a simulation.")
+    soc = None if soc is None else check_soc(soc)
+    current = None if current is None else real_array("current", current)
+    arguments = check_frequency(frequency), soc, check_temperature(temperature), state, current
+    return _checked(model, *_spectra(model, *arguments, shares))
+
+
+def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
+    if not is_traced(healthy) and not healthy:
+        check_all(model)
+        bad = sum(int(jnp.sum(~jnp.isfinite(leaf))) for leaf in jax.tree.leaves(result))
+        raise FloatingPointError(
+            f"{type(model).__name__} gave {bad} values that are not finite. Check that its parameters and its "
+            "state are finite, and that its material properties are defined at these operating points."
+        )
+    return result
+
+
+def _finite(result: Any) -> Array:
+    return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(result)]).all()
+
+
+@jit
+def _rest_voltages(model: AbstractModel, soc: Any, temperature: Any) -> tuple[Array, Array]:
+    valid = is_valid(model)
+    points = {"soc": (soc, 0), "temperature": (temperature, 0)}
+    voltage = map_points(prepare(model).open_circuit_voltage, points, 1)
+    return voltage, valid & _finite(voltage)
+
+
+@jit
+def _spectra(
+    model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
+) -> tuple[Any, Array]:
+    valid = is_valid(model)
+    if soc is None:
+        if state is None and needs_soc(model):
+            raise ValueError(
+                f"The impedance of {type(model).__name__} depends on the state of charge. Pass soc=."
+            )
+        soc = jnp.asarray(jnp.nan)
+    flat = frequency.ravel()
+    if state is None and not shares:
+        result = at_rest(model, flat, soc, temperature)
+    else:
+        current = jnp.zeros(()) if current is None else current
+        result = _in_state(prepare(model), _laplace(flat), soc, temperature, state, current, shares)
+    result = jax.tree.map(lambda z: z.reshape(z.shape[:-1] + frequency.shape), result)
+    return result, valid & _finite(result)
+
+
+def _in_state(
+    model: AbstractStateModel,
+    s: Array,
+    soc: Any,
+    temperature: Array,
+    state: Any,
+    current: Array,
+    shares: bool,
+) -> Any:
+    def outputs(*point: Any) -> Any:
+        return model.voltage(*point), model.electrode_voltages(*point) if shares else None
+
+    def one(soc: Array, temperature: Array, state: State, current: Array) -> Any:
+        state = as_state(model.rest_state(soc, temperature)) if state is None else state
+        whole, parts = model.transfer(s, state, current, temperature, outputs)
+        whole += s * model.inductance()
+        return ImpedanceShares(-parts[0], parts[1], whole - parts[1] + parts[0]) if shares else whole
+
+    state = None if state is None else as_state(state)
+    ranks = None if state is None else state_ranks(model.rest_state, state)
+    points = {
+        "soc": (soc, 0),
+        "temperature": (temperature, 0),
+        "state": (state, ranks),
+        "current": (current, 0),
+    }
+    return map_points(one, points, len(s))
+
+
+def state_ranks(rest_state: Callable[..., State], state: State) -> Any:
+    """The number of axes of each part of one state, once `state` is known to hold such states."""
+    one = jax.eval_shape(lambda: as_state(rest_state(jnp.asarray(0.5), jnp.asarray(ROOM_TEMPERATURE))))
+    if jax.tree.structure(one) != jax.tree.structure(state) or any(
+        given.shape[max(given.ndim - wanted.ndim, 0) :] != wanted.shape
+        for wanted, given in zip(jax.tree.leaves(one), jax.tree.leaves(state), strict=True)
+    ):
+        raise ValueError(
+            "state does not belong to this model. Take it from a run of the same model and mesh."
+        )
+    return jax.tree.map(lambda leaf: leaf.ndim, one)
