@@ -12,7 +12,9 @@ Tree = Any
 Solver = Callable[[Tree], Tree]
 
 
-def _check_like(name: str, tree: Tree, state: Tree, scalars: bool = False) -> None:
+def check_like(name: str, tree: Tree, state: Tree, scalars: bool = False) -> None:
+    """Refuse a `tree` that is not shaped like the state."""
+
     def shapes(tree: Tree) -> Any:
         return jax.tree.map(lambda leaf: str(jnp.shape(leaf)), tree)
 
@@ -25,7 +27,7 @@ def _check_like(name: str, tree: Tree, state: Tree, scalars: bool = False) -> No
 
 def full_mass(mass: Tree, state: Tree) -> Tree:
     """The mass with one entry for each entry of the state."""
-    _check_like("The model's mass", mass, state, scalars=True)
+    check_like("The model's mass", mass, state, scalars=True)
     return jax.tree.map(lambda m, x: jnp.broadcast_to(jnp.asarray(m, x.dtype), x.shape), mass, state)
 
 
@@ -65,7 +67,7 @@ def transfer(
     """dy/du at each of the complex frequencies `s`, which become the first axis of every output."""
     one = jnp.ones_like(control)
     forcing = jax.jvp(lambda u: rates(state, u), (control,), (one,))[1]
-    _check_like("The model's rates", forcing, state)
+    check_like("The model's rates", forcing, state)
     feedthrough = jax.jvp(lambda u: output(state, u), (control,), (one,))[1]
     jacobian = on_complex(jax.linearize(lambda x: rates(x, control), state)[1])
     observe = on_complex(jax.linearize(lambda x: output(x, control), state)[1])

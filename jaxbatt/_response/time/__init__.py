@@ -1,1 +1,19 @@
-__all__: list[str] = []
+"""The time domain: records of current, cycler protocols and simulated sine waves."""
+
+from .protocol import run_protocol
+from .simulation import simulate
+from .sine import VirtualSpectrum, virtual_eis
+from .solution import Solution, Status
+from .steps import ConstantCurrent, ConstantVoltage, Rest
+
+__all__ = [
+    "ConstantCurrent",
+    "ConstantVoltage",
+    "Rest",
+    "Solution",
+    "Status",
+    "VirtualSpectrum",
+    "run_protocol",
+    "simulate",
+    "virtual_eis",
+]

@@ -1,0 +1,93 @@
+"""A linearly implicit solver for diffrax, with a mass matrix and the caller's own linear algebra.
+
+This module imports diffrax, which takes a second, so import it where it is first needed.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jaxtyping import Scalar
+
+from .linearised import Solver, Tree
+
+
+class ImplicitTerm(diffrax.AbstractTerm):
+    """The equations `mass * dy/dt = rates(t, y, args)`, in which a zero mass is allowed.
+
+    `factorise(t, y, args, shift)` returns a function that solves `(shift * mass - d rates/dy) x = b`.
+    """
+
+    rates: Callable[[Scalar, Tree, Any], Tree]
+    mass: Tree
+    factorise: Callable[[Scalar, Tree, Any, Scalar], Solver]
+
+    def vf(self, t: Any, y: Tree, args: Any) -> Tree:
+        return self.rates(t, y, args)
+
+    def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
+        return t1 - t0
+
+    def prod(self, vf: Tree, control: Any) -> Tree:
+        return jax.tree.map(lambda rate: control * rate, vf)
+
+
+class Rodas3(diffrax.AbstractAdaptiveSolver):
+    """The Rosenbrock method RODAS3 of Sandu et al. (1997, doi:10.1016/S1352-2310(97)83212-8).
+
+    It has order 3 with an embedded order 2. Both are L-stable and stiffly accurate, so a step much longer
+    than a time constant lands on the slow solution and is not rejected for it. A step takes one
+    factorisation, four solves and three evaluations of the rates, and keeps linear invariants exactly.
+    Time must run forwards.
+    """
+
+    term_structure: ClassVar = ImplicitTerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    def order(self, terms: Any) -> int:
+        return 3
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Tree, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Tree, args: Any) -> Tree:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Tree, args: Any, solver_state: None, made_jump: Any
+    ) -> tuple[Tree, Tree, dict[str, Tree], None, Any]:
+        term = getattr(terms, "term", terms)  # diffeqsolve wraps a term to give it a direction
+        h = t1 - t0
+        solve = _implicit_solver(term, t0, y0, args, 2 / h)
+        each = jax.tree.map
+
+        def stage(rates: Tree, history: Tree) -> Tree:
+            return solve(each(lambda f, m, c: f + m * c * (1 / h), rates, term.mass, history))
+
+        # The transformed stages of Hairer and Wanner (Solving ODEs II, IV.7.25), with gamma = 1/2.
+        rates, drift = jax.jvp(lambda t: term.vf(t, y0, args), (t0,), (h,))
+        k1 = solve(each(lambda f, d: f + 0.5 * d, rates, drift))
+        k2 = stage(each(lambda f, d: f + 1.5 * d, rates, drift), each(lambda a: 4 * a, k1))
+        y = each(lambda y, a: y + 2 * a, y0, k1)
+        k3 = stage(term.vf(t1, y, args), each(jnp.subtract, k1, k2))
+        y = each(jnp.add, y, k3)
+        k4 = stage(term.vf(t1, y, args), each(lambda a, b, c: a - b - 8 / 3 * c, k1, k2, k3))
+        y1 = each(jnp.add, y, k4)
+        return y1, k4, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+def _implicit_solver(term: ImplicitTerm, t: Scalar, y: Tree, args: Any, shift: Scalar) -> Solver:
+    """The term's solver, with derivatives that come from its equations and not from its factorisation."""
+    solve = term.factorise(t, y, args, shift)
+
+    def matrix(x: Tree) -> Tree:
+        slope = jax.jvp(lambda y: term.vf(t, y, args), (y,), (x,))[1]
+        return jax.tree.map(lambda m, x, jx: shift * m * x - jx, term.mass, x, slope)
+
+    def solve_transposed(_: Any, b: Tree) -> Tree:
+        return jax.linear_transpose(solve, y)(b)[0]
+
+    # One trace serves all four stages.
+    return jax.jit(lambda b: jax.lax.custom_linear_solve(matrix, b, lambda _, b: solve(b), solve_transposed))

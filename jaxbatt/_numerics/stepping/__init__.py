@@ -1,0 +1,1 @@
+"""Integration of a stiff system along a control that is linear between samples."""

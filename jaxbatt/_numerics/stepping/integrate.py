@@ -1,0 +1,136 @@
+"""The integrator's entry: the adaptive loop for values, and a replay of its steps for derivatives."""
+
+from typing import Any, Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Scalar
+
+from ..linearised import Tree
+from .replay import replay
+from .search import Found, search
+from .system import AbstractSystem, Grid, held
+
+
+class Run(NamedTuple):
+    """The result of `integrate`. The samples after a stop repeat the moment of the stop."""
+
+    time: Array
+    outputs: Tree
+    reached: Array
+    """Whether the run came to each sample."""
+    final: Tree
+    margins: Array
+    """The system's margins at the end."""
+    outcome: Array
+    steps: Array
+    """How many were tried."""
+
+
+class _Pass(NamedTuple):
+    final: Tree
+    fraction: Scalar
+    outputs: Tree
+    visited: Array
+    sample: Array
+    outcome: Array
+    steps: Array
+
+
+def integrate(
+    system: AbstractSystem,
+    y: Tree,
+    time: Array,
+    control: Array,
+    tolerance: Scalar,
+    valid: Array,
+    *,
+    max_steps: int,
+    stride: Literal["never", "always", "for fixed samples"],
+) -> Run:
+    """Follow `system` from `y` along a control that is linear between samples.
+
+    Args:
+        system: the equations.
+        y: the state at `time[0]`. Its algebraic part is only a guess.
+        time: never decreasing. A repeated time is a jump in the control.
+        control: one value for each time.
+        tolerance: of each step, absolute in the signal and relative to `sqrt(1 + y²)` in the state.
+        valid: if false, no step is taken.
+        max_steps: how many steps may be tried.
+        stride: whether a step may pass over samples where the control runs straight. A derivative by a single
+            sample needs a step to it, so "for fixed samples" does not stride under a derivative by the time
+            or the control.
+    """
+    grid = Grid(jnp.concatenate([time[:1], time]), jnp.concatenate([control[:1], control]))
+    numbers, static = eqx.partition((system, y, grid, tolerance, valid), eqx.is_array)
+
+    def find(numbers: Any, stride: bool, plan: bool) -> Found:
+        return search(*eqx.combine(numbers, static), max_steps=max_steps, stride=stride, plan=plan)
+
+    def summary(found: Found, final: Tree, fraction: Scalar, outputs: Tree) -> _Pass:
+        end = found.end
+        return _Pass(final, fraction, outputs, found.visited, end.sample, end.outcome, end.attempts)
+
+    @jax.custom_jvp
+    def run(numbers: Any) -> _Pass:
+        found = find(numbers, stride != "never", plan=False)
+        return summary(found, found.end.y, found.end.fraction, found.record)
+
+    def run_jvp(primals: Any, tangents: Any) -> tuple[_Pass, _Pass]:
+        (numbers,), (tangent,) = primals, tangents
+        moves = jax.tree.map(
+            lambda x, t: eqx.is_inexact_array(x) and type(t) is not SymbolicZero, numbers, tangent
+        )
+        strides = stride == "always" or (stride != "never" and not any(moves[2]))
+        found = find(held(numbers), strides, plan=True)
+        moving, fixed = eqx.partition(numbers, moves)
+
+        def again(moving: Any) -> _Pass:
+            system, y, grid, *_ = eqx.combine(moving, fixed, static)
+            return summary(found, *replay(system, y, grid, found))
+
+        return jax.jvp(again, (moving,), (eqx.filter(tangent, moves),))
+
+    run.defjvp(run_jvp, symbolic_zeros=True)
+    return _at_samples(system, grid, run(numbers), stride != "never")
+
+
+def _at_samples(system: AbstractSystem, grid: Grid, done: _Pass, strided: bool) -> Run:
+    following = jnp.minimum(done.sample + 1, len(grid.time) - 1)
+    move = grid.move(done.sample, following, done.fraction, done.fraction)
+    control = jnp.where(done.fraction > 0, move.control(done.fraction), move.first)
+    end = grid.time[done.sample] + done.fraction * move.length
+    time, reached = grid.time[1:], jnp.arange(1, len(grid.time)) <= done.sample
+    outputs = jax.tree.map(lambda leaf: leaf[1:], done.outputs)
+    if strided:
+        outputs = _interpolate(time, outputs, done.visited[1:] | ~reached)
+    last = system.outputs(done.final, control)
+    outputs = jax.tree.map(lambda leaf, x: jnp.where(_rows(reached, leaf), leaf, x[None]), outputs, last)
+    margins = system.margins(done.final, control)
+    return Run(jnp.where(reached, time, end), outputs, reached, done.final, margins, done.outcome, done.steps)
+
+
+def _interpolate(time: Array, values: Tree, known: Array) -> Tree:
+    """Fill each gap with the cubic through the three known samples before it and the one after it."""
+    before = jnp.cumsum(known, dtype=jnp.int32)
+    index = jnp.arange(len(time), dtype=jnp.int32)
+    order = jnp.zeros_like(index).at[jnp.where(known, before - 1, len(time))].set(index, mode="drop")
+    nodes = [order[jnp.clip(before + offset, 0, len(time) - 1)] for offset in (-3, -2, -1, 0)]
+    gaps = [jnp.where(known, i + 1.0, time - time[node]) for i, node in enumerate(nodes)]
+    weights = []
+    for i in range(4):
+        a, b, c = (gap / (gap - gaps[i]) for j, gap in enumerate(gaps) if j != i)
+        weights.append(a * b * c)
+
+    def fill(leaf: Array) -> Array:
+        cubic = sum(_rows(weight, leaf) * leaf[node] for weight, node in zip(weights, nodes, strict=True))
+        return jnp.where(_rows(known, leaf), leaf, cubic)
+
+    return jax.tree.map(fill, values)
+
+
+def _rows(column: Array, like: Array) -> Array:
+    return column.reshape(-1, *(1,) * (like.ndim - 1))

@@ -1,0 +1,142 @@
+"""What the integrator asks of a system, and one step of it."""
+
+import abc
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from ..linearised import Solver, Tree
+
+JUMP_TIME = 1e-15
+"""The seconds that a step across a jump lasts: algebraic unknowns follow it, and the others stand still."""
+MARGIN_TOLERANCE = 1e-9
+"""How near to zero a margin is brought, and how far below zero it may lie unnoticed."""
+
+RUNNING, COMPLETED, STOPPED, STALLED, EXHAUSTED, INVALID = range(6)
+
+
+class AbstractSystem(eqx.Module):
+    """The equations `mass * dy/dt = rates(y, control)` for a pytree `y` and a scalar control."""
+
+    @abc.abstractmethod
+    def mass(self, y: Tree) -> Tree:
+        """The diagonal of the mass matrix, with leaves that broadcast against those of `y`."""
+
+    @abc.abstractmethod
+    def rates(self, y: Tree, control: Scalar) -> Tree:
+        """The right-hand sides."""
+
+    @abc.abstractmethod
+    def factorise(self, y: Tree, control: Scalar, shift: Scalar) -> Solver:
+        """A function that solves `(shift * mass - d rates/dy) x = b`."""
+
+    @abc.abstractmethod
+    def signal(self, y: Tree, control: Scalar) -> Scalar:
+        """The output whose absolute error the tolerance bounds."""
+
+    @abc.abstractmethod
+    def margins(self, y: Tree, control: Scalar) -> Array:
+        """A vector. The run stops where the first of its entries falls through zero."""
+
+    @abc.abstractmethod
+    def outputs(self, y: Tree, control: Scalar) -> Tree:
+        """What is recorded at each sample."""
+
+    def controlled(self, y: Tree) -> Tree:
+        """The part of `y` whose error is controlled besides that of the signal."""
+        return y
+
+
+class Move(NamedTuple):
+    """A step over part of the way between two samples. Two samples at one time are a jump."""
+
+    first: Array
+    """The control at the first sample."""
+    last: Array
+    length: Array
+    """The seconds between the samples."""
+    start: Array
+    """The fraction of the way at which the step starts."""
+    stop: Array
+
+    @property
+    def is_jump(self) -> Array:
+        return self.length <= 0
+
+    def control(self, fraction: Array) -> Array:
+        return jnp.where(self.is_jump, self.last, self.last - (1 - fraction) * (self.last - self.first))
+
+
+class Grid(NamedTuple):
+    """The samples. The first is a copy of the second, so that a run begins with a jump."""
+
+    time: Array
+    control: Array
+
+    def move(self, origin: Array, target: Array, start: Array, stop: Array) -> Move:
+        length = pick(self.time, target) - pick(self.time, origin)
+        return Move(pick(self.control, origin), pick(self.control, target), length, start, stop)
+
+
+def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree]:
+    """The state after a step, and an estimate of its error.
+
+    Across a jump the control takes its new value at once, and the residual that this leaves in the algebraic
+    equations is taken to zero in proportion to the way covered. Error control then damps what would be
+    Newton's method, and a consistent start needs no solver of its own.
+    """
+    from ..rosenbrock import ImplicitTerm, Rodas3
+
+    jump, part = move.is_jump, move.stop - move.start
+    h = jnp.where(jump, JUMP_TIME, part * move.length)
+    zero = jnp.zeros_like(h)
+    before, after = move.control(move.start), move.control(move.stop)
+    equations = jax.jit(lambda y, control: system.rates(y, control))
+
+    def control(t: Scalar) -> Scalar:
+        return before + (after - before) * (t / h)
+
+    residual = equations(y, control(zero))
+
+    def rates(t: Scalar, y: Tree, _: None) -> Tree:
+        left = jnp.where(jump, 1 - part / (1 - move.start) * (t / h), 0.0)
+        return jax.tree.map(lambda f, r: f - left * r, equations(y, control(t)), residual)
+
+    def factorise(t: Scalar, y: Tree, _: None, shift: Scalar) -> Solver:
+        fixed, *point = held((system, y, control(t), shift))
+        return fixed.factorise(*point)
+
+    return Rodas3().step(ImplicitTerm(rates, system.mass(y), factorise), zero, h, y, None, None, False)[:2]
+
+
+def held(tree: Tree) -> Tree:
+    """`tree` without derivatives."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
+
+
+def pick(array: Array, index: Array) -> Array:
+    """`array[index]` for indices that are known to be in range, which saves the arithmetic on them."""
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def select(condition: Array, new: Tree, old: Tree) -> Tree:
+    """One of two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
+
+
+@jax.custom_batching.custom_vmap
+def in_any_lane(flag: Array) -> Array:
+    """`flag`, or under `vmap` whether it holds for any member.
+
+    A loop or a branch on a batched condition selects between copies of all that it carries, which would make
+    the cost of a step grow with the length of the record.
+    """
+    return flag
+
+
+@in_any_lane.def_vmap
+def _in_any_lane_batched(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
+    return in_any_lane(flag.any()), False

@@ -1,0 +1,104 @@
+"""A model as a system for the integrator, with its limits and what it records."""
+
+import difflib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from ..._models.contract import AbstractStateModel, State, as_state
+from ..._numerics.linearised import check_like, full_mass
+from ..._numerics.stepping import system
+from ..._numerics.stepping.integrate import Run
+from ..._numerics.stepping.system import AbstractSystem
+from .solution import COMPLETE, FAILURES
+
+_VOLTAGE_LIMITS = "lower voltage limit", "upper voltage limit"
+_SLACK = 1e-7  # V; a step that ends at the limit, or holds the voltage there, does not stop a protocol
+
+
+class Recording(NamedTuple):
+    """What is kept at each sample besides the current and the voltage."""
+
+    variables: bool | tuple[str, ...] = False
+    states: bool = False
+
+
+class Driven(AbstractSystem):
+    """A model whose current is the control, or a function of it."""
+
+    model: AbstractStateModel
+    temperature: Scalar
+    voltage_limits: tuple[Any, Any] = (-jnp.inf, jnp.inf)
+    recording: Recording = eqx.field(default=Recording(), static=True)
+    waveform: Callable[[Scalar], Scalar] = lambda control: control
+
+    def mass(self, y: State) -> State:
+        return full_mass(self.model.mass(), y)
+
+    def rates(self, y: State, control: Scalar) -> State:
+        rates = as_state(self.model.rates(y, self.waveform(control), self.temperature))
+        check_like("The model's rates", rates, y)
+        return rates
+
+    def factorise(self, y: State, control: Scalar, shift: Scalar) -> Callable[[State], State]:
+        return self.model.factorise(y, self.waveform(control), self.temperature, shift)
+
+    def signal(self, y: State, control: Scalar) -> Scalar:
+        voltage = jnp.asarray(self.model.voltage(y, self.waveform(control), self.temperature), dtype=float)
+        if voltage.shape:
+            raise ValueError(f"The model's voltage must be a single number, got shape {voltage.shape}.")
+        return voltage
+
+    def margins(self, y: State, control: Scalar) -> Array:
+        # A voltage limit holds only against a current that drives towards it, so a cell may rest beyond it.
+        voltage, push = self.signal(y, control), 1e3 * self.waveform(control)
+        low, high = self.voltage_limits
+        limits = [jnp.maximum(voltage - low + _SLACK, push), jnp.maximum(high - voltage + _SLACK, -push)]
+        own = [jnp.min(jnp.asarray(margin, dtype=float)) for margin in self.model.margins(y).values()]
+        return jnp.minimum(jnp.stack([*limits, *own]), 1e30)
+
+    def outputs(self, y: State, control: Scalar) -> dict[str, Any]:
+        current, wanted = self.waveform(control), self.recording.variables
+        variables = as_state(self.model.variables(y, current, self.temperature)) if wanted else {}
+        if not isinstance(wanted, bool):
+            variables = {name: _variable(self.model, variables, name) for name in wanted}
+        states = y if self.recording.states else None
+        return {
+            "current": current,
+            "voltage": self.signal(y, control),
+            "variables": variables,
+            "states": states,
+        }
+
+    def reasons(self, y: State) -> tuple[str, ...]:
+        """The words for each code of a status."""
+        names: list[str] = []
+        jax.eval_shape(lambda: names.extend(self.model.margins(y)))
+        return COMPLETE, *FAILURES, *_VOLTAGE_LIMITS, *names
+
+
+def failure_code(reason: str) -> int:
+    """The code of a status for one of the failures."""
+    return 1 + list(FAILURES).index(reason)
+
+
+def status_code(run: Run, margins: Array) -> Array:
+    """The code of a status, for a run that ended with these margins of a `Driven`."""
+    outcomes = {
+        system.STOPPED: 1 + len(FAILURES) + jnp.argmin(margins),
+        system.STALLED: failure_code("solver stalled"),
+        system.EXHAUSTED: failure_code("too many steps"),
+        system.INVALID: failure_code("invalid input"),
+    }
+    return jnp.select([run.outcome == outcome for outcome in outcomes], list(outcomes.values()), 0)
+
+
+def _variable(model: AbstractStateModel, variables: dict[str, Array], name: str) -> Array:
+    if name not in variables:
+        near = "".join(f" Did you mean {match!r}?" for match in difflib.get_close_matches(name, variables, 1))
+        raise ValueError(f"{type(model).__name__} has no variable {name!r}.{near} It has {list(variables)}.")
+    return variables[name]
