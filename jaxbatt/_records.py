@@ -30,7 +30,7 @@ def check_record(time: Any, current: Any) -> tuple[np.ndarray | Array, np.ndarra
     if isinstance(time, np.ndarray) and (backwards := time[1:] < time[:-1]).any():
         row = int(backwards.argmax()) + 1
         raise ValueError(
-            f"time must not run backwards, got {time[row]:.12g} s at index {row} after {time[row - 1]:.12g} s. "
-            "Sort the rows by time, or use the total time if this one restarts at each step."
+            f"time must not run backwards, got {time[row]:.12g} s at index {row} after "
+            f"{time[row - 1]:.12g} s. Sort the rows, or use the total time if this one restarts at each step."
         )
     return time, current
