@@ -1,5 +1,16 @@
 """Measurements, and the files that they come in."""
 
 from .measurements import RestVoltage, Spectrum, TimeSeries
+from .reading import read_ocp, read_spectra, read_timeseries
+from .tables import to_table, write_table
 
-__all__ = ["RestVoltage", "Spectrum", "TimeSeries"]
+__all__ = [
+    "RestVoltage",
+    "Spectrum",
+    "TimeSeries",
+    "read_ocp",
+    "read_spectra",
+    "read_timeseries",
+    "to_table",
+    "write_table",
+]

@@ -1,0 +1,128 @@
+"""From the text of cells to numbers and labels."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .table import TEXT
+from .units import plain
+
+_MISSING = ["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>", "nat"]
+_CHUNK = 2048  # one odd cell sends only this many down the slow path
+_SAMPLE = 400
+
+NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+−]?\d+)?")
+_GROUPED = {mark: rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+" for mark, other in (".,", ",.")}
+_CELL = {
+    mark: re.compile(
+        rf"'?([-+]?(?:(?:{whole}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+))(?:[eEdD]([-+]?\d+))?\s*(\D*)"
+    )
+    for mark, whole in _GROUPED.items()
+}
+
+
+def is_text(cells: np.ndarray) -> bool:
+    return cells.dtype.kind == "T"
+
+
+def is_missing(cells: np.ndarray) -> np.ndarray:
+    if is_text(cells):
+        return np.array([cell.lower() in _MISSING for cell in cells.tolist()], dtype=bool)
+    return np.isnan(cells)
+
+
+def decimal_mark(columns: Iterable[np.ndarray]) -> str | None:
+    """The decimal mark that most of these cells need, if any needs one: 1,234 could have either."""
+    votes = dict.fromkeys(_CELL, 0)
+    for cells in filter(is_text, columns):
+        for cell in map(plain, cells[:: 1 + len(cells) // _SAMPLE].tolist()):
+            marks = [
+                mark for mark, pattern in _CELL.items() if (m := pattern.fullmatch(cell)) and mark in m[1]
+            ]
+            if len(marks) == 1 and not _CELL[",."[".,".index(marks[0])]].fullmatch(cell):
+                votes[marks[0]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def parse_numbers(cells: np.ndarray, mark: str) -> tuple[np.ndarray, dict[str, list[int]]]:
+    """Each cell's number, or NaN, and the rows in which a text such as "mV" follows it."""
+    if cells.dtype.kind in "Mm":
+        return np.full(len(cells), np.nan), {}
+    if not is_text(cells):
+        return np.where(cells.imag == 0, cells.real, np.nan).astype(np.float64), {}
+    values = np.full(len(cells), np.nan)
+    suffixes: dict[str, list[int]] = {}
+    for start in range(0, len(cells), _CHUNK):
+        chunk = cells[start : start + _CHUNK].tolist()
+        joined = "\n".join(chunk)
+        if "_" not in joined and (mark == "." or "." not in joined):
+            try:
+                pointed = chunk if mark == "." else joined.replace(",", ".").split("\n")
+                values[start : start + len(chunk)] = [float(cell or "nan") for cell in pointed]
+                continue
+            except ValueError:
+                pass
+        for row, cell in enumerate(chunk, start):
+            if parts := _CELL[mark].fullmatch(cell if cell.isascii() else plain(cell)):
+                digits = re.sub(rf"[^-+\d{mark}]", "", parts[1]).replace(",", ".")
+                values[row] = float(f"{digits}e{parts[2] or 0}")
+                if parts[3]:
+                    suffixes.setdefault(parts[3], []).append(row)
+    return values, suffixes
+
+
+def parse_complex(cells: np.ndarray) -> np.ndarray:
+    """Each cell's complex number as Python or MATLAB writes it, or NaN. A real number is not one."""
+    if not is_text(cells):
+        return cells.astype(np.complex128) if cells.dtype.kind == "c" else np.full(len(cells), complex("nan"))
+    values = np.full(len(cells), complex("nan"))
+    for row, cell in enumerate(cells.tolist()):
+        cell = plain(cell).replace(" ", "").replace("+-", "-").replace("i", "j").replace(",", ".")
+        try:
+            values[row] = complex(cell) if "j" in cell else np.nan
+        except ValueError:
+            continue
+    return values
+
+
+def as_cells(values: Any) -> np.ndarray:
+    """A column from an array or a data frame: numbers and times as they are, and anything else as text."""
+    array = np.asarray(values)
+    if array.dtype.kind in "fiucMm":
+        return array
+    texts = ["" if value is None or value != value else str(value) for value in _plain_values(array)]
+    return np.strings.strip(np.array(texts, dtype=TEXT))
+
+
+def _plain_values(array: np.ndarray) -> list[Any]:
+    # The missing value of pandas refuses to be compared.
+    return [None if type(value).__name__ == "NAType" else value for value in array.tolist()]
+
+
+def parse_label(cell: Any, mark: str = ".") -> Any:
+    """A cell as an int, a float, a bool or text. None if it is empty."""
+    if not isinstance(cell, str):
+        return None if cell != cell else cell
+    if cell.startswith("'") and needs_apostrophe(cell[1:].removesuffix("'")):
+        return cell[1:].removesuffix("'")
+    if re.fullmatch(r"[-+]?(0|[1-9]\d{0,17})", cell):
+        return int(cell)
+    if re.fullmatch(rf"[-+]?(?!0\d)(?!\d+$)(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", cell[:50]):
+        return float(cell.replace(",", ".")) if len(cell) < 50 else cell
+    return {"true": True, "false": False, "": None}.get(cell.lower(), cell)
+
+
+def needs_apostrophe(text: str) -> bool:
+    """Whether a spreadsheet would run this text, or `parse_label` would not give it back."""
+    return (
+        text.startswith(("=", "+", "-", "@", "'", "#")) or text != text.strip() or parse_label(text) != text
+    )
+
+
+def protect(text: str) -> str:
+    """`text` as a cell that stays text: after an apostrophe if need be, which `parse_label` removes."""
+    if not needs_apostrophe(text):
+        return text
+    return f"'{text}'" if text.endswith("'") or text != text.rstrip() else f"'{text}"

@@ -1,0 +1,122 @@
+"""Times written as clocks and dates, turned into seconds."""
+
+import re
+
+import numpy as np
+
+from .cells import is_text
+from .table import TEXT
+
+_DAY = 86400.0
+_CLOCK = re.compile(
+    r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[.:\s](?=\d+:\d+:)))?(\d+):(\d\d?)(?::(\d\d?))?([.,]\d+)?\s*([ap]m)?",
+    re.I,
+)
+_DATE = re.compile(
+    r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{2,4}(?![\d:])|"
+    r"[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d\d? [A-Za-z]{3,9} \d{4}"
+)
+_NUMERIC_DATE = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)(,?\s+)\d+:\d\d(:\d\d)?[.,]?\d*(\s*[ap]m)?", re.I)
+
+
+def parse_times(cells: np.ndarray, unit: str, dates: np.ndarray | None, where: str) -> np.ndarray | None:
+    """Seconds from some origin, NaN where a cell holds no time. None if the column holds plain numbers.
+
+    `unit` is the heading's, such as "mm:ss". `dates` is a column of days that goes with times of day.
+    """
+    if cells.dtype.kind in "Mm":
+        known = cells[~np.isnat(cells)]
+        return (cells - known[0]) / np.timedelta64(1, "s") if known.size else np.full(len(cells), np.nan)
+    if not is_text(cells):
+        return None
+    sample = [cell for cell in cells[:: 1 + len(cells) // 50].tolist() if cell]
+    if stamps := _most(_DATE, sample):
+        return _from_dates(cells, stamps[len(stamps) // 2], where)
+    if not (clocks := _most(_CLOCK, sample)):
+        return None
+    seconds = _from_clocks(cells, clocks, unit, where)
+    known = np.flatnonzero(~np.isnan(seconds))
+    if not known.size or seconds[known].max() >= _DAY:
+        return seconds
+    steps = np.diff(seconds[known], prepend=seconds[known[0]])
+    # A clock that starts near zero and never falls is the time since the start, whatever the date does.
+    if dates is not None and is_text(dates) and (seconds[known[0]] >= 60 or (steps < 0).any()):
+        days = _most(_DATE, dates[known[:5]].tolist())
+        if days and ":" not in days[0]:
+            return _from_dates(
+                np.strings.add(np.strings.add(dates, " "), cells), f"{days[0]} {clocks[0]}", where
+            )
+    seconds[known] += _DAY * np.cumsum(steps < -0.75 * _DAY)  # past midnight
+    return seconds
+
+
+def _most(pattern: re.Pattern, sample: list[str]) -> list[str]:
+    matches = [cell for cell in sample if pattern.match(cell)]
+    return matches if 2 * len(matches) > len(sample) else []
+
+
+def _from_clocks(cells: np.ndarray, sample: list[str], unit: str, where: str) -> np.ndarray:
+    parts = [m for cell in sample if (m := _CLOCK.fullmatch(cell))]
+    in_hours = "h" in unit.lower() or any(m[6] for m in parts)
+    if parts and not in_hours and not re.search("m|s", unit.lower()) and not any(m[4] or m[5] for m in parts):
+        raise ValueError(
+            f"{where}: {sample[-1]!r} could be hours and minutes or minutes and seconds. "
+            'Pass units={"time": "hh:mm"} or units={"time": "mm:ss"}.'
+        )
+    seconds = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells.tolist()):
+        if not (m := _CLOCK.fullmatch(cell)):
+            continue
+        days, hours, minutes, whole, fraction, half = m.groups()
+        if whole is None:
+            hours, minutes, whole = (hours, minutes, 0) if in_hours and not fraction else (0, hours, minutes)
+        hour = float(hours) % 12 + 12 * (half.lower() == "pm") if half else float(hours)
+        part = float("0." + fraction[1:]) if fraction else 0.0
+        seconds[row] = float(days or 0) * _DAY + hour * 3600 + float(minutes) * 60 + float(whole) + part
+    return seconds
+
+
+def _from_dates(cells: np.ndarray, example: str, where: str) -> np.ndarray:
+    if not (m := _NUMERIC_DATE.fullmatch(example)):
+        return _elapsed(
+            cells, ["ISO8601" if re.match(r"\d{4}\D\d\d\D\d\d.\d\d:[^APap]*$", example) else "mixed"]
+        )
+    year = "%Y" if len(m[2]) == 4 else "%y"
+    clock = m[3] + ("%I" if m[5] else "%H") + ":%M"
+    half = m[5][:-2] + "%p" if m[5] else ""
+    if "," not in m[3]:
+        cells = np.strings.replace(cells, np.array(",", TEXT), np.array(".", TEXT))
+    readings = [
+        _elapsed(cells, [m[1].join([*order, year]) + clock + end + half for end in (":%S", ":%S.%f", "")])
+        for order in (("%d", "%m"), ("%m", "%d"))
+    ]
+    readings.sort(key=_implausibility)
+    best, other = map(_implausibility, readings)
+    # The wrong order of day and month fails, runs backwards, or makes a month of one night.
+    if best[:2] < other[:2] or best[2] < _DAY or np.array_equal(*readings, equal_nan=True):
+        return readings[0]
+    raise ValueError(
+        f"{where}: {example!r} could have the day or the month first. Write the dates as 2024-12-31, "
+        'or choose a column of elapsed time with columns={"time": ...}.'
+    )
+
+
+def _implausibility(seconds: np.ndarray) -> tuple[int, bool, float]:
+    steps = np.diff(seconds[~np.isnan(seconds)])
+    return int(np.isnan(seconds).sum()), bool((steps < 0).any()), float(np.abs(steps).max(initial=0))
+
+
+def _elapsed(cells: np.ndarray, formats: list[str]) -> np.ndarray:
+    import pandas as pd
+
+    texts = cells.astype(object)
+    stamps = np.full(len(cells), np.datetime64("NaT", "us"))
+    probe = texts[:: 1 + len(texts) // 20]
+    # A format that fails is slow, so the likeliest goes first.
+    for form in sorted(
+        formats, key=lambda f: pd.to_datetime(probe, format=f, errors="coerce", utc=True).isna().sum()
+    ):
+        todo = np.isnat(stamps)
+        parsed = pd.to_datetime(texts[todo], format=form, errors="coerce", utc=True)
+        stamps[todo] = parsed.tz_localize(None).to_numpy()
+    return (stamps - stamps[np.isnat(stamps).argmin()]) / np.timedelta64(1, "s")

@@ -1,0 +1,214 @@
+"""Reading impedance spectra."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._checks import ROOM_TEMPERATURE, check_soc, check_temperature
+from ..measurements import Spectrum
+from .arrays import SPECTRUM_INDEX
+from .conditions import condition
+from .request import Columns, Request, Units
+from .selection import NoRows, Selection, select
+from .sources import expand, load_tables
+from .sweeps import split_sweeps
+from .table import warn
+
+_LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
+_OPTIONAL = ("soc", "temperature", "sigma_real", "sigma_imag")
+
+
+def read_spectra(
+    paths: Any,
+    soc: Any = None,
+    temperature: Any = None,
+    *,
+    columns: Columns = None,
+    units: Units = None,
+    imag_sign: int | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_bad_rows: bool = False,
+) -> list[Spectrum]:
+    """Read impedance spectra from instrument exports, tables or arrays. The content tells the format.
+
+    Each sweep becomes one `Spectrum`, in hertz and ohms, with Im Z negative where the cell is capacitive.
+    Other columns that are constant in a sweep become its labels.
+
+    Args:
+        paths: a path, a pattern such as "eis/*.DTA" (read in the order of the numbers in the names), an open
+            file, a data frame, or a list of these. Also a mapping of columns, a tuple (frequency, impedance)
+            or (frequency, z_real, z_imag), or an array with those three columns.
+        soc: from 0 to 1: one for all spectra, one for each, or one for each file. It is needed only where
+            the file has none.
+        temperature: kelvin, given in the same way. Without it or a column, it is 298.15.
+        columns: where to find a quantity, by heading or by position from 0, as in {"z_imag": "X"}; None
+            ignores its column. The keys are frequency, z_real, z_imag, modulus, phase, impedance (complex),
+            soc, temperature, sigma_real and sigma_imag. Or a list that names every column in order.
+        units: units that the file lacks or has wrong, as in {"impedance": "mohm", "phase": "rad"}.
+            A number multiplies the column.
+        imag_sign: 1 if the file holds Im Z or the phase, and -1 if it holds their negatives, whatever the
+            heading says.
+        sheet: the name or position of a workbook's sheet. All are read by default.
+        decimal: "." or ",", where the numbers leave it in doubt.
+        encoding: the text's encoding, where it is neither Unicode nor Western.
+        skip_bad_rows: leave out rows with missing or garbled numbers, in place of refusing the file.
+
+    >>> table = {"f (kHz)": [1, 0.01], "Re(Z)/mOhm": [14, 20], "-Im(Z)/mOhm": [0.5, 3], "SOC (%)": 50}
+    >>> (spectrum,) = jb.read_spectra(table)
+    >>> spectrum
+    Spectrum(2 points, 10 to 1000 Hz, soc=0.5, temperature=298.15)
+    >>> complex(spectrum.impedance[1])
+    (0.02-0.003j)
+    """
+    soc = None if soc is None else np.asarray(check_soc(soc))
+    temperature = None if temperature is None else np.asarray(check_temperature(temperature))
+    request = Request(
+        "spectrum", _LAYOUTS, _OPTIONAL, columns, units, imag_sign, sheet, decimal, encoding, skip_bad_rows
+    )
+    sources = expand(paths)
+    sweeps = [sweep for i, source in enumerate(sources) for sweep in _read_sweeps(source, i, request)]
+    socs = _conditions("soc", soc, sweeps, len(sources))
+    temperatures = _conditions("temperature", temperature, sweeps, len(sources))
+    spectra = []
+    for sweep, its_soc, its_temperature in zip(sweeps, socs, temperatures, strict=True):
+        source = sources[sweep.source]
+        named = len(sources) > 1 and isinstance(source, Path)
+        labels = ({"file": source.name} if named else {}) | sweep.labels
+        spectra.append(sweep.spectrum(its_soc, its_temperature or ROOM_TEMPERATURE, labels))
+    if imag_sign is None and (
+        flipped := [i for i, spectrum in enumerate(spectra) if _looks_flipped(spectrum)]
+    ):
+        warn(
+            f"{sweeps[flipped[0]].selection.table.origin}: Im Z is positive at low frequencies in "
+            f"{len(flipped)} of {len(spectra)} spectra, where a battery's is negative, so its sign looks "
+            "flipped. Pass imag_sign=-1 if the file holds -Im Z, or imag_sign=1 if it holds Im Z."
+        )
+    return spectra
+
+
+@dataclasses.dataclass
+class _Sweep:
+    selection: Selection
+    indices: np.ndarray
+    source: int
+    labels: dict[str, Any]
+
+    def spectrum(self, soc: float | None, temperature: float, labels: dict[str, Any]) -> Spectrum:
+        values = {quantity: column[self.indices] for quantity, column in self.selection.values.items()}
+        if "z_real" in values:
+            impedance = values["z_real"] + 1j * values["z_imag"]
+        elif "modulus" in values:
+            impedance = values["modulus"] * np.exp(1j * values["phase"])
+        else:
+            impedance = values["impedance"]
+        sigma = values.get("sigma_real")
+        if sigma is None or np.isnan(sigma).all():
+            sigma = None
+        else:
+            if "sigma_imag" in values and not np.isnan(values["sigma_imag"]).all():
+                sigma = sigma + 1j * values["sigma_imag"]
+            sigma = sigma[0] if (sigma == sigma[0]).all() else sigma
+        return Spectrum(values["frequency"], impedance, soc, temperature, labels, sigma)
+
+
+def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
+    selections, empty = [], []
+    for table in load_tables(source, request, (_LAYOUTS[0], _LAYOUTS[2])):
+        try:
+            selections.append(select(table, request, _guess_columns))
+        except NoRows as error:
+            empty.append(str(error))
+    if not selections:
+        raise ValueError(empty[0])
+    sheets = {selection.table.sheet for selection in selections}
+    sweeps = []
+    for selection in selections:
+        for quantity in "frequency", "modulus":
+            if (negative := selection.values.get(quantity, np.ones(1)) < 0).any():
+                raise ValueError(
+                    f"{selection.place(int(negative.argmax()))}: the {quantity} is "
+                    f"{selection.values[quantity][negative][0]:g}, but cannot be negative. If the column "
+                    "holds a logarithm or something else, convert it or choose another with columns=."
+                )
+        for indices in split_sweeps(selection):
+            labels = ({"sheet": selection.table.sheet} if len(sheets) > 1 else {}) | selection.labels(indices)
+            labels.pop(SPECTRUM_INDEX, None)
+            sweeps.append(_Sweep(selection, indices, number, labels))
+    return sweeps
+
+
+def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files: int) -> list[float | None]:
+    """Each sweep's SOC or temperature, from the caller or else from its file."""
+    own = [condition(sweep.selection, name, sweep.indices, check=given is None) for sweep in sweeps]
+    if given is None:
+        return own
+    lacking = own.count(None)
+    if given.ndim == 0:
+        if lacking:
+            return [
+                condition(s.selection, name, s.indices) if v is not None else float(given)
+                for s, v in zip(sweeps, own, strict=True)
+            ]
+        if np.ptp(np.array(own, dtype=float)) > (0.01 if name == "soc" else 3.0):
+            raise ValueError(
+                f"{name}={given:g} was given, but the spectra have different ones of their own. Leave it out "
+                f'and pick from the list, or ignore the column with columns={{"{name}": None}}.'
+            )
+        values = [float(given)] * len(sweeps)
+    elif given.shape == (len(sweeps),):
+        values = given.tolist()
+    elif given.shape == (files,) and files > 1:
+        values = [float(given[sweep.source]) for sweep in sweeps]
+    elif given.shape == (lacking,):
+        rest = iter(given.tolist())
+        values = [next(rest) if value is None else value for value in own]
+    else:
+        raise ValueError(
+            f"{name} has {given.size} values, but {len(sweeps)} spectra were read from {files} source(s). "
+            "Pass one for each spectrum, one for each file, or one for all."
+        )
+    for sweep, old, new in zip(sweeps, own, values, strict=True):
+        if old is not None and abs(old - new) > (0.01 if name == "soc" else 3.0):
+            warn(
+                f"{sweep.selection.place(sweep.indices[0])} has {name} {old:g}, but {new:g} was given and is "
+                "used."
+            )
+            break
+    return list(values)
+
+
+def _looks_flipped(spectrum: Spectrum) -> bool:
+    order = np.argsort(spectrum.frequency)
+    imaginary = spectrum.impedance.imag[order]
+    if spectrum.frequency.min() > 100 and imaginary.argmax() == len(order) - 1:  # only the cables' inductance
+        return False
+    return bool(np.mean(imaginary[: (len(order) + 1) // 2] > 0) > 0.75)
+
+
+def _guess_columns(columns: list[np.ndarray]) -> tuple[str, ...] | None:
+    """Frequency, Re Z and Im Z, if the first spans the most and the others are not modulus and phase."""
+    if len(columns) == 2:
+        return _LAYOUTS[2] if np.iscomplexobj(columns[1]) and columns[1].imag.any() else None
+    if len(columns) != 3 or any(map(np.iscomplexobj, columns)):
+        return None
+    table = np.array(columns)
+    table = table[:, np.isfinite(table).all(axis=0) & (table[0] != 0) & (table[1] != 0)]
+    if table.shape[1] < 2 or table[0].min() < 0 or np.median(table[1]) < 0:
+        return None
+    position, first = np.unique(np.log(table[0]), return_index=True)
+    second, third = table[1:, first]
+    if np.ptp(position) <= np.ptp(np.log(np.abs(second))):
+        return None
+
+    def mismatch(modulus: np.ndarray, phase: np.ndarray) -> float:
+        # Bode's relation: the phase is near π/2 times the slope of log |Z| against log f.
+        slope = np.abs(np.diff(np.log(modulus)) / np.diff(position))
+        return float(np.mean(np.abs(np.abs(phase[1:] + phase[:-1]) / 2 - np.pi / 2 * slope)))
+
+    cartesian = mismatch(np.hypot(second, third), np.arctan2(third, second))
+    polar = min(mismatch(np.abs(second), third), mismatch(np.abs(second), np.radians(third)))
+    return None if cartesian > max(0.2, 2 * polar) else _LAYOUTS[0]

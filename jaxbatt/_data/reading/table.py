@@ -1,0 +1,53 @@
+"""The table that every format is turned into, and the limits on its size."""
+
+import dataclasses
+import inspect
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+TEXT = np.dtypes.StringDType()
+
+MAX_BYTES = 2_000_000_000  # of a file, and of what a workbook unpacks to
+MAX_CELLS = 200_000_000
+MAX_LINE = 100_000  # characters
+
+
+@dataclasses.dataclass
+class Table:
+    """Columns of cells as the source holds them: text or numbers, in the source's own units."""
+
+    origin: str  # names the source in messages
+    headings: list[str]  # all empty if the source names no column
+    columns: list[np.ndarray]
+    lines: np.ndarray | None = None  # each row's line in a file
+    ragged: np.ndarray | None = None  # rows with more or fewer cells than the others
+    preamble: str = ""  # the text above the table
+    unfinished: bool = False  # no line end follows the last row
+    sheet: str | None = None
+    remarks: list[int] = dataclasses.field(default_factory=list)  # lines of text among the rows
+
+    def place(self, row: int) -> str:
+        where = f"row {row}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{self.origin}, {where}"
+
+    def name(self, column: int) -> str:
+        return f"column {self.headings[column] or column!r}"
+
+
+def check_size(origin: str, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{origin} holds {size:,} {unit}, and the limit is {limit:,}. Export only the part that you need."
+        )
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the caller's code that started the reading."""
+    frame: Any = inspect.currentframe()
+    level = 1
+    while frame.f_back and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
