@@ -196,5 +196,7 @@ def _rising_spline(x: np.ndarray, y: np.ndarray, weights: np.ndarray, knots: np.
         lambda p: np.vstack([design * np.append(1.0, linear(p)[1:]), penalty]),
         method="lm" if seen.sum() >= 2 else "trf",
         ftol=1e-6,
+        x_scale=1.0,
+        max_nfev=200,
     )
     return BSpline(t, to_coefficients @ linear(best.x), 3)
