@@ -6,11 +6,17 @@ from ._data import *
 from ._data.exchange import *
 from ._fitting import *
 from ._models.contract import AbstractClosedFormModel, AbstractStateModel
+from ._models.dfn import DFN
+from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
+from ._models.mesh import Mesh
 from ._models.reduced import *
-from ._parameters.cell import Cell, Electrode, Electrolyte, Film, Separator
+from ._models.spm import SPM
+from ._models.spme import SPMe
+from ._parameters.cell import CarbonBlack, Cell, Electrode, Electrolyte, Film, LithiumMetal, PorousSEI, Separator
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
 from ._parameters.paths import parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
+from ._response.mesh_error import mesh_error
 from ._response.time import *

@@ -44,6 +44,19 @@ class Film(AbstractChecked):
     """Positive if the resistance falls as the cell warms."""
 
 
+class CarbonBlack(AbstractChecked):
+    """A conductive additive: it does not react, but its surface has a double layer.
+
+    Example:
+        >>> carbon = jb.CarbonBlack(surface_area=5e6, double_layer_capacitance=0.06)
+        >>> cell = jb.replace(jb.cells.chen2020(), {"positive.carbon": carbon})
+    """
+
+    surface_area: Number = quantity("1/m", NON_NEGATIVE)
+    """In a unit of the electrode's volume."""
+    double_layer_capacitance: Number = quantity("F/m²", NON_NEGATIVE)
+
+
 class Electrode(AbstractChecked):
     """A porous electrode. Its material properties are numbers or functions of stoichiometry.
 
@@ -79,6 +92,16 @@ class Electrode(AbstractChecked):
     """The slope of the open-circuit potential with temperature."""
     sizes: AbstractSizes | None = part(AbstractSizes, default=None)
     film: Film | None = part(Film, default=None)
+    carbon: CarbonBlack | None = part(CarbonBlack, default=None)
+    chemical_potential: Property | None = material_property("", default=None)
+    """μ/RT as a function of stoichiometry x. Lithium then follows its gradient, with the flux
+    −D c ∇(μ/RT); `log(x)` gives Fick's law again."""
+
+    def requirements(self) -> Iterator[Requirement]:
+        yield Requirement(
+            self.chemical_potential is None or callable(self.chemical_potential),
+            "chemical_potential must be a function of stoichiometry or None: a constant has no gradient.",
+        )
 
     @property
     def surface_area(self) -> Scalar:
@@ -101,6 +124,35 @@ class Separator(AbstractChecked):
     thickness: Number = quantity("m", POSITIVE)
     porosity: Number = quantity("", POSITIVE_FRACTION)
     bruggeman: Number = quantity("", NON_NEGATIVE, default=1.5)
+
+
+class PorousSEI(AbstractChecked):
+    """A porous solid-electrolyte interphase on lithium metal, through which the salt diffuses slowly.
+
+    Example:
+        >>> sei = jb.PorousSEI(thickness=20e-9, porosity=0.02, diffusivity=1.6e-13)
+    """
+
+    thickness: Number = quantity("m", POSITIVE)
+    porosity: Number = quantity("", POSITIVE_FRACTION)
+    diffusivity: Property = material_property("m²/s", POSITIVE)
+    """Of the salt in the pores, in place of the electrolyte's. Its conductivity is the electrolyte's."""
+    bruggeman: Number = quantity("", NON_NEGATIVE, default=1.5)
+
+
+class LithiumMetal(AbstractChecked):
+    """A flat lithium foil, the negative electrode of a half cell.
+
+    Example:
+        >>> foil = jb.LithiumMetal(exchange_current_density=10.0, double_layer_capacitance=0.1)
+        >>> model = jb.HalfCell(jb.replace(jb.cells.chen2020(), {"negative": foil}))
+    """
+
+    exchange_current_density: Number = quantity("A/m²", POSITIVE)
+    """At the electrolyte's rest concentration. It varies as the square root of the concentration."""
+    double_layer_capacitance: Number = quantity("F/m²", NON_NEGATIVE)
+    reaction_activation_energy: Number = quantity("J/mol", default=0.0)
+    sei: PorousSEI | None = part(PorousSEI, default=None)
 
 
 class Electrolyte(AbstractChecked):
@@ -139,14 +191,14 @@ def limits_requirement(cell: Any) -> Requirement:
 
 
 class Cell(AbstractChecked):
-    """Two porous electrodes, a separator and an electrolyte.
+    """Two electrodes, a separator and an electrolyte. In a half cell the negative one is `LithiumMetal`.
 
     Example:
         >>> print(f"{jb.cells.chen2020().capacity_ah:.3f}")
         5.153
     """
 
-    negative: Electrode = part(Electrode)
+    negative: Any = part(Electrode, LithiumMetal)
     separator: Separator = part(Separator)
     positive: Electrode = part(Electrode)
     electrolyte: Electrolyte = part(Electrolyte)
@@ -161,17 +213,29 @@ class Cell(AbstractChecked):
     """The temperature at which the properties are given."""
 
     def requirements(self) -> Iterator[Requirement]:
-        yield window_requirement(self.negative, "negative")
+        if isinstance(self.negative, Electrode):
+            yield window_requirement(self.negative, "negative")
         yield window_requirement(self.positive, "positive")
         yield limits_requirement(self)
 
     @property
     def capacity_ah(self) -> Scalar:
         """The charge between empty and full, in A h. If the electrodes differ, that of the smaller."""
-        smaller = jnp.minimum(window_capacity(self.negative), window_capacity(self.positive))
+        smaller = window_capacity(self.positive)
+        if isinstance(self.negative, Electrode):
+            smaller = jnp.minimum(window_capacity(self.negative), smaller)
         return smaller * self.area / SECONDS_PER_HOUR
 
 
 def window_capacity(electrode: Electrode) -> Scalar:
     """The charge between an electrode's stoichiometry limits, in A s/m²."""
     return electrode.areal_capacity * jnp.abs(electrode.stoichiometry_full - electrode.stoichiometry_empty)
+
+
+def full_cell_requirement(model: Any) -> Requirement:
+    """The model's cell has two porous electrodes."""
+    return Requirement(
+        isinstance(model.cell.negative, Electrode),
+        f"{type(model).__name__} needs two porous electrodes, but this cell's negative is lithium metal. "
+        "Use jaxbatt.HalfCell.",
+    )

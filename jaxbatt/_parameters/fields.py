@@ -88,10 +88,10 @@ def material_property(unit: str, valid: Range = ANY, **field: Any) -> Any:
     return eqx.field(converter=_as_property, metadata=metadata, **field)
 
 
-def part(kind: type, **field: Any) -> Any:
-    """A field that holds an instance of `kind`, or None if that is its default."""
+def part(*kinds: type, **field: Any) -> Any:
+    """A field that holds an instance of one of `kinds`, or None if that is its default."""
     optional = (type(None),) if field.get("default", dataclasses.MISSING) is None else ()
-    return eqx.field(metadata={"kinds": (kind, *optional)}, **field)
+    return eqx.field(metadata={"kinds": kinds + optional}, **field)
 
 
 class Requirement(NamedTuple):
@@ -118,6 +118,8 @@ def check(module: eqx.Module, prefix: str | None = None) -> None:
     prefix = f"{type(module).__name__}." if prefix is None else prefix
     for field in dataclasses.fields(module):
         name, value = prefix + field.name, getattr(module, field.name)
+        if value is None and field.default is None:
+            continue
         if "spec" in field.metadata:
             _check_number(name, value, field.metadata["spec"])
         elif not isinstance(value, kinds := field.metadata.get("kinds", object)):
@@ -187,7 +189,7 @@ def is_valid(tree: Any) -> Array:
     conditions = [jnp.asarray(True)]
     for prefix, module in _modules(tree):
         for field in dataclasses.fields(module):
-            if "spec" not in field.metadata:
+            if "spec" not in field.metadata or getattr(module, field.name) is None:
                 continue
             spec, value = field.metadata["spec"], getattr(module, field.name)
             _check_number(prefix + field.name, value, spec)

@@ -43,6 +43,18 @@ class Reciprocal(AbstractProperty):
         return self.numerator / evaluate(self.denominator, x)
 
 
+class ChemicalDiffusivity(AbstractProperty):
+    """D x d(μ/RT)/dx: the coefficient with which Fick's law follows the gradient of a chemical potential."""
+
+    diffusivity: Property = material_property("m²/s")
+    chemical_potential: Property = material_property("")
+
+    def __call__(self, x: Any) -> Array:
+        x = jnp.asarray(x, dtype=float)
+        slope = jax.jvp(lambda x: evaluate(self.chemical_potential, x), (x,), (jnp.ones_like(x),))[1]
+        return evaluate(self.diffusivity, x) * x * slope
+
+
 def reciprocal(numerator: Scalar, denominator: Property) -> Property:
     """`numerator / denominator`, as a number or a function as the denominator is."""
     return Reciprocal(numerator, denominator) if callable(denominator) else numerator / denominator

@@ -1,0 +1,102 @@
+"""Transport of salt and charge through the electrolyte in a stack of porous layers.
+
+Concentration is relative to that at rest. Lithium is counted as charge, so its flow is in amperes. Flows
+are positive from the negative electrode towards the positive one.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from .._numerics.grids import Slab
+
+Cells: TypeAlias = Float[Array, " cells"]
+Faces: TypeAlias = Float[Array, " cells-1"]
+
+DEPLETED = 1e-4  # The relative concentration at which a simulation stops.
+
+
+@dataclasses.dataclass(frozen=True)
+class Layer:
+    """A porous layer. Its resistances are across its whole thickness, at the rest concentration."""
+
+    grid: Slab
+    capacity: Scalar
+    """The lithium in its pores at rest, in A s."""
+    diffusion_resistance: Callable[[Array], Array]
+    """The drop in relative concentration for a diffusive flow of 1 A, by concentration."""
+    resistance: Callable[[Array], Array]
+    """In ohms, by concentration."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Stack:
+    """Layers from the negative current collector to the positive one, and the electrolyte that fills them."""
+
+    layers: Sequence[Layer]
+    transference_number: Callable[[Array], Array]
+    diffusion_voltage: Callable[[Array], Array]
+    """2 (1 − t⁺) χ RT/F, with the thermodynamic factor χ, by concentration."""
+
+    @property
+    def slices(self) -> list[slice]:
+        """The cells of each layer."""
+        ends = np.cumsum([0] + [len(layer.grid.widths) for layer in self.layers])
+        return [slice(int(start), int(stop)) for start, stop in zip(ends[:-1], ends[1:], strict=True)]
+
+    @property
+    def size(self) -> int:
+        return self.slices[-1].stop
+
+    def spans(self) -> Float[np.ndarray, "layers faces"]:
+        """How much of each layer lies between the two nodes beside each inner face."""
+        spans = np.zeros((len(self.layers), self.size + 1))
+        for span, layer, cells in zip(spans, self.layers, self.slices, strict=True):
+            span[cells.start : cells.stop + 1] = [layer.grid.margin, *layer.grid.distances, layer.grid.margin]
+        return spans[:, 1:-1]
+
+    def shares(self) -> Float[np.ndarray, "layers cells"]:
+        """The part of each layer that each cell holds."""
+        shares = np.zeros((len(self.layers), self.size))
+        for share, layer, cells in zip(shares, self.layers, self.slices, strict=True):
+            share[cells] = layer.grid.widths
+        return shares
+
+    def mass(self) -> Cells:
+        return weighted_sum(self.shares(), [layer.capacity for layer in self.layers])
+
+    def face_resistances(self, concentration: Faces) -> tuple[Faces, Faces]:
+        """To diffusion and to current, between the nodes beside each face."""
+        return (
+            weighted_sum(self.spans(), [layer.diffusion_resistance(concentration) for layer in self.layers]),
+            weighted_sum(self.spans(), [layer.resistance(concentration) for layer in self.layers]),
+        )
+
+    def salt_flow(self, left: Array, right: Array, diffusion_resistance: Array, current: Array) -> Array:
+        """Diffusion and migration of lithium between two points."""
+        return (left - right) / diffusion_resistance + self.transference_number((left + right) / 2) * current
+
+    def diffusion_potential(self, left: Array, right: Array) -> Array:
+        """The rise in the electrolyte's potential between two points when no current flows."""
+        return self.diffusion_voltage((left + right) / 2) * jnp.log1p((right - left) / left)
+
+
+def weighted_sum(weights: np.ndarray, values: Sequence[Array]) -> Array:
+    """The sum of each row of `weights` times its value."""
+    return sum(
+        (row * value for row, value in zip(weights[1:], values[1:], strict=True)), weights[0] * values[0]
+    )
+
+
+def net_inflow(flow: Faces) -> Cells:
+    """What each cell gains from the flows through the inner faces. The outer faces are closed."""
+    return -jnp.diff(jnp.pad(flow, 1))
+
+
+def middle(values: Cells, cells: slice) -> Scalar:
+    """The value in the middle of a layer."""
+    return (values[(cells.start + cells.stop - 1) // 2] + values[(cells.start + cells.stop) // 2]) / 2

@@ -1,0 +1,249 @@
+"""The single-particle model with electrolyte, in the grouped parameters that measurements can determine."""
+
+from collections.abc import Iterator
+
+import jax.numpy as jnp
+from jaxtyping import Scalar
+
+from .._checks import ROOM_TEMPERATURE
+from .._parameters.cell import (
+    KELVIN,
+    TRANSFERENCE,
+    Cell,
+    Electrode,
+    limits_requirement,
+    window_capacity,
+    window_requirement,
+)
+from .._parameters.constants import FARADAY, SECONDS_PER_HOUR, arrhenius, thermal_voltage
+from .._parameters.fields import (
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE,
+    POSITIVE_FRACTION,
+    AbstractChecked,
+    Requirement,
+    material_property,
+    part,
+    quantity,
+)
+from .._parameters.properties import Number, Property, evaluate, reciprocal
+from .._parameters.sizes import AbstractSizes
+from . import grouping
+from .electrolyte import Layer, Stack
+from .equations import AbstractPhysicsModel
+from .interface import Interface
+from .mesh import Mesh, layer_grid
+from .single_particle import ElectrolyteEquations
+from .spme import SPMe
+
+
+class GroupedFilm(AbstractChecked):
+    """A `Film`, given for the whole electrode.
+
+    Example:
+        >>> model = jb.GroupedSPMe.from_cell(jb.cells.chen2020())
+        >>> model = jb.replace(model, {"negative.film": jb.GroupedFilm(resistance=2e-3, capacitance=0.1)})
+    """
+
+    resistance: Number = quantity("Ω", POSITIVE)
+    capacitance: Number = quantity("F", NON_NEGATIVE)
+    activation_energy: Number = quantity("J/mol", default=0.0)
+    """Positive if the resistance falls as the cell warms."""
+
+
+class GroupedElectrode(AbstractChecked):
+    """An electrode of `GroupedSPMe`. L is the thickness of the electrodes and the separator together.
+
+    Example:
+        >>> print(f"{jb.GroupedSPMe.from_cell(jb.cells.chen2020()).positive.diffusion_time:.0f} s")
+        6812 s
+    """
+
+    ocp: Property = material_property("V")
+    diffusion_time: Property = material_property("s", POSITIVE)
+    """R²/D: a number or a function of stoichiometry."""
+    electrolyte_time: Number = quantity("s", POSITIVE)
+    """ε_separator L² / (ε^bruggeman D_e)."""
+    charge_transfer_time: Property = material_property("s", POSITIVE)
+    """F R / (m √c_e): a number or a function of stoichiometry."""
+    capacitance: Number = quantity("F", NON_NEGATIVE)
+    """Of the double layer."""
+    relative_porosity: Number = quantity("", POSITIVE)
+    """Over the separator's."""
+    relative_thickness: Number = quantity("", POSITIVE_FRACTION)
+    """Over L."""
+    stoichiometry_empty: Number = quantity("", FRACTION)
+    stoichiometry_full: Number = quantity("", FRACTION)
+    relative_capacity: Number = quantity("", POSITIVE, default=1.0)
+    """The charge between its stoichiometry limits, over the cell's capacity. It is 1 in a balanced cell."""
+    diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
+    reaction_activation_energy: Number = quantity("J/mol", default=0.0)
+    entropic_coefficient: Property = material_property("V/K", default=0.0)
+    sizes: AbstractSizes | None = part(AbstractSizes, default=None)
+    film: GroupedFilm | None = part(GroupedFilm, default=None)
+
+
+class GroupedSPMe(AbstractPhysicsModel):
+    """`SPMe` in the grouped parameters of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b), table 2.
+
+    Current and voltage cannot tell apart the physical parameters within a group, so this is the form to
+    fit. Its electrolyte has constant properties.
+
+    Example:
+        >>> model = jb.GroupedSPMe.from_cell(jb.cells.chen2020())
+        >>> print(f"{model.electrolyte_capacity:.1f} A s")
+        804.8 A s
+    """
+
+    negative: GroupedElectrode = part(GroupedElectrode)
+    positive: GroupedElectrode = part(GroupedElectrode)
+    capacity_ah: Number = quantity("A h", POSITIVE)
+    electrolyte_capacity: Number = quantity("A s", POSITIVE)
+    """F ε_separator c_e L A."""
+    separator_electrolyte_time: Number = quantity("s", POSITIVE)
+    transference_number: Number = quantity("", TRANSFERENCE)
+    series_resistance: Number = quantity("Ω", NON_NEGATIVE)
+    """Of the contacts, the electrolyte and the solids together."""
+    series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
+    thermodynamic_factor: Number = quantity("", POSITIVE, default=1.0)
+    electrolyte_activation_energy: Number = quantity("J/mol", default=0.0)
+    """Of the salt's diffusion."""
+    resistance_activation_energy: Number = quantity("J/mol", default=0.0)
+    """Positive if the series resistance falls as the cell warms."""
+    min_voltage: Number = quantity("V", default=2.5)
+    max_voltage: Number = quantity("V", default=4.2)
+    reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
+    mesh: Mesh = part(Mesh, default=Mesh(), static=True)
+
+    @classmethod
+    def from_cell(cls, cell: Cell, mesh: Mesh | None = None) -> "GroupedSPMe":
+        """Group a cell's parameters, with the electrolyte's properties taken at its rest concentration.
+
+        The series resistance gets the one activation energy that matches the slope of the contacts, the
+        solids and the electrolyte together at the reference temperature.
+        """
+        physical = SPMe(cell, Mesh() if mesh is None else mesh)
+        electrolyte, separator = cell.electrolyte, cell.separator
+        rest = electrolyte.concentration
+        thickness = cell.negative.thickness + separator.thickness + cell.positive.thickness
+        crossing = separator.porosity * thickness**2 / evaluate(electrolyte.diffusivity, rest)
+        ionic, solid = grouping.ohmic_resistances(cell, physical.layers(cell.reference_temperature))
+        resistance = cell.series_resistance + ionic + solid
+        return cls(
+            negative=_grouped(cell, cell.negative, thickness, crossing),
+            positive=_grouped(cell, cell.positive, thickness, crossing),
+            capacity_ah=cell.capacity_ah,
+            electrolyte_capacity=FARADAY * separator.porosity * rest * thickness * cell.area,
+            separator_electrolyte_time=crossing / separator.porosity**separator.bruggeman,
+            transference_number=evaluate(electrolyte.transference_number, rest),
+            series_resistance=resistance,
+            series_inductance=cell.series_inductance,
+            thermodynamic_factor=evaluate(electrolyte.thermodynamic_factor, rest),
+            electrolyte_activation_energy=electrolyte.diffusion_activation_energy,
+            resistance_activation_energy=electrolyte.conduction_activation_energy * ionic / resistance,
+            min_voltage=cell.min_voltage,
+            max_voltage=cell.max_voltage,
+            reference_temperature=cell.reference_temperature,
+            mesh=physical.mesh,
+        )
+
+    def requirements(self) -> Iterator[Requirement]:
+        yield window_requirement(self.negative, "negative")
+        yield window_requirement(self.positive, "positive")
+        yield limits_requirement(self)
+        thicknesses = self.negative.relative_thickness, self.positive.relative_thickness
+        yield Requirement(
+            sum(thicknesses) < 1,
+            "The electrodes' relative_thickness must add up to less than 1, to leave room for the "
+            "separator, got {:g} and {:g}.",
+            thicknesses,
+        )
+
+    def inductance(self) -> Scalar:
+        return self.series_inductance
+
+    def voltage_limits(self) -> tuple[Scalar, Scalar]:
+        return self.min_voltage, self.max_voltage
+
+    def _interface(self, electrode: GroupedElectrode, temperature: Scalar) -> Interface:
+        window = jnp.abs(electrode.stoichiometry_full - electrode.stoichiometry_empty)
+        capacity = SECONDS_PER_HOUR * self.capacity_ah * electrode.relative_capacity / window  # equation 11
+        return grouping.intercalation(
+            electrode,
+            self.mesh,
+            temperature,
+            self.reference_temperature,
+            capacity=capacity,
+            diffusion_rate=lambda x: 1 / evaluate(electrode.diffusion_time, x),
+            exchange_current=lambda x: 3 * capacity / evaluate(electrode.charge_transfer_time, x),
+            double_layer=electrode.capacitance,
+        )
+
+    def equations(self, temperature: Scalar) -> ElectrolyteEquations:
+        negative, positive, mesh = self.negative, self.positive, self.mesh
+        warming = arrhenius(self.electrolyte_activation_energy, temperature, self.reference_temperature)
+
+        def layer(count: int, thickness: Scalar, porosity: Scalar | float, time: Scalar) -> Layer:
+            resistance = thickness * time / (self.electrolyte_capacity * warming)
+            capacity = self.electrolyte_capacity * porosity * thickness
+            return Layer(layer_grid(mesh, count), capacity, lambda c: resistance, lambda c: jnp.zeros(()))
+
+        between = 1 - negative.relative_thickness - positive.relative_thickness
+        layers = [
+            layer(
+                mesh.negative,
+                negative.relative_thickness,
+                negative.relative_porosity,
+                negative.electrolyte_time,
+            ),
+            layer(mesh.separator, between, 1.0, self.separator_electrolyte_time),
+            layer(
+                mesh.positive,
+                positive.relative_thickness,
+                positive.relative_porosity,
+                positive.electrolyte_time,
+            ),
+        ]
+        beta = 2 * thermal_voltage(temperature) * (1 - self.transference_number) * self.thermodynamic_factor
+        conduction = arrhenius(self.resistance_activation_energy, temperature, self.reference_temperature)
+        return ElectrolyteEquations(
+            negative=self._interface(negative, temperature),
+            positive=self._interface(positive, temperature),
+            windows=(grouping.window(negative), grouping.window(positive)),
+            electrolyte=Stack(layers, lambda c: self.transference_number, lambda c: beta),
+            series_resistance=self.series_resistance / conduction,
+        )
+
+
+def _grouped(cell: Cell, electrode: Electrode, thickness: Scalar, crossing: Scalar) -> GroupedElectrode:
+    volume = cell.area * electrode.thickness
+    surface = electrode.surface_area * volume
+    capacitance, film = surface * electrode.double_layer_capacitance, None
+    outer = None if electrode.film is None else surface * electrode.film.capacitance
+    if electrode.carbon is not None:
+        # The grouped capacitances are scaled by the area of the particle sizes, which carbon does not follow.
+        radii, volumes = (1.0, 1.0) if electrode.sizes is None else electrode.sizes.bins()
+        carbon = volume * electrode.carbon.surface_area * electrode.carbon.double_layer_capacitance
+        carbon /= jnp.sum(volumes / radii)
+        capacitance, outer = (capacitance + carbon, None) if outer is None else (capacitance, outer + carbon)
+    if electrode.film is not None:
+        film = GroupedFilm(electrode.film.resistance / surface, outer, electrode.film.activation_energy)
+    kinetics = FARADAY * electrode.radius / jnp.sqrt(cell.electrolyte.concentration)
+    return GroupedElectrode(
+        ocp=electrode.ocp,
+        diffusion_time=reciprocal(electrode.radius**2, grouping.diffusivity(electrode)),
+        electrolyte_time=crossing / electrode.porosity**electrode.bruggeman,
+        charge_transfer_time=reciprocal(kinetics, electrode.rate_constant),
+        capacitance=capacitance,
+        relative_porosity=electrode.porosity / cell.separator.porosity,
+        relative_thickness=electrode.thickness / thickness,
+        stoichiometry_empty=electrode.stoichiometry_empty,
+        stoichiometry_full=electrode.stoichiometry_full,
+        relative_capacity=window_capacity(electrode) * cell.area / (SECONDS_PER_HOUR * cell.capacity_ah),
+        diffusion_activation_energy=electrode.diffusion_activation_energy,
+        reaction_activation_energy=electrode.reaction_activation_energy,
+        entropic_coefficient=electrode.entropic_coefficient,
+        sizes=electrode.sizes,
+        film=film,
+    )

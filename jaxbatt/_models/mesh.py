@@ -1,0 +1,61 @@
+"""How finely a model is divided."""
+
+import dataclasses
+
+import numpy as np
+
+from .._numerics import grids
+
+_ELECTRODE_STRETCH = 2.4
+_LAYER_STRETCH = 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Mesh:
+    """The number of finite volumes across each part of a cell. Changing it recompiles.
+
+    Args:
+        negative: cells across the negative electrode, or across the SEI of a half cell.
+        separator: cells across the separator.
+        positive: cells across the positive electrode.
+        particle: shells in a particle.
+        graded: draw the volumes towards the particles' surface and the faces of each layer. That is far
+            more accurate than equal volumes.
+
+    Example:
+        >>> model = jb.DFN(jb.cells.chen2020(), mesh=jb.Mesh(100, 20, 100, 100, graded=False))
+    """
+
+    negative: int = 20
+    separator: int = 4
+    positive: int = 20
+    particle: int = 16
+    graded: bool = True
+
+    def __post_init__(self) -> None:
+        for name, least in (("negative", 1), ("separator", 1), ("positive", 1), ("particle", 2)):
+            count = getattr(self, name)
+            if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
+                raise ValueError(f"Mesh.{name} must be a whole number of at least {least}, got {count!r}.")
+            object.__setattr__(self, name, int(count))
+        if not isinstance(self.graded, bool):
+            raise TypeError(f"Mesh.graded must be True or False, got {self.graded!r}.")
+
+    def refined(self) -> "Mesh":
+        """The mesh with twice as many volumes everywhere."""
+        return Mesh(2 * self.negative, 2 * self.separator, 2 * self.positive, 2 * self.particle, self.graded)
+
+
+def shells(mesh: Mesh) -> grids.Sphere:
+    """The grid of a particle."""
+    return grids.sphere(mesh.particle, mesh.graded)
+
+
+def porous_grid(mesh: Mesh, count: int) -> grids.Slab:
+    """The grid of an electrode whose reaction crowds towards its faces at high frequency."""
+    return grids.slab(count, _ELECTRODE_STRETCH, True) if mesh.graded else grids.slab(count)
+
+
+def layer_grid(mesh: Mesh, count: int) -> grids.Slab:
+    """The grid of a layer in which only the salt's diffusion needs resolving."""
+    return grids.slab(count, _LAYER_STRETCH if mesh.graded else 0.0)

@@ -1,0 +1,119 @@
+"""Sums over the modes of a uniform chain, and a derivative rule for whole transfer functions.
+
+Where a chain's coefficients are the same in every cell, its modes are those of the unit grid, and solving it
+is one sum over them. That takes the same O(N) work as a sweep, but in one kernel instead of N steps.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array
+
+from .grids import Modes
+
+
+def _reciprocal_parts(real: Array, imag: Array) -> tuple[Array, Array]:
+    if real.dtype == jnp.float64:
+        scale = 1 / (real * real + imag * imag)
+        return real * scale, -imag * scale
+    shrink = jax.lax.stop_gradient(1 / (jnp.abs(real) + jnp.abs(imag)))  # Squares overflow float32.
+    real, imag = real * shrink, imag * shrink
+    scale = shrink / (real * real + imag * imag)
+    return real * scale, -imag * scale
+
+
+@jax.custom_jvp
+def reciprocal(z: Array) -> Array:
+    """1/z, without the branches of complex division."""
+    return jax.lax.complex(*_reciprocal_parts(z.real, z.imag)) if jnp.iscomplexobj(z) else 1 / z
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = reciprocal(primals[0])
+    return value, -(value * value) * tangents[0]
+
+
+def _moments(modes: Modes, coefficients: tuple[Array, ...], power: int, count: int) -> tuple[Array, ...]:
+    """Σ weight rate^j / P(rate)^power for j below `count`, where P is monic with these lower coefficients."""
+    coefficients = tuple(jnp.broadcast_arrays(*coefficients))
+    shape, dtype = coefficients[0].shape, coefficients[0].real.dtype
+    rates = modes.rates.astype(dtype).reshape(-1, *(1,) * len(shape))
+    real, imag = rates + coefficients[0].real[None], coefficients[0].imag[None]
+    for coefficient in coefficients[1:]:
+        real, imag = real * rates + coefficient.real[None], imag * rates + coefficient.imag[None]
+    real, imag = _reciprocal_parts(real, jnp.broadcast_to(imag, real.shape))
+    value = jax.lax.integer_pow(jax.lax.complex(real, imag), power)
+    weights = np.stack([modes.weights * modes.rates**j for j in range(count)]).astype(dtype)
+    return tuple(
+        jax.lax.complex(
+            jnp.sum(w.reshape(rates.shape) * value.real, 0), jnp.sum(w.reshape(rates.shape) * value.imag, 0)
+        )
+        for w in weights
+    )
+
+
+def mode_sums(modes: Modes, *coefficients: Array) -> tuple[Array, ...]:
+    """Σ weight / (rate + a) for one coefficient `a`; for two, Σ weight (1, rate) / (rate² + a rate + b)."""
+    degree = len(coefficients)
+
+    @jax.custom_jvp
+    def sums(*coefficients: Array) -> tuple[Array, ...]:
+        return _moments(modes, coefficients, 1, degree)
+
+    @sums.defjvp
+    def sums_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
+        squares = _moments(modes, primals, 2, 2 * degree - 1)
+        return sums(*primals), tuple(
+            -sum(squares[j + degree - 1 - k] * tangent for k, tangent in enumerate(tangents))
+            for j in range(degree)
+        )
+
+    return sums(*jnp.broadcast_arrays(*coefficients))
+
+
+def transfer_function(function: Callable[[Array, Any], Array], s: Array, coefficients: Any) -> Array:
+    """`function(s, coefficients)`, with derivatives that cost one adjoint pass however many are taken.
+
+    `function` must be analytic and treat each element of the vector `s` alone. It receives each real
+    coefficient with a last axis added, which broadcasts against `s`. The rule gives every frequency its own
+    copy of the coefficients, so that one reverse pass finds all partial derivatives at all frequencies. A
+    tangent is then a small matrix product.
+    """
+    leaves, structure = jax.tree.flatten(coefficients)
+    return _transfer(
+        lambda s, *leaves: function(s, jax.tree.unflatten(structure, leaves)), s, *map(jnp.asarray, leaves)
+    )
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _transfer(function: Callable[..., Array], s: Array, *coefficients: Array) -> Array:
+    return function(s, *(coefficient[..., None] for coefficient in coefficients))
+
+
+@functools.partial(_transfer.defjvp, symbolic_zeros=True)
+def _transfer_jvp(function: Callable[..., Array], primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    s = primals[0]
+    arguments = [s, *(coefficient[..., None] for coefficient in primals[1:])]
+    varied = [index for index, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+
+    def of_varied(copies: dict[int, Array]) -> Array:
+        return function(*(copies.get(index, argument) for index, argument in enumerate(arguments)))
+
+    copies = {
+        i: jnp.broadcast_to(arguments[i], arguments[i].shape[:-1] + s.shape).astype(s.dtype) for i in varied
+    }
+    value, pull_back = jax.vjp(of_varied, copies)
+    (partials,) = pull_back(jnp.ones_like(value))
+    change = partials.pop(0) * tangents[0] if 0 in varied else jnp.zeros_like(value)
+    if partials:
+        matrix = jnp.concatenate([partial.reshape(-1, len(s)) for partial in partials.values()])
+        vector = jnp.hstack([jnp.ravel(tangents[index]) for index in partials])
+        parts = jnp.dot(vector, jnp.concatenate([matrix.real, matrix.imag], axis=1), precision="highest")
+        change += jax.lax.complex(parts[: len(s)], parts[len(s) :])
+    return value, change
