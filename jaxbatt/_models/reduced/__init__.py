@@ -1,1 +1,8 @@
-__all__: list[str] = []
+"""Circuits and closed forms."""
+
+from .electrolyte import ElectrolyteModel
+from .fractional_ecm import FractionalECM
+from .lumped_ecm import LumpedECM
+from .sei import SEIModel
+
+__all__ = ["ElectrolyteModel", "FractionalECM", "LumpedECM", "SEIModel"]

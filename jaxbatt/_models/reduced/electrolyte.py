@@ -1,0 +1,163 @@
+"""Salt diffusion across a cell in closed form, after Couto et al. (2022)."""
+
+from typing import Self
+
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+from numpy.typing import ArrayLike
+
+from ..._checks import ROOM_TEMPERATURE, check_frequency, check_temperature
+from ..._numerics.compile import jit
+from ..._parameters.cell import KELVIN, TRANSFERENCE, Cell
+from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
+from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
+from ..._parameters.properties import Number, evaluate
+from ..contract import AbstractClosedFormModel, Laplace
+from .hyperbolic import slab
+from .optional import optional_quantity
+
+_SHARE = Range(0.0, 1.0, (True, False), "at least 0 and below 1 (a fraction, not per cent)")
+
+
+class ElectrolyteModel(AbstractClosedFormModel):
+    """The electrolyte's impedance when the reaction is uniform in each electrode.
+
+    It is the model of Couto et al. (2022, doi:10.23919/ACC53348.2022.9867154), in three forms:
+
+    - Two parameters, for a symmetric cell: give `diffusion_time` and `negative_capacity`.
+    - Three parameters, for one porosity throughout: give `positive_capacity` too.
+    - General: give `negative_transport` and `positive_transport` too, or use `from_cell`.
+
+    A capacity is the paper's τ_e,c times its typical current. The capacities also set the electrodes'
+    shares of the cell, so salt is conserved whatever their values.
+
+    Example:
+        >>> model = jb.ElectrolyteModel(diffusion_time=331.55, negative_capacity=473.75)
+        >>> print(f"{jb.impedance(model, 1e-6).real * 1e3:.2f} mΩ")
+        5.33 mΩ
+    """
+
+    diffusion_time: Number = quantity("s", POSITIVE)
+    """τ_e,d = L²/(D ε^(b−1)) of the whole cell. In general (Σ εL)²/(D ε^(b+1)) with the separator's ε^(b+1)."""
+    negative_capacity: Number = quantity("A s", POSITIVE)
+    """F A ε L c/(1 − t⁺): the charge that would move all the salt in the negative electrode's pores."""
+    positive_capacity: Number | None = optional_quantity("A s", POSITIVE)
+    """None makes it equal to the negative one."""
+    separator_fraction: Number = quantity("", _SHARE, default=1 / 9)
+    """The separator's share of the pore volume."""
+    negative_transport: Number = quantity("", POSITIVE, default=1.0)
+    """The negative electrode's ε^(b+1) over the separator's."""
+    positive_transport: Number = quantity("", POSITIVE, default=1.0)
+    negative_concentration: Number = quantity("", POSITIVE, default=1.0)
+    """At the negative terminal, relative to that at rest. The voltage is linearised there."""
+    positive_concentration: Number = quantity("", POSITIVE, default=1.0)
+    transference_number: Number = quantity("", TRANSFERENCE, default=0.4)
+    thermodynamic_factor: Number = quantity("", POSITIVE, default=1.0)
+    series_resistance: Number = quantity("Ω", NON_NEGATIVE, default=0.0)
+    """The electrolyte's ohmic resistance."""
+    series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
+    diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
+    conduction_activation_energy: Number = quantity("J/mol", default=0.0)
+    reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
+
+    @classmethod
+    def from_cell(
+        cls, cell: Cell, *, negative_concentration: Number = 1.0, positive_concentration: Number = 1.0
+    ) -> Self:
+        """The general form for the electrolyte of `cell`, with its properties at the rest concentration.
+
+        The resistance is that of the electrolyte between the two current collectors (the paper's equation
+        25). The cell's contacts and inductance are no part of it.
+
+        Example:
+            >>> print(f"{jb.ElectrolyteModel.from_cell(jb.cells.chen2020()).negative_capacity:.1f}")
+            285.0
+        """
+        if not isinstance(cell, Cell):
+            raise TypeError(f"from_cell needs a Cell, such as model.cell, got {type(cell).__name__}.")
+        electrolyte, layers = cell.electrolyte, (cell.negative, cell.separator, cell.positive)
+        rest = electrolyte.concentration
+        transference = evaluate(electrolyte.transference_number, rest)
+        volumes = [layer.porosity * layer.thickness for layer in layers]
+        transport = [layer.porosity ** (layer.bruggeman + 1) for layer in layers]
+        paths = [layer.thickness / layer.porosity**layer.bruggeman for layer in layers]
+        charge = FARADAY * cell.area * rest / (1 - transference)
+        return cls(
+            diffusion_time=sum(volumes) ** 2 / (evaluate(electrolyte.diffusivity, rest) * transport[1]),
+            negative_capacity=charge * volumes[0],
+            positive_capacity=charge * volumes[2],
+            separator_fraction=volumes[1] / sum(volumes),
+            negative_transport=transport[0] / transport[1],
+            positive_transport=transport[2] / transport[1],
+            negative_concentration=negative_concentration,
+            positive_concentration=positive_concentration,
+            transference_number=transference,
+            thermodynamic_factor=evaluate(electrolyte.thermodynamic_factor, rest),
+            series_resistance=(paths[0] / 2 + paths[1] + paths[2] / 2)
+            / (evaluate(electrolyte.conductivity, rest) * cell.area),
+            diffusion_activation_energy=electrolyte.diffusion_activation_energy,
+            conduction_activation_energy=electrolyte.conduction_activation_energy,
+            reference_temperature=cell.reference_temperature,
+        )
+
+    def terminal_response(
+        self, frequency: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    ) -> tuple[Array, Array]:
+        """The change of relative concentration for each ampere, at the negative and the positive terminal.
+
+        These are the paper's H⁰ and Hᴸ with the other sign, since charging is positive here. `frequency`
+        (Hz) and `temperature` (K) broadcast together.
+
+        Example:
+            >>> negative, positive = jb.ElectrolyteModel(331.55, 473.75).terminal_response(1e-6)
+            >>> print(f"{negative.real:.4f} {positive.real:.4f}")
+            -0.0864 0.0864
+        """
+        return _terminal_response(self, check_frequency(frequency), check_temperature(temperature))
+
+    def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        negative, positive = self._terminals(s, temperature)
+        slope = 2 * thermal_voltage(temperature) * (1 - self.transference_number) * self.thermodynamic_factor
+        diffusion = slope * (positive / self.positive_concentration - negative / self.negative_concentration)
+        faster = arrhenius(self.conduction_activation_energy, temperature, self.reference_temperature)
+        return diffusion + self.series_resistance / faster + s * self.series_inductance
+
+    def _terminals(self, s: Laplace, temperature: Scalar) -> tuple[Laplace, Laplace]:
+        """The solution of the six boundary conditions, as a network in which no pole at s = 0 must cancel.
+
+        Each layer is a diffusion line with a capacity and a resistance. The separator acts as a T of two
+        arms and a shunt. An electrode is its capacity, fed by the current, behind the `path` from its mean
+        concentration to the node of that T.
+        """
+
+        def layers(*values: Scalar | float) -> Array:
+            return jnp.array(values).reshape(-1, *(1,) * s.ndim)
+
+        negative = self.negative_capacity
+        positive = negative if self.positive_capacity is None else self.positive_capacity
+        total = (negative + positive) / (1 - self.separator_fraction)
+        faster = arrhenius(self.diffusion_activation_energy, temperature, self.reference_temperature)
+        share = layers(negative / total, positive / total, self.separator_fraction)
+        time = (self.diffusion_time / faster * jnp.ones(s.shape))[None] / layers(
+            self.negative_transport, self.positive_transport, 1.0
+        )
+        capacity, resistance = share * total, share * time / total
+        line = slab(share * jnp.sqrt(time) * jnp.sqrt(s)[None])
+
+        source = layers(-1.0, 1.0)  # Charging makes salt in the positive electrode.
+        admittance = s[None] * capacity[:2]
+        path = resistance[:2] * line.coth_excess[:2] + resistance[2:] * line.half_tanh[2:]
+        passed = 1 / (1 + admittance * path)
+        # The total of salt does not change, which fixes the concentration at the node.
+        stored = line.over_sinh[2:] * capacity[:2] * passed
+        surplus = source * stored * path
+        node = -(surplus[:1] + surplus[1:]) / (stored[:1] + stored[1:] + capacity[2:])
+        mean, outflow = (node + source * path) * passed, (source - admittance * node) * passed
+        terminals = mean + outflow * resistance[:2] * line.sinh_deficit[:2]
+        return terminals[0], terminals[1]
+
+
+@jit
+def _terminal_response(model: ElectrolyteModel, frequency: Array, temperature: Array) -> tuple[Array, Array]:
+    frequency, temperature = jnp.broadcast_arrays(frequency, temperature)
+    return model._terminals(2j * jnp.pi * frequency, temperature)
