@@ -1,7 +1,7 @@
 """Differentiable battery models in JAX: from impedance spectra to physical parameters."""
 
 # ruff: noqa: F401, F403
-from . import cells
+from . import cells, datasets
 from ._data import *
 from ._data.exchange import *
 from ._fitting import *
@@ -15,6 +15,7 @@ from ._models.spme import SPMe
 from ._parameters.cell import CarbonBlack, Cell, Electrode, Electrolyte, Film, LithiumMetal, PorousSEI, Separator
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
+from ._parameters.ocp import CorrectedOCP, smooth_ocp
 from ._parameters.paths import parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage

@@ -1,5 +1,6 @@
 """Published parameter sets."""
 
 from ._chen2020 import chen2020
+from ._marquis2019 import marquis2019
 
-__all__ = ["chen2020"]
+__all__ = ["chen2020", "marquis2019"]
