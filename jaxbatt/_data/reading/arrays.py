@@ -1,5 +1,6 @@
 """Tables from what is already in memory: data frames, mappings and arrays."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +22,10 @@ def memory_table(source: Any, ordered: tuple[tuple[str, ...], ...]) -> Table:
             columns = [as_cells(source.iloc[:, i]) for i in range(source.shape[1])]
         else:
             columns = [as_cells(source[name]) for name in source.columns]
-        return _table("the data frame", [_heading(name) for name in source.columns], columns)
+        names = [_heading(name) for name in source.columns]
+        # pandas numbers a heading that repeats, which would hide that there are two.
+        names = [stem if (stem := re.sub(r"\.\d+$", "", name)) in names else name for name in names]
+        return _table("the data frame", names, columns)
     if isinstance(source, tuple | list) and source and all(isinstance(row, Mapping) for row in source):
         source = {name: [row.get(name) for row in source] for name in source[0]}
     if isinstance(source, Mapping):

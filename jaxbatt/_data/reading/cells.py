@@ -1,6 +1,7 @@
 """From the text of cells to numbers and labels."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -111,7 +112,7 @@ def parse_label(cell: Any, mark: str = ".") -> Any:
         return int(cell)
     if re.fullmatch(rf"[-+]?(?!0\d)(?!\d+$)(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", cell[:50]):
         return float(cell.replace(",", ".")) if len(cell) < 50 else cell
-    return {"true": True, "false": False, "": None}.get(cell.lower(), cell)
+    return {"true": True, "false": False, "": None}.get(cell.lower(), unicodedata.normalize("NFC", cell))
 
 
 def needs_apostrophe(text: str) -> bool:

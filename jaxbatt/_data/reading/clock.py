@@ -7,6 +7,7 @@ import numpy as np
 from .cells import is_text
 from .table import TEXT
 
+EPOCH = 1e9  # s; a larger time counts from 1970, not from the start of a test
 _DAY = 86400.0
 _CLOCK = re.compile(
     r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[.:\s](?=\d+:\d+:)))?(\d+):(\d\d?)(?::(\d\d?))?([.,]\d+)?\s*([ap]m)?",

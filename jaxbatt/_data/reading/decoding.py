@@ -15,7 +15,7 @@ _MARKS = {
 }
 # Windows code pages that have the ohm sign: Chinese, Japanese, Korean, traditional Chinese and Greek.
 _OHM_PAGES = ("gbk", "cp932", "cp949", "cp950", "cp1253")
-_OHM_AS_UNIT = re.compile(r"[(\[/\s_,;][mkM]?[ΩΩ][)\]\s,;]")
+_OHM_AS_UNIT = re.compile(r"[(\[/\s_,;][mkM]?[Ω\u2126][)\]\s,;]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")++$')
 _HEAD = 65536  # bytes that decide the encoding

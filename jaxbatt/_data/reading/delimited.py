@@ -68,7 +68,8 @@ def _heading_splits(line: str) -> Iterator[tuple[list[str], str]]:
             yield _trimmed(split(line, separator)), separator
     if re.fullmatch(r'\s*"[^"]*"\s*', line):  # ZPlot quotes the whole line
         line = line.strip()[1:-1]
-    yield re.split(r"\s{2,}", line.strip()), " "
+    if not re.search(r'(^|\s)"\S', line):
+        yield re.split(r"\s{2,}", line.strip()), " "
     words: list[str] = []
     for word in split(line, " "):
         unclosed = words and sum(map(words[-1].count, "([")) > sum(map(words[-1].count, ")]"))
@@ -213,7 +214,8 @@ class _Text:
         numbers = sum(NUMBER.fullmatch(cell.strip()) is not None for cell in cells)
         if len(cells) == usual and (self.is_data[i] or numbers):
             return bool(numbers > 1 or not _is_unit_row(_trimmed(cells)))
-        return bool(self.is_data[i] and self._is_row(i) and not NUMBER.fullmatch(self.lines[i].strip()))
+        is_count = self.lines[i].strip().isdigit()  # some instruments state the number of points here
+        return bool(self.is_data[i] and self._is_row(i) and not is_count)
 
 
 def _is_unit_row(cells: list[str]) -> bool:
@@ -223,7 +225,8 @@ def _is_unit_row(cells: list[str]) -> bool:
 def _with_units(headings: list[str], line: str, separator: str) -> list[str]:
     """The headings, with the units added if this line below them gives some."""
     line = re.sub(r"^ *[#%~]+ +(?=\S)", "", line)
-    cells = _trimmed(split(line, separator) if separator != " " else re.findall(r"[(\[].*?[)\]]|\S+", line))
+    is_bare = separator == " " and '"' not in line
+    cells = re.findall(r"[(\[].*?[)\]]|\S+", line) if is_bare else _trimmed(split(line, separator))
     bracketed = any(re.fullmatch(r"[(\[].+[)\]]", cell) for cell in cells)
     if not (bracketed or _is_unit_row(cells)):
         return headings

@@ -44,8 +44,9 @@ def _part_of_z(words: str) -> str:
 
 ANGULAR = ("angularfrequency", "angularfreq", "omega", "ω", "w")
 _REAL = _part_of_z("re real") + " z' z'a zs' zr zprime realteil " + _joined("impedance real", "z'")
+_REAL += " impedance' impedancer"
 _IMAGINARY = _part_of_z("im img imag imaginary") + " z'' z''b zs'' zi zdoubleprime imaginärteil "
-_IMAGINARY += _joined("impedance imag imaginary", "z''")
+_IMAGINARY += _joined("impedance imag imaginary", "z''") + " impedance'' impedancei"
 _SOC = "soc stateofcharge"
 _VOLTAGE = "voltage volts volt potential spannung v u e"
 
@@ -53,7 +54,7 @@ _VOLTAGE = "voltage volts volt potential spannung v u e"
 _NAMES = {
     "frequency": [
         "frequency frequencies freq f frequenz fréquence actfreq",
-        "appliedfrequency",
+        "appliedfrequency setfreq",
         " ".join(ANGULAR),
     ],
     "z_real": [_REAL, "resistance"],
@@ -64,8 +65,9 @@ _NAMES = {
     "sigma_real": ["sigmareal"],
     "sigma_imag": ["sigmaimag"],
     "time": [
-        _joined("test total prog program elapsed run", "time") + " timeelapsed",
+        _joined("test total prog program elapsed run", "time") + " timeelapsed progrzeit programmdauer",
         "time t zeit",
+        "test",  # Maccor's "Test (Sec)"
         "timestamp datetime dateandtime absolutetime systemtime realtime dpttime clocktime",
         "date",
     ],
@@ -97,6 +99,11 @@ _MINUS_WORD = re.compile(r"^(minus|negative|neg)|(negative|neg)$")
 _MINUS_SIGN = re.compile(r"^[\s#'=]*-|[(\[]\s*-|\s-\S")
 _UNIT_FOLLOWS = re.compile(r"[\s)\]}>]*([(\[{/,]|in\s)")
 _LONGEST = 100  # characters of a heading
+_NUMBERED, _UNKNOWN_UNIT = 50, 100  # ranks of doubtful matches
+
+# The headings that `to_table` writes. Beside them, a label such as "temperature" stays a label.
+OWN_HEADINGS = {"soc", "initial_soc", "temperature_k", "frequency_hz", "z_real_ohm", "z_imag_ohm"}
+OWN_HEADINGS |= {"time_s", "current_a", "voltage_v"}
 
 
 class Heading(NamedTuple):
@@ -132,7 +139,11 @@ def match(text: str, quantity: str) -> Heading | None:
     """The reading of a heading as this quantity, if it has one."""
     for name, written, rest in _splits(text):
         bare = _MINUS_WORD.sub("", name, count=1) if quantity in _SIGNED else name
-        if (rank := _RANKS[quantity].get(bare)) is None:
+        rank = _RANKS[quantity].get(bare)
+        if rank is None and quantity in ("z_real", "z_imag") and len(bare) > 3:
+            # A numbered channel, as in Zreal1, counts only where there is no plain one.
+            rank = _NUMBERED if bare.rstrip("0123456789") in _RANKS[quantity] else None
+        if rank is None:
             continue
         sign = -1 if bare != name or _MINUS_SIGN.search(written) else 1
         if sign < 0 and quantity not in _SIGNED:
@@ -140,18 +151,20 @@ def match(text: str, quantity: str) -> Heading | None:
         # A name as short as "t" or "i" means little unless the unit agrees.
         telling = len(bare) > 2 or "'" in bare
         if _is_blank(rest):
-            return Heading(bare, "", sign, rank)
+            if bare == "t" and "T" not in written and quantity == "temperature":
+                return None
+            return Heading(bare, "", sign, _NUMBERED if quantity == "time" and written == "T" else rank)
         if find_unit(rest, DIMENSIONS[quantity]) and (telling or not rest[0].isalnum()):
             return Heading(bare, rest, sign, rank)
         if _UNIT_FOLLOWS.match(rest) and (telling or bare in ("re", "im")) and not rest.startswith("(Y"):
-            return Heading(bare, rest, sign, rank + 100)
+            return Heading(bare, rest, sign, rank + _UNKNOWN_UNIT)
     return None
 
 
 def describe(text: str, quantity: str) -> Heading:
     """The unit and sign of a column that is known to hold this quantity, whatever its name."""
     heading = match(text, quantity)
-    if heading and heading.rank < 100:
+    if heading and heading.rank < _UNKNOWN_UNIT:
         return heading
     negative = _MINUS_SIGN.match(plain(text)) or re.match(r"(minus|neg(ative)?)[\W_]", plain(text), re.I)
     sign = -1 if negative and quantity in _SIGNED else 1

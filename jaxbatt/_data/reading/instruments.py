@@ -1,10 +1,11 @@
 """The habits of particular instruments, where their files are more than a table under a title.
 
-BioLogic, ZPlot, Autolab, CH Instruments, Parstat and PowerSuite exports need nothing here: their headings
+ZPlot, Autolab, CH Instruments, Parstat and PowerSuite exports need nothing here: their headings
 say all that there is to know.
 """
 
 import dataclasses
+import itertools
 import re
 
 import numpy as np
@@ -15,41 +16,47 @@ from .table import Table
 
 # In a Gamry file "Im" is the measured current and "T" is the time.
 _GAMRY_NAMES = {"T": "Time", "Im": "Current", "Vf": "Voltage"}
-_NO_SENSOR = re.compile(r"-[1-9]\d\d+([.,]\d*)?|[2-9]\d\d([.,]\d*)?|\d{4,}([.,]\d*)?")  # °C
+_GAMRY_ENTRY = re.compile(r"[A-Z]\w*\t[A-Z]{4,}\b")
+_NO_SENSOR = re.compile(r"0|-[1-9]\d\d+([.,]\d*)?|[2-9]\d\d([.,]\d*)?|\d{4,}([.,]\d*)?")  # °C
 
 
 def only_tables(lines: list[str]) -> list[str]:
     """The lines with all that is not part of a table emptied, so that each keeps its number."""
-    start = next((line.strip() for line in lines[:10] if line.strip()), "")
-    if start.startswith("EXPLAIN") and any("\tTABLE" in line for line in lines):
+    top = "\n".join(lines[:10])
+    if re.search(r"^EXPLAIN\s*$", top, re.M) and any("\tTABLE" in line for line in lines):
         return _gamry(lines)
-    if start.startswith("<Application>"):
+    if "<Application>" in top:
         return _versastudio(lines)
+    if re.search("(EC|BT)-Lab ASCII FILE", top):
+        return _biologic(lines)
     return lines
+
+
+def _biologic(lines: list[str]) -> list[str]:
+    """The settings above the table are laid out in columns too, with words such as Time, Ewe and I."""
+    start = next((i for i, line in enumerate(lines) if "time/s" in line or "freq/Hz" in line), 0)
+    return [""] * start + lines[start:]
 
 
 def _gamry(lines: list[str]) -> list[str]:
     """A table is a line "NAME TABLE" and the indented lines below it: names, units and rows."""
     kept = [""] * len(lines)
-    starts = [i for i, line in enumerate(lines) if line.split("\t")[1:2] == ["TABLE"]]
-    tags = {lines[i].split("\t")[0] for i in starts}
+    tags = {i: line.split()[0] for i, line in enumerate(lines) if re.match(r"\w+\tTABLE\b", line)}
     # The rest before a run and the waveforms of its last point have tables too.
-    main = (
-        {tag for tag in tags if tag.startswith("ZCURVE")}
-        or {tag for tag in tags if tag.startswith("CURVE")}
-        or tags
-    )
-    for start in (i for i in starts if lines[i].split("\t")[0] in main):
-        for i in range(start + 1, len(lines)):
-            if lines[i][:1].isalpha():
-                break
-            cells = lines[i].strip().split("\t") if i <= start + 2 else lines[i].split()
-            kept[i] = "\t".join([_GAMRY_NAMES.get(cell, cell) for cell in cells] if i == start + 1 else cells)
-        names = kept[start + 1].split("\t") if start + 3 < len(lines) else []
-        if "Temp" in names:  # logged even when no sensor is attached
-            reading = kept[start + 3].split("\t")[names.index("Temp") :][:1]
-            if not reading or _NO_SENSOR.fullmatch(reading[0]):
-                kept[start + 1] = "\t".join("Unattached sensor" if name == "Temp" else name for name in names)
+    main = next((main for main in ("ZCURVE", "CURVE") if any(t.startswith(main) for t in tags.values())), "")
+    for start in (i for i, tag in tags.items() if tag.startswith(main)):
+        body = itertools.takewhile(lambda i: not _GAMRY_ENTRY.match(lines[i]), range(start + 1, len(lines)))
+        if not (filled := [i for i in body if lines[i].strip()]):
+            continue
+        names = [_GAMRY_NAMES.get(name, name) for name in lines[filled[0]].split()]
+        for i in filled[1:]:
+            cells = lines[i].strip().split("\t")
+            kept[i] = "\t".join(cells if len(cells) == len(names) else lines[i].split())
+        if "Temp" in names and len(filled) > 2:  # logged even when no sensor is attached
+            column = names.index("Temp")
+            if _NO_SENSOR.fullmatch("".join(kept[filled[2]].split("\t")[column : column + 1])):
+                names[column] = "Unattached sensor"
+        kept[filled[0]] = "\t".join(names)
     return kept
 
 
@@ -65,23 +72,21 @@ def _versastudio(lines: list[str]) -> list[str]:
 
 
 def is_digatron(headings: list[str]) -> bool:
-    names = {squash(heading.removesuffix(" [EIS]")) for heading in headings}
+    names = {squash(heading.partition("[")[0]) for heading in headings}
     return {"zreal1", "zimg1"} <= names and bool({"actfreq", "setfreq"} & names)
 
 
 def digatron(table: Table) -> Table:
     """Digatron's EIS meter gives milliohms and degrees, and in place of a unit the name of the channel."""
-    units = {
-        "zreal1": "Zreal [mohm]",
-        "zimg1": "Zimg [mohm]",
-        "betrag": "Betrag [mohm]",
-        "phase": "Phase [deg]",
-    }
     names = [re.sub(r" \[(EIS|Chamber\w*|C\d+)\]$", "", heading) for heading in table.headings]
+    keys = [squash(name.partition("[")[0]) for name in names]
     columns = list(table.columns)
-    status = columns[names.index("Status")] if "Status" in names else None
-    if status is not None and is_text(status) and (status == "EIS").any() and "ActFreq" in names:
+    if "status" in keys and "actfreq" in keys and is_text(status := columns[keys.index("status")]):
         # Outside an EIS step the meter's channels keep their last values.
-        frequency = columns[names.index("ActFreq")] = columns[names.index("ActFreq")].copy()
-        frequency[np.flatnonzero((status != "EIS") & (status != ""))] = "0" if is_text(frequency) else 0
-    return dataclasses.replace(table, headings=[units.get(squash(n), n) for n in names], columns=columns)
+        frequency = columns[keys.index("actfreq")] = columns[keys.index("actfreq")].copy()
+        stale = np.append(False, frequency[1:] == frequency[:-1]) & (np.strings.upper(status) != "EIS")
+        frequency[stale] = "0" if is_text(frequency) else 0
+    for i, key in enumerate(keys):
+        if re.fullmatch(r"(zreal|zimg|betrag|phase)\d*", key) and "[" not in names[i]:
+            names[i] += " [deg]" if key.startswith("phase") else " [mohm]"
+    return dataclasses.replace(table, headings=names, columns=columns)

@@ -5,14 +5,13 @@ import functools
 import numpy as np
 
 from .cells import decimal_mark, is_text, parse_complex, parse_numbers
-from .clock import parse_times
+from .clock import EPOCH, parse_times
 from .headings import ANGULAR, DIMENSIONS, describe, squash
 from .request import Request
 from .table import Table, warn
 from .units import EXAMPLES, Unit, find_unit, plain
 
 _SIGNED_BY_CALLER = ("z_imag", "phase", "current")
-_EPOCH = 1e9  # s; a larger time counts from 1970, not from the start of a test
 
 
 class Converter:
@@ -119,5 +118,5 @@ def _implied_unit(dimension: str, name: str, values: np.ndarray) -> str | None:
         return "" if usual < 100 else None
     if dimension == "time":  # milliseconds since 1970, or a spreadsheet's days since 1900
         is_date = "date" in name or name == "timestamp"
-        return None if usual > 100 * _EPOCH or (is_date and 30_000 < values.min() <= largest < 70_000) else ""
+        return None if usual > 100 * EPOCH or (is_date and 30_000 < values.min() <= largest < 70_000) else ""
     return ""

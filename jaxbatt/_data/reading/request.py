@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .headings import DIMENSIONS, match, squash
+from .headings import DIMENSIONS, OWN_HEADINGS, match, squash
 from .units import EXAMPLES, Unit, find_unit
 
 Columns = Mapping[str, str | int | None] | Sequence[str | None] | None
@@ -62,6 +62,8 @@ class Request:
         for quantity in (q for q in self.quantities if q not in self.chosen):
             matches = {i: match(text, quantity) for i, text in enumerate(headings) if i not in taken}
             ranks = {i: heading.rank for i, heading in matches.items() if heading}
+            if "temperature_k" in headings:
+                ranks = {i: -1 if headings[i] in OWN_HEADINGS else rank for i, rank in ranks.items()}
             best = min(ranks.values(), default=0)
             found[quantity] = [i for i, rank in ranks.items() if rank == best]
             if quantity != "modulus":  # a column "Z" is the modulus beside a phase, and complex without

@@ -11,16 +11,16 @@ from .cells import is_missing, is_text, parse_label, parse_numbers
 from .headings import DIMENSIONS, describe, match
 from .quantities import Converter
 from .request import Request
+from .rows import MAY_HAVE_GAPS, usable_rows
 from .table import Table, warn
 from .units import find_unit
 
-_CONDITIONS = ("soc", "temperature", "sigma_real", "sigma_imag", "sigma_voltage")  # these may have gaps
-_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.I)
+_GARBLED = re.compile(r"[\xa1-\xff]{3}|\ufffd")  # another script, read as a Western code page
 _NAMES_A_QUANTITY = re.compile(
     r"hz\b|ohm|Ω|freq|phase|real|imag|rad\b|\bm[av]\b|[(\[/]\s*(h|min|ms|%)|current", re.I
 )
 _SCALED_UNIT = {
-    "impedance": re.compile(r"(?<![A-Za-z])(m|k|milli|kilo)-?([Oo]hms?|[ΩΩ])(?![A-Za-z])"),
+    "impedance": re.compile(r"(?<![A-Za-z])(m|k|milli|kilo)-?([Oo]hms?|[Ω\u2126])(?![A-Za-z])"),
     "current": re.compile(r"\bin mA\b|\bmilliamp"),
 }
 
@@ -47,6 +47,11 @@ class Selection:
                 cell = cells[0] if is_text(cells) or cells.dtype.kind in "Mm" else cells[0].item()
                 if (label := parse_label(cell, self.mark)) is not None:
                     labels[heading] = label
+                if isinstance(label, str) and _GARBLED.search(label):
+                    warn(
+                        f"{self.table.origin}: the label {label!r:.60} looks garbled. Give the file's "
+                        "encoding=."
+                    )
         return labels
 
 
@@ -67,13 +72,8 @@ def select(
         if not np.isfinite(values[quantity]).any() and is_missing(table.columns[columns[quantity]]).all():
             del values[quantity]
     _check_implied_units(table, request, columns)
-    rows = _usable_rows(table, request, values, columns)
-    used = {
-        column
-        for quantity in found
-        if quantity not in ("soc", "temperature") or quantity in wanted
-        for column in found[quantity]
-    }
+    rows = usable_rows(table, request, values, columns)
+    used = {column for quantity in wanted for column in found[quantity]}
     others: dict[str, np.ndarray] = {}
     everything = len(rows) == len(table.columns[0])
     for i, (heading, cells) in enumerate(zip(table.headings, table.columns, strict=True)):
@@ -157,7 +157,9 @@ def _check_implied_units(table: Table, request: Request, columns: dict[str, int]
     """A column without a unit is taken to be SI, unless its neighbour or the title says otherwise."""
     for dimension, pattern in _SCALED_UNIT.items():
         parts = [
-            q for q in columns if DIMENSIONS[q] == dimension and q not in _CONDITIONS and not request.unit(q)
+            q
+            for q in columns
+            if DIMENSIONS[q] == dimension and q not in MAY_HAVE_GAPS and not request.unit(q)
         ]
         units = [describe(table.headings[columns[quantity]], quantity).unit for quantity in parts]
         if all(units):
@@ -169,83 +171,3 @@ def _check_implied_units(table: Table, request: Request, columns: dict[str, int]
                 f"{table.origin}, {table.name(columns[parts[units.index('')]])} gives no unit, but the file "
                 f'mentions {hint!r}. Give the unit with units={{"{dimension}": ...}}.'
             )
-
-
-def _usable_rows(
-    table: Table, request: Request, values: dict[str, np.ndarray], columns: dict[str, int]
-) -> np.ndarray:
-    """Rows without a measurement are passed over, and an unfinished end is dropped. Others must be sound."""
-    measured = [quantity for quantity in values if quantity not in _CONDITIONS]
-    wrong = {quantity: ~np.isfinite(column) for quantity, column in values.items()}
-    blank = {quantity: mask.copy() for quantity, mask in wrong.items()}
-    for quantity, mask in wrong.items():
-        blank[quantity][mask] = is_missing(table.columns[columns[quantity]][mask])
-        if quantity in _CONDITIONS:
-            mask &= ~blank[quantity]
-    ragged = np.zeros_like(wrong[measured[0]]) if table.ragged is None else table.ragged
-    idle = np.all([blank[quantity] for quantity in measured], axis=0) & ~ragged
-    if "frequency" in values:
-        idle |= (values["frequency"] == 0) & ~ragged
-    bad = (np.any(list(wrong.values()), axis=0) | ragged) & ~idle
-    good = ~bad & ~idle
-    opening = next((c[-1] for c in table.columns[:2] if is_text(c) and c[-1]), "")
-    if _SUMMARY.fullmatch(opening.rstrip(":")) and not any(
-        is_text(c) and opening in c[-2:-1] for c in table.columns[:2]
-    ):
-        good[-1] = bad[-1] = False
-    if not good.any() and not bad.any():
-        raise NoRows(
-            f"{table.origin} holds no {request.what}: every row is empty or has a frequency of zero."
-        )
-
-    def fault(row: int) -> str:
-        if ragged[row]:
-            return f"{table.place(row)} does not have one cell for each of the {len(table.columns)} columns"
-        column = next(columns[quantity] for quantity, mask in wrong.items() if mask[row])
-        cell = str(table.columns[column][row])
-        kind = "complex number" if column == columns.get("impedance") else "finite number"
-        return f"{table.place(row)}: {table.name(column)} " + (
-            f"holds {cell!r:.60}, not a {kind}" if cell else "is empty"
-        )
-
-    if good.any():
-        last = np.flatnonzero(good)[-1]
-        tail = last + 1 + np.flatnonzero(bad[last + 1 :])
-        tail = tail[~np.all([wrong[quantity][tail] for quantity in measured], axis=0)]  # not a footer
-        unmeasured = np.all([blank[quantity][tail] for quantity in measured[1:]], axis=0)
-        cut = len(tail) == 1 and (ragged[tail[0]] or (table.unfinished and tail[0] == len(good) - 1))
-        bad[last + 1 :] = False
-        if tail.size and (cut or unmeasured.all()):
-            warn(
-                f"{fault(tail[0])}. The run seems to have been cut short, so the points before it were kept."
-            )
-        else:
-            bad[tail] = True
-        if good[-1] and table.unfinished and len(table.columns) - 1 in [columns[q] for q in values]:
-            _check_last_cell(table)
-        if table.lines is not None and (remarks := [n for n in table.remarks if n < table.lines[last]]):
-            warn(f"{table.origin}, line {remarks[0]} is text among the rows, and was passed over.")
-    if bad.any():
-        count = f" ({bad.sum()} rows are faulty)" if bad.sum() > 1 else ""
-        if not good.any():
-            raise ValueError(
-                f"{fault(int(bad.argmax()))}, and no row is sound. Check the separator, or name the columns "
-                "with columns=."
-            )
-        if not request.skip_bad_rows:
-            raise ValueError(f"{fault(int(bad.argmax()))}{count}. Mend it, or pass skip_bad_rows=True.")
-    return np.flatnonzero(good)
-
-
-class NoRows(ValueError):
-    """A table has the right columns, but was logged while something else was measured."""
-
-
-def _check_last_cell(table: Table) -> None:
-    """A file that is cut within its last number still ends in a number, but in a shorter one."""
-    *before, last = [len(re.sub(r"^[-+]?\d*", "", cell)) for cell in table.columns[-1][-20:].tolist()]
-    if len(before) >= 3 and last < min(before) - (0 if len(set(before)) == 1 else 2):
-        warn(
-            f"{table.place(len(table.columns[-1]) - 1)}: the file stops at {table.columns[-1][-1]!r}, which "
-            "is shorter than the numbers above it. If the file was cut there, remove that line."
-        )

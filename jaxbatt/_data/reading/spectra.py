@@ -11,13 +11,15 @@ from ..measurements import Spectrum
 from .arrays import SPECTRUM_INDEX
 from .conditions import condition
 from .request import Columns, Request, Units
-from .selection import NoRows, Selection, select
+from .rows import NoRows
+from .selection import Selection, select
 from .sources import expand, load_tables
 from .sweeps import split_sweeps
 from .table import warn
 
 _LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
 _OPTIONAL = ("soc", "temperature", "sigma_real", "sigma_imag")
+_SAME = {"soc": 0.01, "temperature": 3.0}  # differences that are not worth a word
 
 
 def read_spectra(
@@ -145,6 +147,7 @@ def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files
     """Each sweep's SOC or temperature, from the caller or else from its file."""
     own = [condition(sweep.selection, name, sweep.indices, check=given is None) for sweep in sweeps]
     if given is None:
+        _warn_of_drift(name, sweeps)
         return own
     lacking = own.count(None)
     if given.ndim == 0:
@@ -153,7 +156,7 @@ def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files
                 condition(s.selection, name, s.indices) if v is not None else float(given)
                 for s, v in zip(sweeps, own, strict=True)
             ]
-        if np.ptp(np.array(own, dtype=float)) > (0.01 if name == "soc" else 3.0):
+        if np.ptp(np.array(own, dtype=float)) > _SAME[name]:
             raise ValueError(
                 f"{name}={given:g} was given, but the spectra have different ones of their own. Leave it out "
                 f'and pick from the list, or ignore the column with columns={{"{name}": None}}.'
@@ -172,13 +175,25 @@ def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files
             "Pass one for each spectrum, one for each file, or one for all."
         )
     for sweep, old, new in zip(sweeps, own, values, strict=True):
-        if old is not None and abs(old - new) > (0.01 if name == "soc" else 3.0):
+        if old is not None and abs(old - new) > _SAME[name]:
             warn(
                 f"{sweep.selection.place(sweep.indices[0])} has {name} {old:g}, but {new:g} was given and is "
                 "used."
             )
             break
     return list(values)
+
+
+def _warn_of_drift(name: str, sweeps: list[_Sweep]) -> None:
+    for sweep in (sweep for sweep in sweeps if name in sweep.selection.values):
+        values, table = sweep.selection.values[name][sweep.indices], sweep.selection.table
+        if np.fmax.reduce(values) - np.fmin.reduce(values) > 3 * _SAME[name]:
+            warn(
+                f"{table.origin}, {table.name(sweep.selection.columns[name])}: the {name} moves from "
+                f"{np.nanmin(values):g} to {np.nanmax(values):g} within one sweep, and its mean is used. If "
+                f'that is wrong, pass columns={{"{name}": None}} and give {name}=.'
+            )
+            return
 
 
 def _looks_flipped(spectrum: Spectrum) -> bool:

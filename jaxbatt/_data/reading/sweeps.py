@@ -47,9 +47,7 @@ def split_sweeps(selection: Selection) -> list[np.ndarray]:
     for heading, cells in selection.others.items():
         if squash(heading) in _IDENTIFIERS:
             splits = [(group, _by_value(group, cells)) for group in groups]
-            groups = [
-                p for group, parts in splits for p in (parts if len(group) >= 2 * len(parts) else [group])
-            ]
+            groups = [p for group, parts in splits for p in (parts if min(map(len, parts)) > 1 else [group])]
     columns = [values for values, _ in conditions] + list(selection.others.values())
     sweeps = [sweep for group in groups for sweep in _split(group, selection, columns)]
     return sorted(sweeps, key=lambda sweep: sweep[0])

@@ -9,8 +9,9 @@ import numpy as np
 from ..._checks import ROOM_TEMPERATURE
 from ..measurements import TimeSeries
 from .cells import is_text
+from .clock import EPOCH
 from .conditions import condition
-from .headings import squash
+from .headings import OWN_HEADINGS, squash
 from .request import Columns, Request, Units
 from .selection import Selection, select
 from .sources import load_tables, only_source
@@ -20,7 +21,6 @@ _ORDERED = (("time", "current"), ("time", "current", "voltage"))
 _OPTIONAL = ("voltage", "soc", "temperature", "sigma_voltage")
 _MODE_HEADINGS = ("state", "status", "md", "mode", "steptype", "stepname", "stepmode", "command")
 _DISCHARGING = re.compile(r"^d$|dchg?\b|dischg|discharg", re.I)
-_EPOCH = 1e9  # s; a larger time counts from 1970
 
 
 def read_timeseries(
@@ -72,8 +72,9 @@ def read_timeseries(
     selection = select(_join_tables(tables), request, _guess_columns)
     values, origin = selection.values, selection.table.origin
     time, current, voltage = values["time"], values["current"], values.get("voltage")
-    if selection.from_first or time[0] > _EPOCH:
-        time = np.round(time - time[0], 9 if time[0] < _EPOCH else 6)
+    is_own = selection.table.headings[selection.columns["time"]] in OWN_HEADINGS
+    if selection.from_first or (time[0] > EPOCH and not is_own):
+        time = np.round(time - time[0], 9 if time[0] < EPOCH else 6)
     if (backwards := np.diff(time) < 0).any():
         row = int(backwards.argmax()) + 1
         raise ValueError(
