@@ -1,0 +1,1 @@
+"""Optimisers in the unit box, one a file."""

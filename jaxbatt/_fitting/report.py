@@ -1,0 +1,128 @@
+"""Turning the lanes of a finished search into a `FitResult`."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._data.measurements import RestVoltage
+from .._parameters.paths import Parameters, replace
+from .fixed import Known
+from .groups import group
+from .layout import number_at
+from .methods.lanes import CONVERGED, Lane
+from .problem import Linearisation, tie
+from .result import FitResult
+from .study import Study
+from .uncertainty import Information, analyse
+
+_ON_BOUND = 1e-7  # Of the scaled range.
+_MOST_ALTERNATIVES = 3
+
+
+def make_result(
+    study: Study, x: np.ndarray, linearisation: Linearisation, others: Sequence[Lane], search: dict[str, Any]
+) -> FitResult:
+    """The result for the best point `x`. `others` are the other lanes, best first."""
+    layout = study.layout
+    values = layout.coordinates.host_values(x)
+    information = analyse(study, values, linearisation, estimate_noise=True)
+    cost = float(np.sum(study.problem.weigh(values, linearisation.prediction, xp=np)[0] ** 2))
+    model, fixed, groups = _settled(study, values)
+    shares = layout.coordinates.shares(values)
+    on_bound = np.minimum(shares, 1 - shares) <= _ON_BOUND
+    predictions = zip(study.data, study.split(linearisation.prediction), strict=True)
+    return FitResult(
+        model=model,
+        data=study.data,
+        predictions=tuple(
+            p.reshape(m.soc.shape) if isinstance(m, RestVoltage) else p for m, p in predictions
+        ),
+        parameters=layout.by_path(values),
+        standard_errors=layout.by_path(information.errors),
+        correlations=information.correlations,
+        names=layout.names,
+        at_bounds=tuple(name for name, flag in zip(layout.names, on_bound, strict=True) if flag),
+        undetermined=information.undetermined,
+        combinations=information.combinations,
+        alternatives=_alternatives(study, values, cost, information, others),
+        cost=cost,
+        noise=information.noise,
+        degrees_of_freedom=information.degrees_of_freedom,
+        converged=search["outcome"] == "converged",
+        groups=groups,
+        fixed=fixed,
+        settings={
+            "free": {entry.path: _plain(dataclasses.asdict(entry.free)) for entry in layout.entries},
+            "weights": _plain(dataclasses.asdict(study.weights)),
+            "tied": {path: None if callable(source) else source for path, source in study.problem.ties},
+        },
+        search=search,
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Nested dicts and tuples of Python's own numbers."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple | range) else value
+
+
+def _settled(study: Study, values: np.ndarray) -> tuple[Any, Parameters, dict[str, Any]]:
+    """The first measurement's model, the values that were not free, and the groups of all that differ."""
+    entries, ties = study.layout.entries, study.problem.ties
+
+    def model_of(position: int) -> Any:
+        changes = {entry.path: values[entry.indices[max(entry.members[position], 0)]] for entry in entries}
+        changes |= {path: known.values[position] for path, known in study.known.items()}
+        return tie(replace(study.problem.model, changes), ties)
+
+    groups = {entry.path: entry.keys for entry in entries if entry.free.per}
+    columns = dict(study.known)
+    every = [*(entry.free.per for entry in entries), *(known.per for known in study.known.values())]
+    per = tuple(dict.fromkeys(name for names in every for name in names))
+    models = [model_of(position) for position in range(len(study.data) if per and ties else 1)]
+    for path, _ in ties:
+        column = np.array([number_at(model, path)[0] for model in models])
+        columns[path] = Known(() if (column == column[:1]).all() else _fewest(study, per, column), column)
+    fixed = {}
+    for path, (names, column) in columns.items():
+        fixed[path] = column[0] if column[0].ndim else float(column[0])
+        if names:
+            groups[path], members = group(study.data, names, path, {})
+            fixed[path] = column[[members.tolist().index(index) for index in range(len(groups[path]))]]
+    units = {path: number_at(models[0], path)[1].unit for path in fixed}
+    return models[0], Parameters(fixed, units), groups
+
+
+def _fewest(study: Study, per: Sequence[str], column: np.ndarray) -> tuple[str, ...]:
+    """Those of the names that a tied value does differ by."""
+    for name in per:
+        rest = [other for other in per if other != name]
+        members = group(study.data, rest, "A tied value", {})[1]
+        if all((column[members == index] == column[members == index][:1]).all() for index in set(members)):
+            per = rest
+    return tuple(per)
+
+
+def _alternatives(
+    study: Study, values: np.ndarray, cost: float, information: Information, others: Sequence[Lane]
+) -> tuple[dict[str, Any], ...]:
+    """Minima within a tenth of the cost, or within the noise, that the standard errors do not cover."""
+    layout = study.layout
+    stated = any(measurement.sigma is not None for measurement in study.data)
+    variance = max([(level / study.noise[kind]) ** 2 for kind, level in information.noise.items()] + [stated])
+    reach = np.maximum(3 * information.errors, 1e-3 * layout.coordinates.scale(values))
+    reach[np.isin(layout.names, information.undetermined)] = np.inf
+    seen, found = [values], []
+    for lane in others:
+        other = layout.coordinates.host_values(lane.x)
+        close = lane.status == CONVERGED and lane.cost <= 1.1 * cost + 10 * max(variance, 1e-16)
+        if close and all((np.abs(other - known) > reach).any() for known in seen):
+            seen.append(other)
+            distance = np.abs(other - values) / reach
+            differs = {layout.names[i]: float(other[i]) for i in np.argsort(-distance) if distance[i] > 1}
+            found.append({"cost": float(lane.cost), "parameters": layout.by_path(other), "differs": differs})
+    return tuple(found[:_MOST_ALTERNATIVES])

@@ -1,0 +1,198 @@
+"""The outcome of a fit."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+
+from .._data.measurements import Spectrum
+from .._parameters.paths import Parameters, replace
+from .._response.mesh_error import mesh_error
+from .groups import Key, Measurement, describe, key_of
+from .summary import summarise
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class FitResult:
+    """What `fit` found, and how far it can be trusted. It is plain data, which can be saved and pickled.
+
+    Example:
+        >>> spectra = [jb.Spectrum([1.0, 10.0], [0.021, 0.019])]
+        >>> class Resistor(jb.AbstractClosedFormModel):
+        ...     resistance: float
+        ...
+        ...     def impedance(self, s, soc, temperature):
+        ...         return self.resistance
+        >>> result = jb.fit(Resistor(1.0), spectra, free={"resistance": (0, 1)}, weights="unit")
+        >>> print(f"{result.parameters['resistance']:.4f} ± {result.standard_errors['resistance']:.4f}")
+        0.0200 ± 0.0006
+    """
+
+    model: Any
+    """The model with the fitted values. Where they differ between measurements it has the first one's."""
+    data: tuple[Measurement, ...]
+    """The measurements, without any points outside the window of the weights."""
+    predictions: tuple[np.ndarray, ...]
+    """For each measurement, the model's complex ohms or its volts."""
+    parameters: Parameters
+    """The fitted value of each free path. One with `per` has its `groups` on the first axis."""
+    standard_errors: Parameters
+    """In the parameters' own units and shapes. Infinite where the data says nothing."""
+    correlations: np.ndarray
+    """Between the free numbers, in the order of `names`."""
+    names: tuple[str, ...]
+    """Each free number: its path, then any index and group, as in `ocp.y[3]` or `thickness[cell=A]`."""
+    at_bounds: tuple[str, ...]
+    """The names of the values that lie on a bound."""
+    undetermined: tuple[str, ...]
+    """The names of the values whose standard error is more than half their size."""
+    combinations: tuple[str, ...]
+    """The directions that the data does not determine, in words."""
+    alternatives: tuple[dict[str, Any], ...]
+    """Other minima that fit nearly as well, each with its `"cost"`, `"parameters"` and what `"differs"`."""
+    cost: float
+    """The weighted sum of squares in units of the assumed noise (χ²), with any priors."""
+    noise: dict[str, float]
+    """The noise that the residuals show, for each kind of measurement that has no sigma: a share of the
+    modulus for `"spectra"`, and volts for `"time_series"` and `"rest_voltages"`."""
+    degrees_of_freedom: int
+    converged: bool
+    groups: dict[str, tuple[Key, ...]]
+    """For each path that differs between measurements, what each of its values belongs to."""
+    fixed: Parameters
+    """The values that were tied, fixed or inherited from an earlier stage, shaped as `parameters` are."""
+    settings: dict[str, Any]
+    """The arguments `"free"`, `"weights"` and `"tied"` as plain data. A tie by a function is None."""
+    search: dict[str, Any]
+    """The `"method"`, its `"starts"`, how many `"failed"`, its `"iterations"`, `"seconds"` and `"outcome"`."""
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The mean of |ΔZ| / |Z| for each spectrum, as a fraction."""
+        return np.array([np.mean(np.abs(z / m.impedance - 1)) for m, z in self._pairs(spectra=True)])
+
+    @property
+    def voltage_errors(self) -> np.ndarray:
+        """The root mean square error in volts of each measurement that is not a spectrum."""
+        return np.array([np.sqrt(np.mean((v - m.voltage) ** 2)) for m, v in self._pairs(spectra=False)])
+
+    @property
+    def sum_of_squares(self) -> float:
+        """The plain sum of |ΔZ|² over all spectra, in Ω², whatever the weights were."""
+        return float(sum(np.sum(np.abs(z - m.impedance) ** 2) for m, z in self._pairs(spectra=True)))
+
+    @functools.cached_property
+    def models(self) -> tuple[Any, ...]:
+        """Each measurement's own model, in the order of `data`."""
+        return tuple(self.model_for(measurement) for measurement in self.data)
+
+    def model_for(self, measurement: Measurement) -> Any:
+        """The model with the values that belong to a measurement's labels. It need not have been fitted."""
+        changes = {path: self._value_for(path, measurement) for path in self.groups}
+        return replace(self.model, changes) if changes else self.model
+
+    @functools.cached_property
+    def mesh_error(self) -> float:
+        """The largest relative error of a fitted spectrum that is due to the mesh. First use compiles."""
+        batches: dict[int, list[Any]] = {}
+        for model, spectrum in zip(self.models, self.data, strict=True):
+            if isinstance(spectrum, Spectrum) and model.refined() is not None:
+                batches.setdefault(id(model), [model]).append(spectrum)
+        measured = [m.frequency for m, _ in self._pairs(spectra=True)]
+        errors = [0.0]
+        for model, *spectra in batches.values():
+            frequency = np.geomspace(min(f.min() for f in measured), max(f.max() for f in measured), 30)
+            soc = [0.5 if spectrum.soc is None else spectrum.soc for spectrum in spectra]
+            temperature = [spectrum.temperature for spectrum in spectra]
+            errors.append(float(np.max(mesh_error(model, frequency, soc=soc, temperature=temperature))))
+        return max(errors)
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """`(low, high)` for each free path, in its own unit and shape.
+
+        They ignore the bounds. Those of a parameter with a positive lower bound are symmetric in its
+        logarithm, so they stay positive.
+        """
+        from scipy.special import ndtri, stdtrit
+
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, got {level}. For 95 %, pass 0.95.")
+        estimated = self.noise and self.degrees_of_freedom > 0
+        quantile = stdtrit(self.degrees_of_freedom, (1 + level) / 2) if estimated else ndtri((1 + level) / 2)
+        intervals = {}
+        for path, value in self.parameters.items():
+            value, half = np.asarray(value), quantile * np.asarray(self.standard_errors[path])
+            positive = np.asarray(self.settings["free"][path]["low"]) > 0
+            with np.errstate(all="ignore"):
+                factor = np.exp(half / value)
+                low = np.where(positive, value / factor, value - half)
+                intervals[path] = low[()], np.where(positive, value * factor, value + half)[()]
+        return intervals
+
+    def to_columns(self) -> dict[str, Any]:
+        """A table with one row for each free number, as columns of equal length."""
+        values = {path: np.asarray(value) for path, value in self.parameters.items()}
+        intervals, free = self.confidence_intervals(), self.settings["free"]
+
+        def column(part: Any) -> np.ndarray:
+            return np.concatenate(
+                [np.broadcast_to(part(path), v.shape).ravel() for path, v in values.items()]
+            )
+
+        return {
+            "parameter": list(self.names),
+            "value": column(values.get),
+            "unit": column(lambda path: self.parameters.units.get(path, "")).tolist(),
+            "standard_error": column(self.standard_errors.get),
+            "low_95": column(lambda path: intervals[path][0]),
+            "high_95": column(lambda path: intervals[path][1]),
+            "lower_bound": column(lambda path: free[path]["low"]),
+            "upper_bound": column(lambda path: free[path]["high"]),
+            "at_bound": np.isin(self.names, self.at_bounds),
+            "determined": ~np.isin(self.names, self.undetermined),
+        }
+
+    def summary(self) -> str:
+        """The values with their errors, the quality of the fit, and every reason to distrust it."""
+        return summarise(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"FitResult({type(self.model).__name__}, {len(self.names)} free numbers, {len(self.data)} "
+            f"measurements, cost={self.cost:.6g}, converged={self.converged}; see summary())"
+        )
+
+    def _pairs(self, spectra: bool) -> list[tuple[Any, np.ndarray]]:
+        pairs = zip(self.data, self.predictions, strict=True)
+        return [(m, prediction) for m, prediction in pairs if isinstance(m, Spectrum) == spectra]
+
+    def _value_for(self, path: str, measurement: Measurement, required: bool = True) -> Any:
+        """The value of a path with groups that belongs to a measurement, or None if it may be missing."""
+        keys, values = list(self.groups[path]), {**self.fixed, **self.parameters}[path]
+        position = self._position(measurement) if {"spectrum", "measurement"} & set(keys[0]) else None
+        try:
+            key = key_of(measurement, position, list(keys[0]), path)
+        except ValueError:
+            if required:
+                raise
+            return None
+        if key is None:
+            return values[0]
+        if key not in keys and required:
+            raise ValueError(
+                f"The fit has no value of {path} for {measurement!r}, only for "
+                f"{', '.join(map(describe, keys)):.200}. In a new stage, make it free or fix it."
+            )
+        return values[keys.index(key)] if key in keys else None
+
+    def _position(self, measurement: Measurement) -> int | None:
+        for position, fitted in enumerate(self.data):
+            if fitted is measurement:
+                return position
+        low, high = self.settings["weights"]["window"]
+        if isinstance(measurement, Spectrum) and any(
+            (low <= measurement.frequency) & (measurement.frequency <= high)
+        ):
+            measurement = measurement.between(low, high)
+        return self.data.index(measurement) if measurement in self.data else None

@@ -1,0 +1,168 @@
+"""A fit's result in words."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._data.measurements import RestVoltage, Spectrum
+from .blocks import observed
+from .weights import DEFAULT_NOISE, Weights
+
+if TYPE_CHECKING:
+    from .result import FitResult
+
+COARSE_MESH = 0.005
+_MOST_ROWS = 24
+
+
+def summarise(result: "FitResult") -> str:
+    """The text of `FitResult.summary`."""
+    search, columns = result.search, result.to_columns()
+    failed = f", of which {search['failed']} failed" if search["failed"] else ""
+    head = (
+        f"{type(result.model).__name__}: {count(len(result.names), 'free number')} fitted to "
+        f"{count(len(result.data), 'measurement')}, {search['outcome']}.\n"
+        f"{search['method']} from {count(search['starts'], 'start')}{failed}: "
+        f"{count(search['iterations'], 'iteration')} in {search['seconds']:.1f} s."
+    )
+    flags = [
+        [f"at {'lower' if abs(value - low) < abs(value - high) else 'upper'} bound"] * int(at_bound)
+        for value, low, high, at_bound in zip(
+            *(columns[name] for name in ("value", "lower_bound", "upper_bound", "at_bound")), strict=True
+        )
+    ]
+    values = value_table(
+        result.names, columns["value"], columns["standard_error"], columns["unit"], result.undetermined, flags
+    )
+    return "\n\n".join(filter(None, [head, values, _quality(result), bullets(list(_cautions(result)))]))
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def table(rows: Sequence[Sequence[str]], alignment: str) -> str:
+    """Columns of text, each aligned by `<` or `>`."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(alignment))]
+    cells = [
+        [f"{cell:{side}{width}}" for cell, side, width in zip(row, alignment, widths, strict=True)]
+        for row in rows
+    ]
+    return "\n".join("  ".join(row).rstrip() for row in cells)
+
+
+def bullets(sentences: Sequence[str]) -> str:
+    """A list, wrapped to the width of a terminal."""
+    options: Any = {"initial_indent": "- ", "subsequent_indent": "  ", "break_long_words": False}
+    return "\n".join(
+        textwrap.fill(sentence, 100, break_on_hyphens=False, **options) for sentence in sentences
+    )
+
+
+def value_table(
+    names: Sequence[str],
+    values: np.ndarray,
+    errors: np.ndarray,
+    units: Sequence[str],
+    undetermined: Sequence[str],
+    flags: Sequence[list[str]] | None = None,
+) -> str:
+    """One row for each free number."""
+    rows = [("parameter", "value", "std. error", "relative", "unit", "")]
+    for index, (name, value, error, unit) in enumerate(zip(names, values, errors, units, strict=True)):
+        notes = ["undetermined"] * (name in undetermined) + (flags[index] if flags else [])
+        relative = f"{_rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
+        rows.append((name, f"{value:.6g}", _rounded(error), relative, unit, ", ".join(notes)))
+    return table(rows, "<>>><<")
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"
+
+
+def _quality(result: "FitResult") -> str:
+    spectra, voltages = iter(result.errors), iter(result.voltage_errors)
+    rows = [("measurement", "error")]
+    for measurement in result.data:
+        parts = [type(measurement).__name__]
+        if not isinstance(measurement, RestVoltage) and measurement.soc is not None:
+            parts.append(f"soc={measurement.soc:.4g}")
+        if len({m.temperature for m in result.data}) > 1:
+            parts.append(f"{measurement.temperature:g} K")
+        parts += [
+            f"{name}={value}"
+            for name, value in measurement.labels.items()
+            if any(m.labels.get(name) != value for m in result.data)
+        ]
+        spectrum = isinstance(measurement, Spectrum)
+        error = f"{100 * next(spectra):.3g} %" if spectrum else f"{1e3 * next(voltages):.3g} mV RMS"
+        rows.append((textwrap.shorten(" ".join(parts), 80, placeholder=" ..."), error))
+    if len(rows) > _MOST_ROWS + 1:
+        rows[_MOST_ROWS:] = [(f"and {len(rows) - _MOST_ROWS} more", "")]
+    lines = [
+        table(rows, "<>"),
+        f"Cost {result.cost:.6g} with {result.degrees_of_freedom} degrees of freedom.",
+    ]
+    if len(result.errors):
+        lines.append(
+            f"Spectra: mean error {100 * result.errors.mean():.3g} %, worst {100 * result.errors.max():.3g} %, "
+            f"sum of squares {result.sum_of_squares:.4g} Ω²."
+        )
+    if result.mesh_error:
+        lines.append(f"Mesh error {100 * result.mesh_error:.2g} %.")
+    return "\n".join(lines)
+
+
+def _cautions(result: "FitResult") -> Iterator[str]:
+    if not result.converged:
+        yield f"The fit {result.search['outcome']}, so the values may not be the best ones."
+    if result.at_bounds:
+        yield (
+            f"On a bound: {count(len(result.at_bounds), 'value')}. The data pulls further, so widen the "
+            "bounds or ask what the model lacks."
+        )
+    for combination in result.combinations[:_MOST_ROWS]:
+        yield f"Undetermined: {combination}."
+    for other in result.alternatives:
+        changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])
+        more = ", ..." if len(other["differs"]) > 6 else ""
+        yield f"Another minimum fits nearly as well, at a cost of {other['cost']:.6g}: {changes}{more}."
+    yield from _noise_cautions(result)
+    if result.mesh_error > COARSE_MESH:
+        yield (
+            f"The mesh is too coarse for these values: it changes the spectra by up to "
+            f"{100 * result.mesh_error:.2g} %. Fit result.model.refined() instead."
+        )
+
+
+def _noise_cautions(result: "FitResult") -> Iterator[str]:
+    """Where the residuals contradict what the standard errors assume of them."""
+    sigmas = Weights(result.settings["weights"]["scale"]).sigmas(result.data, DEFAULT_NOISE)
+    scaled, stated = [], []
+    for measurement, prediction, sigma in zip(result.data, result.predictions, sigmas, strict=True):
+        predicted = (
+            np.stack([prediction.real, prediction.imag]) if np.iscomplexobj(prediction) else prediction
+        )
+        residuals = (predicted - observed(measurement)) / sigma
+        stated += [residuals.ravel()] * (measurement.sigma is not None)
+        scaled.append(
+            residuals[:, np.argsort(measurement.frequency)]
+            if isinstance(measurement, Spectrum)
+            else residuals
+        )
+    if result.noise and result.degrees_of_freedom < 1:
+        yield "There are too few points to estimate the noise, so the errors assume 1 % of |Z| and 1 mV."
+    if stated and (excess := np.sqrt(np.mean(np.concatenate(stated) ** 2))) > 1.2 + 3 / np.sqrt(
+        sum(map(len, stated))
+    ):
+        yield f"The misfit is {excess:.2g} times the stated sigma, so the standard errors are too small."
+    total, points = sum(np.sum(r**2) for r in scaled), sum(r.size for r in scaled)
+    neighbours = sum(np.sum(r[:, 1:] * r[:, :-1]) for r in scaled)
+    if total > 1e-10 * points and neighbours > max(0.5, 3 / np.sqrt(points)) * total:
+        yield (
+            f"The misfit is systematic (neighbouring residuals correlate by {neighbours / total:.2f}). "
+            "The standard errors assume independent noise, so they are too small."
+        )

@@ -1,0 +1,182 @@
+"""What the Fisher information says about the free parameters."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .layout import Layout
+from .problem import Linearisation
+from .study import Study
+from .weights import KINDS
+
+_NO_EFFECT = 1e-13  # Of the largest sensitivity: below it a derivative is rounding error.
+_RANK = 1e-9  # Of the largest singular value, once every column has unit length.
+_INVOLVED = 1e-5  # The least part that a parameter plays in a direction that the data cannot see.
+_QUIETEST = 1e-11  # Of the assumed noise: no fit is exact beyond rounding.
+_UNDETERMINED = 0.5  # Two standard errors then span the whole value.
+
+
+class Information(NamedTuple):
+    """The linearised errors of a fit or of a planned experiment."""
+
+    errors: np.ndarray
+    correlations: np.ndarray
+    singular_values: np.ndarray
+    rank: int
+    null_directions: tuple[dict[str, float], ...]
+    undetermined: tuple[str, ...]
+    combinations: tuple[str, ...]
+    noise: dict[str, float]
+    degrees_of_freedom: int
+
+
+def analyse(
+    study: Study, values: np.ndarray, linearisation: Linearisation, estimate_noise: bool
+) -> Information:
+    """The errors at `values`, for the noise that the study assumes or for that which the residuals show.
+
+    The covariance is the inverse Fisher information when the weights match the noise. In general it is
+    that of the weighted estimate, so stressing some points does not pass for having measured them better.
+    """
+    layout = study.layout
+    residuals, jacobian = study.problem.weigh(values, *linearisation, xp=np)
+    scale = layout.coordinates.scale(values)
+    broken = ~np.isfinite(jacobian).all(axis=0)
+    jacobian = np.where(broken, 0.0, jacobian) * scale
+    norms = np.linalg.norm(jacobian, axis=0)
+    idle = norms <= _NO_EFFECT * norms.max()
+    norms = np.where(idle, 1.0, norms)
+    left, singular, right = _svd(np.where(idle, 0.0, jacobian / norms))
+    rank = int(np.sum(singular > _RANK * singular[0]))
+    left, unseen, to_values = left[: len(residuals), :rank], right[rank:], scale / norms
+
+    variance, noise = _variances(study, residuals, np.sum(left**2, axis=1), estimate_noise)
+    response = (right[:rank].T / singular[:rank]) @ (left.T * np.sqrt(variance))
+    covariance = response @ response.T
+    involved = np.linalg.norm(unseen, axis=0) > _INVOLVED
+    errors = np.where(involved, np.inf, np.sqrt(np.diag(covariance)) * to_values)
+
+    size = _sizes(layout, values)
+    loose = errors > _UNDETERMINED * size
+    null = [direction * to_values for direction in _sparse(unseen)]
+    weak = (covariance * np.outer(to_values / size, to_values / size))[np.ix_(*[loose & ~involved] * 2)]
+    return Information(
+        errors,
+        _correlations(covariance, unseen, involved),
+        _svd(jacobian)[1],
+        rank,
+        tuple(_by_name(layout.names, direction, size) for direction in null),
+        tuple(name for name, flag in zip(layout.names, loose, strict=True) if flag),
+        (
+            *(_name_null(layout, values, direction) for direction in null),
+            *_name_weak(np.array(layout.names)[loose & ~involved], weak),
+        ),
+        noise,
+        int(np.count_nonzero(study.emphasis)) + len(study.problem.penalties.targets) - rank,
+    )
+
+
+def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With one singular value for each column, also where there are fewer rows."""
+    rows, columns = matrix.shape
+    return np.linalg.svd(np.pad(matrix, [(0, max(columns - rows, 0)), (0, 0)]), full_matrices=False)
+
+
+def _variances(
+    study: Study, residuals: np.ndarray, leverage: np.ndarray, estimate: bool
+) -> tuple[np.ndarray, dict[str, float]]:
+    """The variance of each weighted residual, and the noise of each kind of data that states none."""
+    variance = np.append(study.emphasis, np.ones(len(residuals) - len(study.emphasis)))
+    kinds = np.array([KINDS[type(m)] if m.sigma is None else "" for m in study.data])
+    noise = {}
+    for kind in dict.fromkeys(kinds[kinds != ""].tolist()):
+        rows = np.flatnonzero((kinds[study.sources] == kind) & (study.emphasis > 0))
+        spare = np.sum(1 - leverage[rows])
+        ratio = np.sum(residuals[rows] ** 2 / variance[rows]) / spare if estimate and spare > 0.5 else 1.0
+        ratio = max(ratio, _QUIETEST**2)
+        variance[rows] *= ratio
+        noise[kind] = float(study.noise[kind] * np.sqrt(ratio))
+    return variance, noise
+
+
+def _sizes(layout: Layout, values: np.ndarray) -> np.ndarray:
+    """What an error is compared with: the value, or a share of the bounds for one that may well be zero."""
+    coordinates = layout.coordinates
+    return np.maximum(np.abs(values), np.minimum(coordinates.knee, (coordinates.high - coordinates.low) / 4))
+
+
+def _correlations(covariance: np.ndarray, unseen: np.ndarray, involved: np.ndarray) -> np.ndarray:
+    """In the limit of an infinite error along the unseen directions, which then outweigh all others."""
+    limit = np.where(
+        np.outer(involved, involved), unseen.T @ unseen, covariance * np.outer(~involved, ~involved)
+    )
+    spread = np.sqrt(np.maximum(np.diag(limit), 1e-300))
+    correlations = np.clip(limit / spread[:, None] / spread, -1, 1)
+    np.fill_diagonal(correlations, 1.0)
+    return correlations
+
+
+def _sparse(basis: np.ndarray) -> np.ndarray:
+    """The same space, spanned by directions that each involve few parameters: Gauss-Jordan elimination."""
+    basis = basis.copy()
+    for row in range(len(basis)):
+        pivot = np.argmax(np.abs(basis[row]))
+        unit = basis[row] / basis[row, pivot]
+        basis -= np.outer(basis[:, pivot], unit)
+        basis[row] = unit
+    basis[np.abs(basis) < _INVOLVED] = 0.0
+    return basis[np.argsort(np.argmax(basis != 0, axis=1), kind="stable")]
+
+
+def _by_name(names: Sequence[str], direction: np.ndarray, size: np.ndarray) -> dict[str, float]:
+    """Scaled so that the first change is positive and the largest relative one is 100 %."""
+    moved = np.flatnonzero(direction)
+    direction = direction * np.sign(direction[moved[0]]) / np.abs(direction / size).max()
+    return {names[index]: float(direction[index]) for index in moved}
+
+
+def _name_null(layout: Layout, values: np.ndarray, direction: np.ndarray) -> str:
+    """A direction without effect, in words: as a product of powers if it is one, else as a sum."""
+    moved = np.flatnonzero(direction)
+    names, change = [layout.names[index] for index in moved], direction[moved] / direction[moved[0]]
+    if len(names) == 1:
+        return f"{names[0]} has no effect on the data"
+    if (
+        len(names) == 2
+        and len({layout.units[index] for index in moved}) == 1
+        and abs(abs(change[1]) - 1) < 1e-6
+    ):
+        return f"only {names[0]} {'+' if change[1] < 0 else '-'} {names[1]} is determined"
+    if np.all(values[moved] != 0):
+        powers = change / values[moved]
+        powers = powers / np.abs(powers).min() * np.sign(powers[0])
+        if np.abs(powers).max() < 20 and np.abs(2 * powers - np.round(2 * powers)).max() < 1e-4:
+            if len(names) == 2:
+                sign = "*" if powers[1] < 0 else "/"
+                return f"only {_power(names[0], abs(powers[1]))} {sign} {_power(names[1], powers[0])} is determined"
+            factors = [f"{name} * {_power('k', power)}" for name, power in zip(names, powers, strict=True)]
+            return f"nothing changes, for any k, with {', '.join(factors)}"
+    shifts = [f"{name} {step:+.3g} d" for name, step in zip(names, change, strict=True)]
+    return f"nothing changes, for a small d, with {', '.join(shifts)}"
+
+
+def _power(base: str, exponent: float) -> str:
+    return base if abs(exponent - 1) < 1e-3 else f"{base}^{exponent:.3g}"
+
+
+def _name_weak(names: np.ndarray, covariance: np.ndarray) -> list[str]:
+    """The directions that the noise hides, from a covariance of relative changes."""
+    variances, directions = np.linalg.eigh(covariance)
+    sentences = []
+    for variance, direction in zip(variances[::-1], directions.T[::-1], strict=True):
+        if variance > _UNDETERMINED**2:
+            main = [
+                i
+                for i in np.argsort(-np.abs(direction))[:8]
+                if abs(direction[i]) > 0.2 * np.abs(direction).max()
+            ]
+            step = 100 * np.sqrt(variance) * direction * np.sign(direction[main[0]])
+            changes = ", ".join(f"{names[i]} {float(f'{step[i]:.2g}'):+g} %" for i in main)
+            sentences.append(f"the noise hides a change of {changes}")
+    return sentences
