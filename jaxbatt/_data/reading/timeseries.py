@@ -150,7 +150,7 @@ def _looks_flipped(time: np.ndarray, current: np.ndarray, voltage: np.ndarray | 
             "this looks like a drive cycle, yet it charges the cell" if reversals >= 10 and charges else None
         )
     steps, response = np.diff(current), np.diff(voltage)
-    if np.abs(steps).max() > 0.1 * np.abs(current).max():
+    if np.abs(steps).max() > 0.1 * np.abs(current).max() or current.min() < 0 < current.max():
         large = np.abs(steps) > 0.2 * np.abs(steps).max()
         votes = steps[large] * response[large]
         return (
