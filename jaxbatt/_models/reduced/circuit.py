@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from ..._checks import ROOM_TEMPERATURE, check_soc, check_temperature, real_array
 from ..._numerics.compile import jit
 from ..._numerics.linearised import on_complex
+from ..._numerics.modal import reciprocal, transfer_function
 from ..contract import AbstractStateModel, Laplace, as_state
 from .zarc import power, rc_branches
 
@@ -32,11 +33,11 @@ class Chain(NamedTuple):
     """What each RC branch of the ZARC adds to the mean to give the surface value."""
     electrolyte: Scalar
     reaction_current: Scalar | None = None
-    """No state: in time, all the current reacts. `transfer` sets it to the part that the double layer leaves."""
+    """No state: in time all the current reacts. In a spectrum, the part that the double layer leaves."""
 
     @property
     def surface(self) -> Array:
-        return self.mean + self.branches.sum(axis=-1)
+        return self.mean + self.branches.sum()
 
     def reacting(self, current: Scalar) -> Scalar:
         """The current through the charge-transfer resistance."""
@@ -58,6 +59,32 @@ class Elements(NamedTuple):
     electrolyte_time: Scalar
 
 
+class Arc(NamedTuple):
+    """A double layer takes `coefficient × s^exponent` times as much of a small current as its reaction."""
+
+    coefficient: Scalar
+    exponent: Scalar | None = None
+    """None for an ideal capacitor."""
+
+
+def _response(s: Laplace, elements: Elements, arc: Arc) -> Chain:
+    """The small-signal response of a chain to the current, with the exact ZARC as its only branch."""
+    zarc = reciprocal(1 + power(elements.diffusion_time * s, elements.diffusion_exponent))
+    return Chain(
+        mean=reciprocal(elements.capacity * s),
+        branches=elements.diffusion_gain * zarc,
+        electrolyte=elements.electrolyte_gain * reciprocal(1 + elements.electrolyte_time * s),
+        reaction_current=reciprocal(
+            1 + arc.coefficient * (s if arc.exponent is None else power(s, arc.exponent))
+        ),
+    )
+
+
+def _merged(state: Chains, current: Scalar) -> Chains:
+    """A state in the form of `_response`."""
+    return tuple(Chain(chain.mean, chain.branches.sum(), chain.electrolyte, current) for chain in state)
+
+
 class DiscreteCircuit(eqx.Module):
     """A circuit as `x[k+1] = A @ x[k] + B * current[k]`, exact for a current that is held over each step."""
 
@@ -74,7 +101,8 @@ class DiscreteCircuit(eqx.Module):
         """The terminal voltage in volts. Its gradient by `x` is the output matrix of a Kalman filter."""
         if jnp.shape(x) != self.B.shape:
             raise ValueError(
-                f"x must be one state of shape {self.B.shape}, got shape {jnp.shape(x)}. For many, use jax.vmap."
+                f"x must be one state of shape {self.B.shape}, got shape {jnp.shape(x)}. "
+                "For many, use jax.vmap."
             )
         rows = jnp.asarray(x, dtype=float).reshape(len(self.model.chain_names), -1)
         state = tuple(Chain(row[0], row[1:-1], row[-1]) for row in rows)
@@ -89,11 +117,11 @@ class AbstractCircuit(AbstractStateModel):
 
     @abc.abstractmethod
     def _elements(self, state: Chains, temperature: Scalar) -> tuple[Elements, ...]:
-        """The values of each chain, which may depend on that chain's mean and on nothing else of the state."""
+        """The values of each chain, which may depend on its own mean and on nothing else of the state."""
 
     @abc.abstractmethod
-    def _bypass(self, s: Laplace, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Laplace, ...]:
-        """For each chain, the small current through its double layer over that through its reaction."""
+    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
+        """The charge-transfer arc of each chain."""
 
     def _at_rest(self, mean: Scalar) -> Chain:
         return Chain(mean, jnp.zeros(self.branches), jnp.zeros(()))
@@ -142,29 +170,38 @@ class AbstractCircuit(AbstractStateModel):
 
         return lambda b: tuple(map(one, b, couplings, inverses))
 
+    def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        state, current = as_state(self.rest_state(soc, temperature)), jnp.zeros(())
+        slopes, resistance = jax.grad(self.voltage, (0, 1))(_merged(state, current), current, temperature)
+
+        def network(s: Laplace, chains: Any) -> Laplace:
+            return sum(
+                slope * response
+                for elements, arc, slopes in chains
+                for slope, response in zip(slopes, _response(s, elements, arc), strict=True)
+            )
+
+        chains = zip(
+            self._elements(state, temperature), self._arcs(state, current, temperature), slopes, strict=True
+        )
+        return transfer_function(network, s, list(chains)) + resistance + s * self.inductance()
+
     def transfer(
         self, s: Laplace, state: Chains, current: Scalar, temperature: Scalar, output: Callable[..., Any]
     ) -> Any:
-        def response(elements: Elements, coupling: Chain, bypass: Laplace) -> Chain:
-            mean = 1 / (elements.capacity * s)
-            zarc = 1 / (1 + power(elements.diffusion_time * s, elements.diffusion_exponent))
+        def one(elements: Elements, arc: Arc, coupling: Chain) -> Chain:
             # Away from rest, elements that vary with the mean add a term of their own.
-            times = self._lags(elements)[1][:, None]
-            drift = jnp.sum(coupling.branches[:, None] * times / (1 + times * s[None]), axis=0)
-            gain = elements.electrolyte_gain + coupling.electrolyte * elements.electrolyte_time * mean
-            return Chain(
-                mean=mean,
-                branches=(elements.diffusion_gain * zarc + drift * mean)[:, None],
-                electrolyte=gain / (1 + elements.electrolyte_time * s),
-                reaction_current=1 / (1 + bypass),
+            fixed, times = _response(s, elements, arc), self._lags(elements)[1][:, None]
+            solid = jnp.sum(coupling.branches[:, None] * reciprocal(s[None] + 1 / times), axis=0)
+            liquid = coupling.electrolyte * reciprocal(s + 1 / elements.electrolyte_time)
+            return fixed._replace(
+                branches=fixed.branches + solid * fixed.mean,
+                electrolyte=fixed.electrolyte + liquid * fixed.mean,
             )
 
         point = state, current, temperature
-        responses = map(
-            response, self._elements(state, temperature), self._couplings(*point), self._bypass(s, *point)
-        )
-        merged = tuple(Chain(c.mean, c.branches.sum(keepdims=True), c.electrolyte, current) for c in state)
-        _, linear = jax.linearize(lambda pair: output(*pair, temperature), (merged, current))
+        responses = map(one, self._elements(state, temperature), self._arcs(*point), self._couplings(*point))
+        _, linear = jax.linearize(lambda pair: output(*pair, temperature), (_merged(state, current), current))
         return jax.vmap(on_complex(linear))((tuple(responses), jnp.ones_like(s)))
 
     def discretise(

@@ -1,22 +1,32 @@
 """Salt diffusion across a cell in closed form, after Couto et al. (2022)."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, Complex, Scalar
 from numpy.typing import ArrayLike
 
 from ..._checks import ROOM_TEMPERATURE, check_frequency, check_temperature
 from ..._numerics.compile import jit
-from ..._parameters.cell import KELVIN, TRANSFERENCE, Cell
+from ..._numerics.modal import reciprocal, transfer_function
+from ..._parameters.cell import KELVIN, TRANSFERENCE, Cell, Electrode
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
 from ..._parameters.properties import Number, evaluate
 from ..contract import AbstractClosedFormModel, Laplace
 from .hyperbolic import slab
-from .optional import optional_quantity
 
 _SHARE = Range(0.0, 1.0, (True, False), "at least 0 and below 1 (a fraction, not per cent)")
+
+
+class _Layers(NamedTuple):
+    """The negative electrode, the positive one and the separator as lines for the relative concentration."""
+
+    capacity: Array
+    resistance: Array
+    root_time: Array
+    """√(resistance × capacity)."""
 
 
 class ElectrolyteModel(AbstractClosedFormModel):
@@ -38,10 +48,10 @@ class ElectrolyteModel(AbstractClosedFormModel):
     """
 
     diffusion_time: Number = quantity("s", POSITIVE)
-    """τ_e,d = L²/(D ε^(b−1)) of the whole cell. In general (Σ εL)²/(D ε^(b+1)) with the separator's ε^(b+1)."""
+    """τ_e,d = L²/(D ε^(b−1)) of the whole cell; in general (Σ εL)²/(D ε^(b+1)) with the separator's ε, b."""
     negative_capacity: Number = quantity("A s", POSITIVE)
     """F A ε L c/(1 − t⁺): the charge that would move all the salt in the negative electrode's pores."""
-    positive_capacity: Number | None = optional_quantity("A s", POSITIVE)
+    positive_capacity: Number | None = quantity("A s", POSITIVE, default=None)
     """None makes it equal to the negative one."""
     separator_fraction: Number = quantity("", _SHARE, default=1 / 9)
     """The separator's share of the pore volume."""
@@ -75,6 +85,11 @@ class ElectrolyteModel(AbstractClosedFormModel):
         """
         if not isinstance(cell, Cell):
             raise TypeError(f"from_cell needs a Cell, such as model.cell, got {type(cell).__name__}.")
+        if not isinstance(cell.negative, Electrode):
+            raise ValueError(
+                "ElectrolyteModel needs two porous electrodes, but this cell's negative is lithium metal. "
+                "Use jaxbatt.HalfCell."
+            )
         electrolyte, layers = cell.electrolyte, (cell.negative, cell.separator, cell.positive)
         rest = electrolyte.concentration
         transference = evaluate(electrolyte.transference_number, rest)
@@ -116,48 +131,53 @@ class ElectrolyteModel(AbstractClosedFormModel):
         return _terminal_response(self, check_frequency(frequency), check_temperature(temperature))
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
-        negative, positive = self._terminals(s, temperature)
         slope = 2 * thermal_voltage(temperature) * (1 - self.transference_number) * self.thermodynamic_factor
-        diffusion = slope * (positive / self.positive_concentration - negative / self.negative_concentration)
+        weights = jnp.stack([-slope / self.negative_concentration, slope / self.positive_concentration])
+        diffusion = transfer_function(_voltage, s, (self._layers(temperature), weights))
         faster = arrhenius(self.conduction_activation_energy, temperature, self.reference_temperature)
         return diffusion + self.series_resistance / faster + s * self.series_inductance
 
-    def _terminals(self, s: Laplace, temperature: Scalar) -> tuple[Laplace, Laplace]:
-        """The solution of the six boundary conditions, as a network in which no pole at s = 0 must cancel.
-
-        Each layer is a diffusion line with a capacity and a resistance. The separator acts as a T of two
-        arms and a shunt. An electrode is its capacity, fed by the current, behind the `path` from its mean
-        concentration to the node of that T.
-        """
-
-        def layers(*values: Scalar | float) -> Array:
-            return jnp.array(values).reshape(-1, *(1,) * s.ndim)
-
+    def _layers(self, temperature: Scalar) -> _Layers:
         negative = self.negative_capacity
         positive = negative if self.positive_capacity is None else self.positive_capacity
         total = (negative + positive) / (1 - self.separator_fraction)
         faster = arrhenius(self.diffusion_activation_energy, temperature, self.reference_temperature)
-        share = layers(negative / total, positive / total, self.separator_fraction)
-        time = (self.diffusion_time / faster * jnp.ones(s.shape))[None] / layers(
-            self.negative_transport, self.positive_transport, 1.0
+        share = jnp.array([negative / total, positive / total, self.separator_fraction])
+        time = (
+            self.diffusion_time / faster / jnp.array([self.negative_transport, self.positive_transport, 1.0])
         )
-        capacity, resistance = share * total, share * time / total
-        line = slab(share * jnp.sqrt(time) * jnp.sqrt(s)[None])
+        return _Layers(share * total, share * time / total, share * jnp.sqrt(time))
 
-        source = layers(-1.0, 1.0)  # Charging makes salt in the positive electrode.
-        admittance = s[None] * capacity[:2]
-        path = resistance[:2] * line.coth_excess[:2] + resistance[2:] * line.half_tanh[2:]
-        passed = 1 / (1 + admittance * path)
-        # The total of salt does not change, which fixes the concentration at the node.
-        stored = line.over_sinh[2:] * capacity[:2] * passed
-        surplus = source * stored * path
-        node = -(surplus[:1] + surplus[1:]) / (stored[:1] + stored[1:] + capacity[2:])
-        mean, outflow = (node + source * path) * passed, (source - admittance * node) * passed
-        terminals = mean + outflow * resistance[:2] * line.sinh_deficit[:2]
-        return terminals[0], terminals[1]
+
+def _terminals(s: Laplace, layers: _Layers) -> Complex[Array, "2 frequencies"]:
+    """The solution of the six boundary conditions, as a network in which no pole at s = 0 must cancel.
+
+    The separator acts as a T of two arms and a shunt. An electrode is its capacity, fed by the current,
+    behind the `path` from its mean concentration to the node of that T.
+    """
+    capacity, resistance, root_time = layers
+    line = slab(root_time * jnp.sqrt(s)[None])
+    source = jnp.array([[-1.0], [1.0]])  # Charging makes salt in the positive electrode.
+    admittance = s[None] * capacity[:2]
+    path = resistance[:2] * line.coth_excess[:2] + resistance[2:] * line.half_tanh[2:]
+    passed = reciprocal(1 + admittance * path)
+    # The total of salt does not change, which fixes the concentration at the node.
+    stored = line.over_sinh[2:] * capacity[:2] * passed
+    surplus = source * stored * path
+    node = -(surplus[:1] + surplus[1:]) * reciprocal(stored[:1] + stored[1:] + capacity[2:])
+    mean, outflow = (node + source * path) * passed, (source - admittance * node) * passed
+    return mean + outflow * resistance[:2] * line.sinh_deficit[:2]
+
+
+def _voltage(s: Laplace, coefficients: tuple[_Layers, Array]) -> Laplace:
+    layers, weights = coefficients
+    negative, positive = weights * _terminals(s, layers)
+    return negative + positive
 
 
 @jit
 def _terminal_response(model: ElectrolyteModel, frequency: Array, temperature: Array) -> tuple[Array, Array]:
     frequency, temperature = jnp.broadcast_arrays(frequency, temperature)
-    return model._terminals(2j * jnp.pi * frequency, temperature)
+    layers = jax.vmap(model._layers, out_axes=-1)(temperature.ravel())
+    negative, positive = _terminals(2j * jnp.pi * frequency.ravel(), layers).reshape(2, *frequency.shape)
+    return negative, positive

@@ -7,20 +7,23 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from ..._parameters.cell import Cell, Electrode, Separator
+from ..._parameters.cell import Cell, Electrode, Separator, full_cell_requirement
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import Requirement, part
 from ..._parameters.properties import evaluate
-from ..contract import Laplace
-from .circuit import AbstractCircuit, Chain, Chains, Elements
+from .. import grouping
+from ..electrolyte import DEPLETED
+from ..interface import site_factor
+from .circuit import AbstractCircuit, Arc, Chain, Chains, Elements
 from .zarc import branches_requirement
 
 SOLID_EXPONENT, SOLID_TIME = 0.82, 0.0207  # α and β of equation 9
 ELECTROLYTE_TIME = 0.3983  # β of equation 28, whose α is taken as 1
+_SLACK = 1e-6  # of stoichiometry, which lets a run start from exactly 0 or 1
 
 
 class ValidityRatios(NamedTuple):
-    """The two ratios of equation 45, each for the electrode where it is larger. Both should be far below 1."""
+    """The ratios of equation 45, each for the electrode where it is larger. Both should be far below 1."""
 
     time: Scalar
     """The separator's diffusion time over the electrode's."""
@@ -56,6 +59,7 @@ class FractionalECM(AbstractCircuit):
     chain_names: ClassVar[tuple[str, ...]] = ("positive", "negative")
 
     def requirements(self) -> Iterator[Requirement]:
+        yield full_cell_requirement(self)
         yield branches_requirement(self.branches)
         for name in self.chain_names:
             for extension in ("sizes", "film"):
@@ -90,12 +94,11 @@ class FractionalECM(AbstractCircuit):
         self, state: Chains, current: Scalar, temperature: Scalar
     ) -> tuple[Scalar, Scalar]:
         """The terms of equation 41, split in the middle of the separator."""
-        cell, electrolyte = self.cell, self.cell.electrolyte
-        rest = electrolyte.concentration
-        conductivity = evaluate(electrolyte.conductivity, rest)
-        conductivity *= self._faster(electrolyte.conduction_activation_energy, temperature)
-        slope = 2 * thermal_voltage(temperature) * (1 - evaluate(electrolyte.transference_number, rest))
-        slope *= evaluate(electrolyte.thermodynamic_factor, rest)
+        cell, conductivity, slope = (
+            self.cell,
+            self._conductivity(temperature),
+            self._diffusion_voltage(temperature),
+        )
 
         def one(electrode: Electrode, sign: int, chain: Chain) -> Scalar:
             liquid = (_path(electrode) / 3 + _path(cell.separator) / 2) / conductivity
@@ -123,26 +126,32 @@ class FractionalECM(AbstractCircuit):
         return self.cell.min_voltage, self.cell.max_voltage
 
     def margins(self, state: Chains) -> dict[str, Scalar]:
-        margins = {}
+        margins = {"the electrolyte is depleted": 1 + jnp.minimum(*(c.electrolyte for c in state)) - DEPLETED}
         for name, chain in zip(self.chain_names, state, strict=True):
-            margins[f"the {name} particle is empty"] = chain.surface
-            margins[f"the {name} particle is full"] = 1 - chain.surface
-            margins[f"the electrolyte in the {name} electrode is depleted"] = 1 + chain.electrolyte
+            margins[f"the {name} particles are empty"] = chain.surface + _SLACK
+            margins[f"the {name} particles are full"] = 1 - chain.surface + _SLACK
         return margins
 
     def variables(self, state: Chains, current: Scalar, temperature: Scalar) -> dict[str, Array]:
-        variables = {}
+        negative, positive = self.electrode_voltages(state, current, temperature)
+        salt = state[0].electrolyte - state[1].electrolyte
+        variables = {
+            "negative_voltage": negative,
+            "positive_voltage": positive,
+            "electrolyte_overpotential": self._diffusion_voltage(temperature) * salt,
+        }
         for name, (electrode, sign), chain in zip(self.chain_names, self._electrodes(), state, strict=True):
-            overpotential = self._overpotential(electrode, sign, chain, current, temperature)
             variables |= {
-                f"{name}.stoichiometry": chain.mean,
-                f"{name}.surface_stoichiometry": chain.surface,
-                f"{name}.electrolyte_concentration": self.cell.electrolyte.concentration
+                f"{name}_stoichiometry": chain.mean,
+                f"{name}_surface_stoichiometry": chain.surface,
+                f"{name}_electrolyte_concentration": self.cell.electrolyte.concentration
                 * (1 + chain.electrolyte),
-                f"{name}.overpotential": overpotential,
-                f"{name}.potential": self._ocp(electrode, chain, temperature) + overpotential,
+                f"{name}_overpotential": self._overpotential(electrode, sign, chain, current, temperature),
             }
-        return variables
+        # Beside the separator the concentration is that at rest, and only half the separator's drop remains.
+        drop = _path(self.cell.separator) / (2 * self._conductivity(temperature))
+        drop += self.cell.negative.thickness / (2 * self.cell.negative.conductivity)
+        return variables | {"anode_potential": negative + current * drop / self.cell.area}
 
     def _electrodes(self) -> tuple[tuple[Electrode, int], ...]:
         """Each electrode, with the sign of its oxidation current on charge."""
@@ -150,6 +159,15 @@ class FractionalECM(AbstractCircuit):
 
     def _faster(self, activation_energy: Scalar, temperature: Scalar) -> Scalar:
         return arrhenius(activation_energy, temperature, self.cell.reference_temperature)
+
+    def _conductivity(self, temperature: Scalar) -> Scalar:
+        electrolyte = self.cell.electrolyte
+        faster = self._faster(electrolyte.conduction_activation_energy, temperature)
+        return evaluate(electrolyte.conductivity, electrolyte.concentration) * faster
+
+    def _diffusion_voltage(self, temperature: Scalar) -> Scalar:
+        """The factor of equation 2b, for the relative concentration."""
+        return grouping.stack(self.cell, [], temperature).diffusion_voltage(jnp.ones(()))
 
     def _ocp(self, electrode: Electrode, chain: Chain, temperature: Scalar) -> Scalar:
         warming = temperature - self.cell.reference_temperature
@@ -168,7 +186,10 @@ class FractionalECM(AbstractCircuit):
             electrode.reaction_activation_energy, temperature
         )
         density = (
-            rate * electrode.max_concentration * jnp.sqrt(x * (1 - x) * self.cell.electrolyte.concentration)
+            rate
+            * electrode.max_concentration
+            * jnp.sqrt(self.cell.electrolyte.concentration)
+            * site_factor(x)
         )
         return 2 * density * (1 + chain.electrolyte / 2) * self._interface(electrode)
 
@@ -187,7 +208,7 @@ class FractionalECM(AbstractCircuit):
 
         def one(electrode: Electrode, sign: int, chain: Chain) -> Elements:
             capacity = -sign * electrode.areal_capacity * area
-            diffusivity = evaluate(electrode.diffusivity, chain.mean)
+            diffusivity = evaluate(grouping.diffusivity(electrode), chain.mean)
             diffusivity *= self._faster(electrode.diffusion_activation_energy, temperature)
             time = (electrode.radius / jnp.sqrt(diffusivity)) ** 2  # D⁻² would overflow a float32 gradient.
             return Elements(
@@ -203,11 +224,15 @@ class FractionalECM(AbstractCircuit):
 
         return tuple(one(*side, chain) for side, chain in zip(self._electrodes(), state, strict=True))
 
-    def _bypass(self, s: Laplace, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Laplace, ...]:
-        def one(electrode: Electrode, chain: Chain) -> Laplace:
+    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
+        def one(electrode: Electrode, chain: Chain) -> Arc:
             scale = self._reaction_scale(electrode, chain, temperature)
             resistance = 2 * thermal_voltage(temperature) / (scale * jnp.sqrt(1 + (current / scale) ** 2))
-            return s * resistance * electrode.double_layer_capacitance * self._interface(electrode)
+            capacitance = electrode.double_layer_capacitance * self._interface(electrode)
+            if (carbon := electrode.carbon) is not None:
+                volume = electrode.thickness * self.cell.area
+                capacitance += carbon.double_layer_capacitance * carbon.surface_area * volume
+            return Arc(resistance * capacitance)
 
         return tuple(
             one(electrode, chain) for (electrode, _), chain in zip(self._electrodes(), state, strict=True)

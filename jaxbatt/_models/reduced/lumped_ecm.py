@@ -12,10 +12,8 @@ from ..._parameters.cell import KELVIN, limits_requirement
 from ..._parameters.constants import SECONDS_PER_HOUR, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Requirement, material_property, quantity
 from ..._parameters.properties import Number, Property, evaluate
-from ..contract import Laplace
-from .circuit import AbstractCircuit, Chains, Elements
-from .optional import optional_quantity
-from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement, power
+from .circuit import AbstractCircuit, Arc, Chains, Elements
+from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement
 
 _OVERRUN = 0.1  # of the capacity. No real cell has exactly the capacity of its open-circuit curve.
 
@@ -54,8 +52,8 @@ class LumpedECM(AbstractCircuit):
     """The ZARC's time constant, which for a sphere is 0.0207 radius²/diffusivity."""
     diffusion_exponent: Number = quantity("", BRANCHED_EXPONENT, default=0.82)
     series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
-    min_voltage: Number | None = optional_quantity("V")
-    max_voltage: Number | None = optional_quantity("V")
+    min_voltage: Number | None = quantity("V", default=None)
+    max_voltage: Number | None = quantity("V", default=None)
     series_activation_energy: Number = quantity("J/mol", default=0.0)
     """Like the other energies, positive if the resistance falls as the cell warms."""
     reaction_activation_energy: Number = quantity("J/mol", default=0.0)
@@ -140,9 +138,9 @@ class LumpedECM(AbstractCircuit):
         )
         return (elements,)
 
-    def _bypass(self, s: Laplace, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Laplace, ...]:
+    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
         # The constant-phase element stays as it is while heat and current lower the resistance beside it.
         lower = self._faster(self.reaction_activation_energy, temperature)
         lower *= jnp.sqrt(1 + self._relative_current(state, current, temperature) ** 2)
         time = evaluate(self.charge_transfer_time, state[0].mean)
-        return (power(time * s, self.charge_transfer_exponent) / lower,)
+        return (Arc(time**self.charge_transfer_exponent / lower, self.charge_transfer_exponent),)

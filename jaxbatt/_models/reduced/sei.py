@@ -1,9 +1,10 @@
 """The hybrid model of a surface film, after Rasu, Zhang, Jung, Siegel and Song."""
 
 import jax.numpy as jnp
-from jaxtyping import Scalar
+from jaxtyping import Array, Scalar
 
 from ..._checks import ROOM_TEMPERATURE
+from ..._numerics.modal import reciprocal, transfer_function
 from ..._parameters.cell import KELVIN
 from ..._parameters.constants import arrhenius
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, material_property, quantity
@@ -59,6 +60,12 @@ class SEIModel(AbstractClosedFormModel):
             self.conduction_activation_energy, temperature, reference
         )
         time = self.diffusion_time() / arrhenius(self.diffusion_activation_energy, temperature, reference)
-        film = resistance * (1 - slab(jnp.sqrt(time) * jnp.sqrt(s)).half_tanh)
-        cpe = evaluate(self.cpe_coefficient, soc) * power(s, evaluate(self.cpe_exponent, soc))
-        return self.series_resistance + s * self.series_inductance + film / (1 + film * cpe)
+        cpe = evaluate(self.cpe_coefficient, soc), evaluate(self.cpe_exponent, soc)
+        film = transfer_function(_film, s, (resistance, jnp.sqrt(time), *cpe))
+        return self.series_resistance + s * self.series_inductance + film
+
+
+def _film(s: Laplace, coefficients: tuple[Array, ...]) -> Laplace:
+    resistance, root_time, cpe_coefficient, cpe_exponent = coefficients
+    bare = resistance * (1 - slab(root_time * jnp.sqrt(s)).half_tanh)
+    return bare * reciprocal(1 + bare * cpe_coefficient * power(s, cpe_exponent))
