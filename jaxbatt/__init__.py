@@ -8,6 +8,7 @@ from ._fitting import *
 from ._models.contract import AbstractClosedFormModel, AbstractStateModel
 from ._models.dfn import DFN
 from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
+from ._models.half_cell import HalfCell
 from ._models.mesh import Mesh
 from ._models.reduced import *
 from ._models.spm import SPM

@@ -8,6 +8,7 @@ The network carries the diffusive salt flow n and the relative concentration c b
 electrode is described as if it lay on the left and passed a unit anodic current into the separator.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,16 +35,17 @@ class InterfaceSlopes(NamedTuple):
 
 
 def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
-    state = interface.rest_state(stoichiometry, 1)
-    surface = jnp.full((1, 1), stoichiometry)
-    by_surface, by_potential, _ = interface.slopes(surface, state.potential, Drive(jnp.ones(1)))
+    # The reaction vanishes at rest, so it changes to first order through the overpotential alone.
+    kinetics = functools.partial(interface.kinetics, stoichiometry, drive=Drive(jnp.ones(())))
+    conductance = jax.jvp(kinetics, (jnp.zeros(1),), (jnp.ones(1),))[1]
     particles = interface.particles
     if particles is None:
-        return InterfaceSlopes(by_potential[0], None, None, interface.capacitance, interface.film)
+        return InterfaceSlopes(conductance, None, None, interface.capacitance, interface.film)
+    ocp_slope = jax.jvp(interface.ocp, (stoichiometry,), (jnp.ones_like(stoichiometry),))[1]
     time = particles.radii**2 / particles.diffusion_rate(stoichiometry)
-    feedback = by_surface[0, 0] * time / (particles.capacity * particles.radii)
+    feedback = -conductance * ocp_slope * time / (particles.capacity * particles.radii)
     return InterfaceSlopes(
-        by_potential[0, 0] * particles.areas, feedback, time, interface.capacitance, interface.film
+        conductance * particles.areas, feedback, time, interface.capacitance, interface.film
     )
 
 
@@ -82,9 +84,10 @@ class SaltSlopes(NamedTuple):
 def salt_slopes(stack: Stack) -> SaltSlopes:
     one, zero = jnp.ones(()), jnp.zeros(())
 
+    conductance = jax.jacfwd(stack.salt_flow)(one, one, one, zero)
+
     def of_layer(layer: Layer) -> LayerSlopes:
-        conductance = jax.jacfwd(stack.salt_flow)(one, one, layer.diffusion_resistance(one), zero)
-        return LayerSlopes(layer.capacity, 1 / conductance)
+        return LayerSlopes(layer.capacity, layer.diffusion_resistance(one) / conductance)
 
     return SaltSlopes(
         [of_layer(layer) for layer in stack.layers],
@@ -104,6 +107,8 @@ class Termination(NamedTuple):
     impedance: Array
     voltage: Array
     voltage_by_flow: Array
+    stores_salt: bool = True
+    """If not, the left-hand side of the first relation is zero, which fixes n."""
 
 
 def join(
@@ -112,16 +117,17 @@ def join(
     """The impedance of two electrodes and the layers between them, less those layers' ohmic resistance."""
     # Charging draws a unit cathodic current from the negative electrode.
     source, impedance = -negative.concentration, negative.impedance
-    sections = []
+    sections, stores = [], negative.stores_salt
     for grid, layer in zip(grids, salt.layers[1:-1], strict=True):
         # A symmetric layer is a T: its odd modes make the arms, and its even modes the leg.
         z = s * (layer.capacity * layer.diffusion_resistance)
         even, odd = mode_sums(grid.even, z)[0], mode_sums(grid.odd, z)[0]
         arm = layer.diffusion_resistance * (grid.margin + 2 * odd)
         leg = layer.diffusion_resistance * (even - odd)
-        loop = reciprocal(impedance + arm + leg)
-        sections.append((source * loop, leg * loop, arm))
-        source, impedance = source * leg * loop, (impedance + arm) * leg * loop + arm
+        behind = impedance + arm if stores else impedance
+        loop = reciprocal(behind + leg if stores else behind)
+        sections.append((source * loop, leg * loop if stores else 0.0, arm))
+        source, impedance, stores = source * leg * loop, behind * leg * loop + arm, True
     flow = (source - positive.concentration) * reciprocal(impedance + positive.impedance)
     voltage = positive.voltage - positive.voltage_by_flow * flow + negative.voltage
     for free, passed, arm in reversed(sections):

@@ -101,11 +101,14 @@ class Interface:
             else jnp.sum(self.particles.areas[:, None] * reaction, axis=0)
         )
 
-    def reaction(self, surface: Surfaces, potential: Sites, drive: Drive) -> Surfaces:
-        """Symmetric Butler-Volmer kinetics."""
-        growth = jnp.exp((potential[None] - self.ocp(surface)) / (2 * self.thermal_voltage))
+    def kinetics(self, surface: Surfaces, overpotential: Surfaces, drive: Drive) -> Surfaces:
+        """The symmetric Butler-Volmer law."""
+        growth = jnp.exp(overpotential * (0.5 / self.thermal_voltage))
         forward, backward = (drive.even + drive.odd)[None] * growth, (drive.even - drive.odd)[None] / growth
         return self.exchange_current(surface) * (forward - backward)
+
+    def reaction(self, surface: Surfaces, potential: Sites, drive: Drive) -> Surfaces:
+        return self.kinetics(surface, potential[None] - self.ocp(surface), drive)
 
     def flows(self, state: ElectrodeState, drive: Drive) -> tuple[Sites, ElectrodeState]:
         """The current that passes the outer capacitance, and the rates, of which the outer potential's
@@ -178,7 +181,7 @@ class Interface:
         surface, inner = self.surface(state), reacting_potential(state)
         area = self.total(jnp.ones_like(surface))
         charge = self.capacitance * state.potential + (0.0 if self.film is None else self.film[1] * inner)
-        profiles = {"overpotential": self.total(inner[None] - self.ocp(surface) + 0 * surface) / area}
+        profiles = {"overpotential": self.total(inner[None] - self.ocp(surface)) / area}
         profiles["double_layer_charge"] = charge
         if self.particles is not None and state.particles is not None:
             profiles["surface_stoichiometry"] = self.total(surface) / area

@@ -8,6 +8,7 @@ from .._numerics import grids
 
 _ELECTRODE_STRETCH = 2.4
 _LAYER_STRETCH = 1.0
+_FOIL_STRETCH = 3.2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,3 +60,8 @@ def porous_grid(mesh: Mesh, count: int) -> grids.Slab:
 def layer_grid(mesh: Mesh, count: int) -> grids.Slab:
     """The grid of a layer in which only the salt's diffusion needs resolving."""
     return grids.slab(count, _LAYER_STRETCH if mesh.graded else 0.0)
+
+
+def foil_grid(mesh: Mesh, count: int) -> grids.Slab:
+    """The grid of a layer into which a flat electrode feeds salt, in a skin that thins with frequency."""
+    return grids.slab(count, _FOIL_STRETCH if mesh.graded else 0.0)

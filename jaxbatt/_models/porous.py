@@ -198,6 +198,11 @@ def _termination(
     with storage m, salt source θ, admittance a and diffusion voltage β.
     """
     through, whole = at_rest.admittances(s, interface, sphere)
+    if sphere is None:  # A metal foil: a surface without pores.
+        salt_flow = (1 if exchange else through * reciprocal(whole)) - salt.transference_number
+        return at_rest.Termination(
+            salt_flow, jnp.ones(()), reciprocal(whole), jnp.zeros(()), stores_salt=False
+        )
     diffusion, beta, total, skew = (
         layer.diffusion_resistance,
         salt.diffusion_voltage,

@@ -31,6 +31,10 @@ def _electrode_rates(
     return rates._replace(potential=arriving + rates.potential)  # C.8
 
 
+def _behind_film(interface: Interface, conductance: Scalar) -> Scalar:
+    return conductance if interface.film is None else conductance / (1 + interface.film[0] * conductance)
+
+
 def _electrode_solver(
     interface: Interface, state: ElectrodeState, drive: Drive, shift: Scalar
 ) -> Callable[[ElectrodeState], ElectrodeState]:
@@ -119,15 +123,9 @@ class ElectrolyteEquations(AbstractEquations):
         return Drive(root * (growth + 1 / growth) / 2, root * (growth - 1 / growth) / 2)
 
     def _redistribution(self, interface: Interface, state: ElectrodeState) -> Scalar:
-        odd = Drive(jnp.zeros(1), jnp.ones(1))
-        slope = interface.total(interface.reaction(interface.surface(state), reacting_potential(state), odd))[
-            0
-        ]
-        return (
-            slope
-            if interface.film is None
-            else slope / (1 + interface.film[0] * slope / (2 * interface.thermal_voltage))
-        )
+        odd, volts = Drive(jnp.zeros(1), jnp.ones(1)), 2 * interface.thermal_voltage
+        slope = interface.total(interface.reaction(interface.surface(state), reacting_potential(state), odd))
+        return volts * _behind_film(interface, slope[0] / volts)
 
     def _averages(self, state: CellState) -> list[_Averages]:
         logs = [self._mean(jnp.log(state.electrolyte), side) for side in (0, 1)]
@@ -220,11 +218,11 @@ class ElectrolyteEquations(AbstractEquations):
         interfaces = self.negative, self.positive
         spheres = [at_rest.sphere_modes(interface) for interface in interfaces]
         grids = [layer.grid for layer in self.electrolyte.layers]
+        shift = -jax.jacfwd(self._drive)(1.0, 0.0).odd * 2 * self.negative.thermal_voltage
         electrodes = []
         for interface, x in zip(interfaces, self.stoichiometries(soc), strict=True):
-            state = interface.rest_state(x, 1)
-            relaxation = -self._redistribution(interface, state) * jax.jacfwd(self._drive)(1.0, 0.0).odd
-            electrodes.append((at_rest.interface_slopes(interface, x), relaxation))
+            slopes = at_rest.interface_slopes(interface, x)
+            electrodes.append((slopes, shift * _behind_film(interface, jnp.sum(slopes.conductance))))
 
         def network(s: Laplace, slopes: Any) -> Laplace:
             electrodes, salt = slopes

@@ -48,14 +48,20 @@ def _moments(modes: Modes, coefficients: tuple[Array, ...], power: int, count: i
     for coefficient in coefficients[1:]:
         real, imag = real * rates + coefficient.real[None], imag * rates + coefficient.imag[None]
     real, imag = _reciprocal_parts(real, jnp.broadcast_to(imag, real.shape))
-    value = jax.lax.integer_pow(jax.lax.complex(real, imag), power)
-    weights = np.stack([modes.weights * modes.rates**j for j in range(count)]).astype(dtype)
-    return tuple(
-        jax.lax.complex(
-            jnp.sum(w.reshape(rates.shape) * value.real, 0), jnp.sum(w.reshape(rates.shape) * value.imag, 0)
-        )
-        for w in weights
-    )
+    if power == 2:
+        real, imag = real * real - imag * imag, 2 * real * imag
+    weights = [(modes.weights * modes.rates**j).astype(dtype).reshape(rates.shape) for j in range(count)]
+    sums = _sum_together([weight * part for weight in weights for part in (real, imag)])
+    return tuple(map(jax.lax.complex, sums[::2], sums[1::2]))
+
+
+def _sum_together(terms: list[Array]) -> list[Array]:
+    """The sum over the first axis of each term.
+
+    XLA makes one kernel of a reduction with many results. Apart, each would repeat the work that they share.
+    """
+    zeros = [np.zeros((), term.dtype) for term in terms]
+    return jax.lax.reduce(terms, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], (0,))
 
 
 def mode_sums(modes: Modes, *coefficients: Array) -> tuple[Array, ...]:
@@ -111,9 +117,12 @@ def _transfer_jvp(function: Callable[..., Array], primals: tuple, tangents: tupl
     value, pull_back = jax.vjp(of_varied, copies)
     (partials,) = pull_back(jnp.ones_like(value))
     change = partials.pop(0) * tangents[0] if 0 in varied else jnp.zeros_like(value)
+    rows = [row for partial in partials.values() for row in partial.reshape(-1, len(s))]
+    first = np.array([[1], [0]], s.real.dtype)  # A sum over one entry would be simplified away.
+    parts = _sum_together([first * part[None] for z in (value, *rows) for part in (z.real, z.imag)])
+    value = jax.lax.complex(*parts[:2])
     if partials:
-        matrix = jnp.concatenate([partial.reshape(-1, len(s)) for partial in partials.values()])
         vector = jnp.hstack([jnp.ravel(tangents[index]) for index in partials])
-        parts = jnp.dot(vector, jnp.concatenate([matrix.real, matrix.imag], axis=1), precision="highest")
-        change += jax.lax.complex(parts[: len(s)], parts[len(s) :])
+        product = jnp.dot(vector, jnp.stack(parts[2:]).reshape(len(rows), -1), precision="highest")
+        change += jax.lax.complex(product[: len(s)], product[len(s) :])
     return value, change

@@ -185,19 +185,21 @@ def check_all(tree: Any) -> None:
 
 def is_valid(tree: Any) -> Array:
     """Whether every declared quantity in `tree` is in range: the traceable twin of `check_all`."""
-    by_range: dict[Range, list[Array]] = {}
-    conditions = [jnp.asarray(True)]
+    valid = jnp.asarray(True)
     for prefix, module in _modules(tree):
         for field in dataclasses.fields(module):
-            if "spec" not in field.metadata or getattr(module, field.name) is None:
+            spec, value = field.metadata.get("spec"), getattr(module, field.name)
+            if spec is None or value is None:
                 continue
-            spec, value = field.metadata["spec"], getattr(module, field.name)
             _check_number(prefix + field.name, value, spec)
-            if getattr(value, "tabulates_values", False):
-                value = value.y
+            value = value.y if getattr(value, "tabulates_values", False) else value
             if not callable(value):
-                by_range.setdefault(spec.range, []).append(value)
+                valid &= _all(spec.range.holds(value))
         if isinstance(module, AbstractChecked):
-            conditions += [jnp.all(requirement.holds) for requirement in module.requirements()]
-    conditions += [valid.holds(jnp.hstack(values)).all() for valid, values in by_range.items()]
-    return jnp.stack(conditions).all()
+            for requirement in module.requirements():
+                valid &= _all(requirement.holds)
+    return valid
+
+
+def _all(holds: Any) -> Any:
+    return jnp.all(holds) if np.ndim(holds) else holds

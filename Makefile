@@ -1,0 +1,39 @@
+# Each target makes the virtual environment that it needs. Choose the interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+WORKERS ?= 2
+
+.PHONY: demo test test-slow lint benchmark clean
+
+demo: $(VENV)/.core
+	$(BIN)/python -m jaxbatt demo
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.test $(VENV)/.reference
+	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m slow
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.benchmark
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build dist jaxbatt-demo
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+# $(VENV)/.NAME stands for the optional dependencies NAME.
+$(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
