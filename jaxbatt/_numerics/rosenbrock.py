@@ -9,9 +9,21 @@ from typing import Any, ClassVar
 import diffrax
 import jax
 import jax.numpy as jnp
-from jaxtyping import Scalar
+import numpy as np
+from jaxtyping import Array, Scalar
 
 from .linearised import Solver, Tree
+
+_STAGES = np.array(
+    [
+        # Each stage solves (2 M/h - J) k = f(t + a h, y) + b h df/dt + M c/h, and then sets
+        # y += p c + q k and c = r c + s k. The columns are a, b, p, q, r and s.
+        [0, 1 / 2, 0, 0, 0, 4],
+        [0, 3 / 2, 1 / 2, 0, 1 / 4, -1],
+        [1, 0, 0, 1, 1, -8 / 3],
+        [1, 0, 0, 1, 0, 0],
+    ]
+)
 
 
 class ImplicitTerm(diffrax.AbstractTerm):
@@ -63,18 +75,17 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
         solve = _implicit_solver(term, t0, y0, args, 2 / h)
         each = jax.tree.map
 
-        def stage(rates: Tree, history: Tree) -> Tree:
-            return solve(each(lambda f, m, c: f + m * c * (1 / h), rates, term.mass, history))
+        drift = jax.jvp(lambda t: term.vf(t, y0, args), (t0,), (h,))[1]
 
-        # The transformed stages of Hairer and Wanner (Solving ODEs II, IV.7.25), with gamma = 1/2.
-        rates, drift = jax.jvp(lambda t: term.vf(t, y0, args), (t0,), (h,))
-        k1 = solve(each(lambda f, d: f + 0.5 * d, rates, drift))
-        k2 = stage(each(lambda f, d: f + 1.5 * d, rates, drift), each(lambda a: 4 * a, k1))
-        y = each(lambda y, a: y + 2 * a, y0, k1)
-        k3 = stage(term.vf(t1, y, args), each(jnp.subtract, k1, k2))
-        y = each(jnp.add, y, k3)
-        k4 = stage(term.vf(t1, y, args), each(lambda a, b, c: a - b - 8 / 3 * c, k1, k2, k3))
-        y1 = each(jnp.add, y, k4)
+        def stage(carry: tuple[Tree, Tree, Tree], row: Array) -> tuple[tuple[Tree, Tree, Tree], None]:
+            (y, history, _), (node, slope, y_by_history, y_by_stage, kept, added) = carry, row
+            rates = term.vf(t0 + node * h, y, args)
+            k = solve(each(lambda f, d, m, c: f + slope * d + m * c * (1 / h), rates, drift, term.mass, history))
+            y = each(lambda y, c, k: y + (y_by_history * c + y_by_stage * k), y, history, k)
+            return (y, each(lambda c, k: kept * c + added * k, history, k), k), None
+
+        zero = each(jnp.zeros_like, y0)
+        (y1, _, k4), _ = jax.lax.scan(stage, (y0, zero, zero), _STAGES)
         return y1, k4, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 
@@ -89,5 +100,4 @@ def _implicit_solver(term: ImplicitTerm, t: Scalar, y: Tree, args: Any, shift: S
     def solve_transposed(_: Any, b: Tree) -> Tree:
         return jax.linear_transpose(solve, y)(b)[0]
 
-    # One trace serves all four stages.
-    return jax.jit(lambda b: jax.lax.custom_linear_solve(matrix, b, lambda _, b: solve(b), solve_transposed))
+    return lambda b: jax.lax.custom_linear_solve(matrix, b, lambda _, b: solve(b), solve_transposed)
