@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, Float, Inexact, Scalar
 
-from .._numerics import ladder, linearised
+from .._numerics import ladder, linearised, small
 from .._numerics.grids import Modes, Slab
 from .._numerics.modal import mode_sums, reciprocal, transfer_function
 from . import at_rest
@@ -21,13 +21,8 @@ from .electrolyte import Cells, Faces, Stack, middle, net_inflow
 from .equations import AbstractEquations, CellState
 from .interface import Drive, ElectrodeState, Interface, Sites, reacting_potential
 
-_SIGNS = (-1, 1)  # Charging is cathodic at the negative electrode and anodic at the positive one.
 
-
-def _electrode_rates(
-    interface: Interface, state: ElectrodeState, drive: Drive, arriving: Scalar
-) -> ElectrodeState:
-    _, rates = interface.flows(state, drive)
+def _charged(rates: ElectrodeState, arriving: Scalar) -> ElectrodeState:
     return rates._replace(potential=arriving + rates.potential)  # C.8
 
 
@@ -57,8 +52,8 @@ class SingleParticleEquations(AbstractEquations):
 
     def rates(self, state: CellState, current: Scalar) -> CellState:
         return CellState(
-            _electrode_rates(self.negative, state.negative, Drive(jnp.ones(1)), -current),
-            _electrode_rates(self.positive, state.positive, Drive(jnp.ones(1)), current),
+            _charged(self.negative.flows(state.negative, Drive(jnp.ones(1)))[1], -current),
+            _charged(self.positive.flows(state.positive, Drive(jnp.ones(1)))[1], current),
             None,
         )
 
@@ -85,16 +80,17 @@ class SingleParticleEquations(AbstractEquations):
         )
 
 
-class _Averages(NamedTuple):
-    """All that passes between one electrode's particles and the electrolyte."""
+class _Coupling(NamedTuple):
+    """A linearised electrode between the means of the profiles and the weights of the salt's source."""
 
-    log_concentration: Scalar
-    even: Scalar
-    odd: Scalar
-    current: Scalar
-    """Through the interface."""
-    redistribution: Scalar
-    """The slope of that current with the odd part of the drive."""
+    weights: Float[Array, "2"]
+    solve: Callable[[ElectrodeState], ElectrodeState]
+    """With the means held."""
+    to_weights: Callable[[ElectrodeState], Array]
+    by_mean: ElectrodeState
+    """The response to each of the means, stacked."""
+    gain: Inexact[Array, "2 3"]
+    """The weights' response to the means."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -112,36 +108,41 @@ class ElectrolyteEquations(AbstractEquations):
     def _diffusion_voltage(self) -> Scalar:
         return self.electrolyte.diffusion_voltage(jnp.ones(()))
 
-    def _drive(self, concentration: Cells, mean_log: Cells | Scalar) -> Drive:
-        """The electrolyte's potential shifts the overpotential from its mean by `2 V_T offset` (C.7)."""
-        offset = (
-            self._diffusion_voltage()
-            / (2 * self.negative.thermal_voltage)
-            * (mean_log - jnp.log(concentration))
-        )
-        growth, root = jnp.exp(offset), jnp.sqrt(concentration)
-        return Drive(root * (growth + 1 / growth) / 2, root * (growth - 1 / growth) / 2)
+    def _sides(self) -> np.ndarray:
+        """The part of each electrode that each cell holds."""
+        return self.electrolyte.shares()[::2]
+
+    def _steepness(self) -> Scalar:
+        """κ: the electrolyte's potential moves the overpotential by `2 V_T κ (mean(log c) - log c)` (C.7)."""
+        return self._diffusion_voltage() / (2 * self.negative.thermal_voltage)
+
+    def _profiles(self, concentration: Cells) -> Float[Array, "3 cells"]:
+        """How the anodic and the cathodic reaction vary across an electrode, c^(1/2 ∓ κ), and log c.
+
+        The particles feel only the means of these, and the salt's source is a sum of the first two.
+        """
+        log = jnp.log(concentration)[None]
+        return jnp.concatenate([jnp.exp((0.5 - np.array([[1], [-1]]) * self._steepness()) * log), log])
 
     def _redistribution(self, interface: Interface, state: ElectrodeState) -> Scalar:
         odd, volts = Drive(jnp.zeros(1), jnp.ones(1)), 2 * interface.thermal_voltage
         slope = interface.total(interface.reaction(interface.surface(state), reacting_potential(state), odd))
         return volts * _behind_film(interface, slope[0] / volts)
 
-    def _averages(self, state: CellState) -> list[_Averages]:
-        logs = [self._mean(jnp.log(state.electrolyte), side) for side in (0, 1)]
-        local = self._drive(state.electrolyte, self._spread(logs))
-        averages = []
-        for side, interface in enumerate((self.negative, self.positive)):
-            even, odd = self._mean(local.even, side), self._mean(local.odd, side)
-            through, _ = interface.flows(state[side], Drive(even[None], odd[None]))
-            averages.append(
-                _Averages(logs[side], even, odd, through[0], self._redistribution(interface, state[side]))
-            )
-        return averages
+    def _electrode(
+        self, side: int, state: ElectrodeState, means: Float[Array, "3"]
+    ) -> tuple[Drive, ElectrodeState, Float[Array, "2"]]:
+        """An electrode's drive, its rates before the current arrives, and the weights of the salt's source.
 
-    def _spread(self, values: list[Scalar]) -> Cells:
-        """The negative electrode's value in its cells, and the positive's in the others."""
-        return jnp.where(np.arange(self.electrolyte.size) < self.electrolyte.slices[0].stop, *values)
+        That is C.9, with the local reaction of C.4 written as its mean and a part that averages to zero.
+        """
+        interface = (self.negative, self.positive)[side]
+        growth = jnp.exp(np.array([1, -1]) * self._steepness() * means[2]) / 2
+        anodic, cathodic = growth[:1] * means[:1], growth[1:] * means[1:2]
+        drive = Drive(anodic + cathodic, anodic - cathodic)
+        through, rates = interface.flows(state, drive)
+        odd = self._redistribution(interface, state)
+        return drive, rates, growth * ((through - odd * drive.odd) / drive.even + np.array([1, -1]) * odd)
 
     def _salt_flow(self, left: Faces, right: Faces, current: Scalar) -> Faces:
         """C.10: the current in the electrolyte rises and falls linearly across the electrodes."""
@@ -151,29 +152,19 @@ class ElectrolyteEquations(AbstractEquations):
             left, right, resistance, np.cumsum(shares[2] - shares[0])[:-1] * current
         )
 
-    def _salt_source(self, concentration: Cells, averages: list[_Averages]) -> Cells:
-        """C.9, with the local reaction of C.4 written as its mean and a part that averages to zero."""
-        mean = _Averages(*(self._spread(list(pair)) for pair in zip(*averages, strict=True)))
-        local = self._drive(concentration, mean.log_concentration)
-        weight = local.even / mean.even
-        shares = self.electrolyte.shares()
-        return (shares[0] + shares[2]) * (
-            mean.current * weight + mean.redistribution * (local.odd - mean.odd * weight)
-        )
-
-    def _rates(self, state: CellState, averages: list[_Averages], current: Scalar) -> CellState:
-        negative, positive = (
-            _electrode_rates(interface, own, Drive(mean.even[None], mean.odd[None]), sign * current)
-            for interface, own, mean, sign in zip(
-                (self.negative, self.positive), state, averages, _SIGNS, strict=False
-            )
-        )
-        c = state.electrolyte
-        salt = net_inflow(self._salt_flow(c[:-1], c[1:], current)) + self._salt_source(c, averages)
-        return CellState(negative, positive, salt)
+    def _salt_source(self, weights: Float[Array, "2 2"], profiles: Float[Array, "3 cells"]) -> Cells:
+        return jnp.sum(small.product(weights.T, self._sides()) * profiles[:2], axis=0)
 
     def rates(self, state: CellState, current: Scalar) -> CellState:
-        return self._rates(state, self._averages(state), current)
+        c, profiles = state.electrolyte, self._profiles(state.electrolyte)
+        means = small.product(self._sides(), profiles.T)
+        _, rates, weights = zip(
+            *(self._electrode(side, state[side], means[side]) for side in (0, 1)), strict=True
+        )
+        salt = net_inflow(self._salt_flow(c[:-1], c[1:], current)) + self._salt_source(
+            jnp.stack(weights), profiles
+        )
+        return CellState(_charged(rates[0], -current), _charged(rates[1], current), salt)
 
     def electrode_voltages(self, state: CellState, current: Scalar) -> tuple[Scalar, Scalar]:
         log = jnp.log(state.electrolyte)
@@ -192,33 +183,63 @@ class ElectrolyteEquations(AbstractEquations):
         }
 
     def factorise(self, state: CellState, current: Scalar, shift: Scalar) -> Callable[[CellState], CellState]:
-        # With the averages held, the electrodes and the electrolyte are three separate chains.
-        averages, c = self._averages(state), state.electrolyte
-        negative, positive = (
-            _electrode_solver(interface, own, Drive(mean.even[None], mean.odd[None]), shift)
-            for interface, own, mean in zip((self.negative, self.positive), state, averages, strict=False)
-        )
-        one = jnp.ones_like(c)
+        # The electrodes and the salt are three chains that meet only through the means of the profiles and
+        # the four weights of the source. Woodbury's identity closes that loop.
+        c, sides, one = state.electrolyte, self._sides(), jnp.ones_like(state.electrolyte)
+        profiles, slopes = jax.jvp(self._profiles, (c,), (one,))
+        means = small.product(sides, profiles.T)
+        electrodes = [self._coupling(side, state[side], means[side], shift) for side in (0, 1)]
+
         _, flow = jax.linearize(lambda left, right: -self._salt_flow(left, right, current), c[:-1], c[1:])
-        shunt = (
-            shift * self.electrolyte.mass()
-            - jax.jvp(lambda c: self._salt_source(c, averages), (c,), (one,))[1]
+        shunt = shift * self.electrolyte.mass() - self._salt_source(
+            jnp.stack([e.weights for e in electrodes]), slopes
         )
-        salt = ladder.factorise(((shunt,),), ((flow(0 * one[1:], one[1:]),),), ((flow(one[1:], one[1:]),),))
+        chain = ladder.factorise(((shunt,),), ((flow(0 * one[1:], one[1:]),),), ((flow(one[1:], one[1:]),),))
+        by_weight = jax.vmap(lambda b: chain((b,))[0], 1, 1)(
+            (sides.T[:, :, None] * profiles.T[:, None, :2]).reshape(-1, 4)
+        )
+        averaging = (sides[:, None] * slopes[None]).reshape(6, -1)
+        loop = small.product(averaging, by_weight)
+        gain = jax.scipy.linalg.block_diag(*(electrode.gain for electrode in electrodes))
+        closure = small.inverse(np.eye(4) - small.product(gain, loop))
 
-        def separately(b: CellState) -> CellState:
+        def solve(b: CellState) -> CellState:
             assert b.electrolyte is not None
-            return CellState(negative(b.negative), positive(b.positive), salt((b.electrolyte,))[0])
+            held, (salt,) = [electrodes[side].solve(b[side]) for side in (0, 1)], chain((b.electrolyte,))
+            means = small.product(averaging, salt)
+            free = jnp.concatenate([electrodes[side].to_weights(held[side]) for side in (0, 1)])
+            weights = small.product(closure, free + small.product(gain, means))
+            means = (means + small.product(loop, weights)).reshape(2, 3)
+            negative, positive = (
+                jax.tree.map(lambda x, by, m=m: x + small.product(m, by), x, electrode.by_mean)
+                for x, electrode, m in zip(held, electrodes, means, strict=True)
+            )
+            return CellState(negative, positive, salt + small.product(by_weight, weights))
 
-        return linearised.bordered_solver(
-            separately, lambda averages: self._rates(state, averages, current), self._averages, state, shift
-        )
+        return solve
+
+    def _coupling(
+        self, side: int, state: ElectrodeState, means: Float[Array, "3"], shift: Scalar
+    ) -> _Coupling:
+        drive, _, weights = self._electrode(side, state, means)
+        solve = _electrode_solver((self.negative, self.positive)[side], state, drive, shift)
+        _, to_weights = jax.linearize(lambda state: self._electrode(side, state, means)[2], state)
+        to_weights = linearised.on_complex(to_weights) if jnp.iscomplexobj(shift) else to_weights
+
+        def respond(change: Array) -> tuple[ElectrodeState, Array]:
+            _, rates, weights = jax.jvp(
+                lambda means: self._electrode(side, state, means), (means,), (change,)
+            )[1]
+            response = solve(rates)
+            return response, weights + to_weights(response)
+
+        return _Coupling(weights, solve, to_weights, *jax.vmap(respond, out_axes=(0, 1))(jnp.eye(3)))
 
     def impedance(self, s: Laplace, soc: Scalar) -> Laplace:
         interfaces = self.negative, self.positive
         spheres = [at_rest.sphere_modes(interface) for interface in interfaces]
         grids = [layer.grid for layer in self.electrolyte.layers]
-        shift = -jax.jacfwd(self._drive)(1.0, 0.0).odd * 2 * self.negative.thermal_voltage
+        shift = self._diffusion_voltage()
         electrodes = []
         for interface, x in zip(interfaces, self.stoichiometries(soc), strict=True):
             slopes = at_rest.interface_slopes(interface, x)

@@ -88,35 +88,3 @@ def transfer(
         return jax.tree.map(jnp.add, observe(x), feedthrough)
 
     return jax.vmap(at)(s)
-
-
-def bordered_solver(
-    solve_held: Solver,
-    rates: Callable[[Tree], Tree],
-    border: Callable[[Tree], Tree],
-    state: Tree,
-    shift: Scalar,
-) -> Solver:
-    """A solver for equations whose parts meet only through a few numbers, `border(state)`: Woodbury.
-
-    `solve_held` solves the system with those numbers held fixed, and `rates` is a function of them alone.
-    """
-    values, unflatten = flatten(border(state))
-    _, observe = jax.linearize(lambda x: flatten(border(x))[0], state)
-    observe = on_complex(observe) if jnp.iscomplexobj(shift) else observe
-
-    def response(direction: Array) -> tuple[Tree, Array]:
-        column = solve_held(jax.jvp(lambda values: rates(unflatten(values)), (values,), (direction,))[1])
-        return column, observe(column)
-
-    columns, loop = jax.vmap(response)(jnp.eye(len(values)))
-    closure = jnp.linalg.inv(jnp.eye(len(values)) - loop)
-
-    def solve(b: Tree) -> Tree:
-        held = solve_held(b)
-        change = jnp.dot(observe(held), closure, precision="highest")
-        return jax.tree.map(
-            lambda x, column: x + jnp.tensordot(change, column, 1, precision="highest"), held, columns
-        )
-
-    return solve

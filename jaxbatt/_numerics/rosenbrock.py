@@ -80,7 +80,9 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
         def stage(carry: tuple[Tree, Tree, Tree], row: Array) -> tuple[tuple[Tree, Tree, Tree], None]:
             (y, history, _), (node, slope, y_by_history, y_by_stage, kept, added) = carry, row
             rates = term.vf(t0 + node * h, y, args)
-            k = solve(each(lambda f, d, m, c: f + slope * d + m * c * (1 / h), rates, drift, term.mass, history))
+            k = solve(
+                each(lambda f, d, m, c: f + slope * d + m * c * (1 / h), rates, drift, term.mass, history)
+            )
             y = each(lambda y, c, k: y + (y_by_history * c + y_by_stage * k), y, history, k)
             return (y, each(lambda c, k: kept * c + added * k, history, k), k), None
 
