@@ -1,7 +1,7 @@
 """Differentiable battery models in JAX: from impedance spectra to physical parameters."""
 
 # ruff: noqa: F401, F403
-from . import cells, datasets
+from . import cells, datasets, plot
 from ._data import *
 from ._data.exchange import *
 from ._fitting import *
