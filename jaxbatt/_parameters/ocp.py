@@ -47,7 +47,7 @@ class CorrectedOCP(AbstractProperty):
             )
         if not isinstance(knots, int | np.integer) or knots < 2:
             raise ValueError(f"knots must be a whole number of at least 2, got {knots!r}.")
-        return cls(base, Curve(np.linspace(*ends, knots), np.zeros(knots)))
+        return cls(base, Curve(np.linspace(ends[0], ends[1], knots), np.zeros(knots)))
 
     def __call__(self, x: Any) -> Array:
         return evaluate(self.base, x) + evaluate(self.correction, x)

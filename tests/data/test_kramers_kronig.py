@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._data.kramers_kronig import kramers_kronig
+from jaxbatt import kramers_kronig
 
 FREQUENCY = np.logspace(3, -3, 61)
 S = 2j * np.pi * FREQUENCY

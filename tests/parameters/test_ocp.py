@@ -4,7 +4,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxbatt as jb
-from jaxbatt._parameters.ocp import CorrectedOCP, smooth_ocp
+from jaxbatt import CorrectedOCP, smooth_ocp
 
 GRID = np.linspace(0, 1, 20001)
 
