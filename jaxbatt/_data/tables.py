@@ -138,7 +138,7 @@ def _rows(table: "pd.DataFrame") -> Iterator[list[Any]]:
     yield [str(name) for name in table.columns]
     for start in range(0, len(table), _CHUNK):
         chunk = table.iloc[start : start + _CHUNK]
-        yield from np.where(chunk.isna(), None, chunk.astype(object)).tolist()  # type: ignore[call-overload]
+        yield from chunk.astype(object).where(chunk.notna(), None).to_numpy().tolist()
 
 
 def _write_workbook(table: "pd.DataFrame", path: Path) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .cells import as_cells
-from .headings import match
+from .cells import NUMBER, as_cells
+from .headings import is_unit_row, match, with_units
 from .table import MAX_CELLS, Table, check_size
 
 SPECTRUM_INDEX = "spectrum_index"  # a column that says which rows make one spectrum
@@ -31,11 +31,11 @@ def memory_table(source: Any, ordered: tuple[tuple[str, ...], ...]) -> Table:
     if isinstance(source, Mapping):
         return broadcast_table("the mapping", {str(name): np.asarray(v) for name, v in source.items()})
     if isinstance(source, tuple) or (isinstance(source, list) and all(hasattr(v, "shape") for v in source)):
-        names = next((names for names in ordered if len(names) == len(source)), None)
-        if names is None:
-            forms = " or ".join(f"({', '.join(names)})" for names in ordered)
+        order = next((order for order in ordered if len(order) == len(source)), None)
+        if order is None:
+            forms = " or ".join(f"({', '.join(order)})" for order in ordered)
             raise ValueError(f"A tuple of arrays must be {forms}, got {len(source)} arrays.")
-        return broadcast_table("the arrays", dict(zip(names, map(np.asarray, source), strict=True)))
+        return broadcast_table("the arrays", dict(zip(order, map(np.asarray, source), strict=True)))
     array = np.asarray(source)
     if array.dtype.names:
         return _table(
@@ -58,6 +58,9 @@ def _heading(name: Any) -> str:
 def _table(origin: str, headings: list[str], columns: list[np.ndarray]) -> Table:
     if not columns or not len(columns[0]):
         raise ValueError(f"There are no rows in {origin}.")
+    first = [str(cells[0]) if cells[0] == cells[0] else "" for cells in columns]
+    if len(columns[0]) > 1 and not any(map(NUMBER.fullmatch, first)) and is_unit_row(first):
+        return Table(origin, with_units(headings, first), [cells[1:] for cells in columns])
     return Table(origin, headings, columns)
 
 
@@ -70,7 +73,8 @@ def matrix_table(origin: str, matrix: np.ndarray) -> Table:
 def broadcast_table(origin: str, variables: Mapping[str, np.ndarray]) -> Table:
     """One row for each entry of the largest array. A matrix holds a spectrum in each row or column."""
     arrays = {name: np.atleast_1d(array.squeeze()) for name, array in variables.items()}
-    shape = max((array.shape for array in arrays.values()), key=lambda s: (len(s), s), default=(0,))
+    shapes: list[tuple[int, ...]] = [(0,), *(array.shape for array in arrays.values())]
+    shape = max(shapes, key=lambda s: (len(s), s))
     check_size(origin, int(np.prod(shape)) * len(arrays), MAX_CELLS, "cells")
     frequency = next((name for name in arrays if match(name, "frequency")), None)
     axis = _axis(origin, variables, frequency, shape) if len(shape) == 2 and frequency else 0

@@ -1,22 +1,16 @@
 """Tables from the binary formats: Excel workbooks, MATLAB files and BioLogic's own."""
 
-import contextlib
 import datetime
 import io
-import math
-import warnings
 import zipfile
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from .arrays import broadcast_table, matrix_table
 from .cells import protect
 from .delimited import text_tables
-from .instruments import is_digatron, only_tables
+from .instruments import only_tables
+from .matlab import matlab_tables
 from .request import Request
-from .table import MAX_BYTES, MAX_CELLS, Table, check_size
+from .table import MAX_BYTES, MAX_CELLS, Refusal, Table, check_size, other_library
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old Excel file, or a protected one. Save it as .xlsx or .csv, with no password",
@@ -38,36 +32,20 @@ def binary_tables(data: bytes, origin: str, request: Request) -> list[Table] | N
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, origin, request)
     if data.startswith(b"MATLAB 5"):
-        return _matlab(data, origin, request)
+        return matlab_tables(data, origin, request)
     if data.startswith(b"BIO-LOGIC MODULAR FILE"):
         return [_biologic(data, origin)]
     return None
-
-
-class _Refusal(ValueError):
-    """An error of ours, raised while another library is reading."""
-
-
-@contextlib.contextmanager
-def _library(origin: str, kind: str, remedy: str) -> Iterator[None]:
-    """Libraries fail on a damaged file with errors of every type, and warn of features we do not use."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except _Refusal as error:
-        raise ValueError(*error.args) from None
-    except Exception as error:
-        raise ValueError(f"{origin} cannot be read as {kind} ({error!r:.120}). {remedy}") from error
 
 
 def _workbook(data: bytes, origin: str, request: Request) -> list[Table]:
     import openpyxl
 
     remedy = "If it is another kind of archive, unpack it or export the data as text (ASCII or CSV)."
-    with _library(origin, "an .xlsx workbook", remedy), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with other_library(origin, "an .xlsx workbook", remedy), zipfile.ZipFile(io.BytesIO(data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
     check_size(origin, unpacked, MAX_BYTES, "bytes once unpacked")
-    with _library(origin, "an .xlsx workbook", remedy):
+    with other_library(origin, "an .xlsx workbook", remedy):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = {
             sheet.title: _sheet_lines(sheet, origin) for sheet in _chosen_sheets(book, origin, request.sheet)
@@ -94,7 +72,7 @@ def _chosen_sheets(book: Any, origin: str, chosen: str | int | None) -> list[Any
         return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     if sheets := [sheet for i, sheet in enumerate(book.worksheets) if chosen in (i, sheet.title)]:
         return sheets
-    raise _Refusal(f"{origin} has no sheet {chosen!r}. Its sheets are {book.sheetnames}.")
+    raise Refusal(f"{origin} has no sheet {chosen!r}. Its sheets are {book.sheetnames}.")
 
 
 def _sheet_lines(sheet: Any, origin: str) -> list[str]:
@@ -105,12 +83,12 @@ def _sheet_lines(sheet: Any, origin: str) -> list[str]:
         lines.append([_cell_text(cell) for cell in row])
         cells += len(row)
         if cells > MAX_CELLS or len(lines) > _MAX_SHEET_ROWS:
-            raise _Refusal(
+            raise Refusal(
                 f"{origin} has more than {MAX_CELLS:,} cells or {_MAX_SHEET_ROWS:,} rows in a sheet."
             )
     width = max(map(len, lines), default=0)
     if width * len(lines) > MAX_CELLS:
-        raise _Refusal(f"{origin} has a sheet that spans more than {MAX_CELLS:,} cells.")
+        raise Refusal(f"{origin} has a sheet that spans more than {MAX_CELLS:,} cells.")
     return ["\t".join(row) + "\t" * (width - len(row)) for row in lines] + [""]
 
 
@@ -127,57 +105,6 @@ def _cell_text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _matlab(data: bytes, origin: str, request: Request) -> list[Table]:
-    import scipy.io
-
-    remedy = "Save it again with save(name, '-v7'), or export the data as CSV."
-    with _library(origin, "a MATLAB file", remedy):
-        cells = sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(io.BytesIO(data)))
-    check_size(origin, cells, MAX_CELLS, "numbers")
-    with _library(origin, "a MATLAB file", remedy):
-        content = scipy.io.loadmat(io.BytesIO(data))
-        scopes = list(_scopes({k: v for k, v in content.items() if not k.startswith("__")}, origin))
-    tables = []
-    for place, variables in scopes:
-        # Each shape makes a table, of the variables that can be spread over it.
-        for shape in sorted({v.squeeze().shape for v in variables.values()}, key=len, reverse=True):
-            sizes = [shape, (), *((n,) for n in shape)]
-            group = {name: v for name, v in variables.items() if v.squeeze().shape in sizes}
-            found = request.find(list(group))
-            needed = [list(group)[found[quantity][0]] for quantity in request.layout(found) or ()]
-            if shape and (is_digatron(list(group)) or any(group[n].squeeze().shape == shape for n in needed)):
-                tables.append(broadcast_table(place, group))
-    if tables:
-        return tables
-    large = [(place, v) for place, variables in scopes for v in variables.values() if v.size > 1]
-    if len(large) == 1 and large[0][1].ndim == 2 and min(large[0][1].shape) > 1:
-        return [matrix_table(*large[0])]
-    names = list(dict.fromkeys(name for _, variables in scopes for name in variables))
-    raise ValueError(
-        f"{origin} holds no {request.what}: its variables are {names[:40]}. Name vectors of one length with "
-        f"columns={request.example()}."
-    )
-
-
-def _scopes(content: dict[str, Any], place: str) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """The arrays at the top of a file, and those of each struct within."""
-    variables = {}
-    for name, value in content.items():
-        if not isinstance(value, np.ndarray) or value.size == 0:
-            continue
-        if value.dtype.names:
-            for i, record in enumerate(value.ravel(order="F"), 1):
-                fields = {field: record[field] for field in value.dtype.names}
-                yield from _scopes(fields, f"{place}, {name}({i})" if value.size > 1 else f"{place}, {name}")
-        elif value.dtype.kind != "O":
-            variables[name] = value
-        elif all(np.size(item) == 1 and np.asarray(item).dtype.kind == "U" for item in value.flat):
-            variables[name] = np.array([item.item() for item in value.flat])
-        else:
-            yield from _scopes({f"{name}{{{i}}}": item for i, item in enumerate(value.flat, 1)}, place)
-    yield place, variables
-
-
 def _biologic(data: bytes, origin: str) -> Table:
     export = "Export it as text in EC-Lab (Experiment > Export as Text)"
     try:
@@ -187,7 +114,7 @@ def _biologic(data: bytes, origin: str) -> Table:
             f"{origin} is a BioLogic .mpr file, which needs the package galvani (GPL). {export}, "
             "or run: pip install 'jaxbatt[biologic]'"
         ) from None
-    with _library(origin, "a BioLogic .mpr file", f"{export}."):
+    with other_library(origin, "a BioLogic .mpr file", f"{export}."):
         records = BioLogic.MPRfile(io.BytesIO(data)).data
     if not records.size:
         raise ValueError(f"{origin} holds no points.")

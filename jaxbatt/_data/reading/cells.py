@@ -56,22 +56,33 @@ def parse_numbers(cells: np.ndarray, mark: str) -> tuple[np.ndarray, dict[str, l
     values = np.full(len(cells), np.nan)
     suffixes: dict[str, list[int]] = {}
     for start in range(0, len(cells), _CHUNK):
-        chunk = cells[start : start + _CHUNK].tolist()
-        joined = "\n".join(chunk)
-        if "_" not in joined and (mark == "." or "." not in joined):
-            try:
-                pointed = chunk if mark == "." else joined.replace(",", ".").split("\n")
-                values[start : start + len(chunk)] = [float(cell or "nan") for cell in pointed]
-                continue
-            except ValueError:
-                pass
-        for row, cell in enumerate(chunk, start):
+        chunk = cells[start : start + _CHUNK]
+        if (plain_numbers := _plain_numbers(chunk, mark)) is not None:
+            values[start : start + len(chunk)] = plain_numbers
+            continue
+        for row, cell in enumerate(chunk.tolist(), start):
             if parts := _CELL[mark].fullmatch(cell if cell.isascii() else plain(cell)):
                 digits = re.sub(rf"[^-+\d{mark}]", "", parts[1]).replace(",", ".")
                 values[row] = float(f"{digits}e{parts[2] or 0}")
                 if parts[3]:
                     suffixes.setdefault(parts[3], []).append(row)
     return values, suffixes
+
+
+def _plain_numbers(cells: np.ndarray, mark: str) -> np.ndarray | None:
+    """All the cells at once, if each is empty or holds a number and no more."""
+    # Python would read 1_0 as ten, and beside decimal commas a point marks thousands.
+    if any((np.strings.find(cells, sign) >= 0).any() for sign in ("_" if mark == "." else "_.")):
+        return None
+    if mark == ",":
+        cells = np.strings.replace(cells, ",", ".")
+    if (empty := cells == "").any():
+        cells = np.where(empty, np.array("nan", dtype=TEXT), cells)
+    try:
+        with np.errstate(over="ignore"):
+            return cells.astype(np.float64)
+    except ValueError:
+        return None
 
 
 def parse_complex(cells: np.ndarray) -> np.ndarray:

@@ -9,10 +9,12 @@ from .table import TEXT
 
 EPOCH = 1e9  # s; a larger time counts from 1970, not from the start of a test
 _DAY = 86400.0
+_CHUNK = 2048  # cells converted at a time
 _CLOCK = re.compile(
     r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[.:\s](?=\d+:\d+:)))?(\d+):(\d\d?)(?::(\d\d?))?([.,]\d+)?\s*([ap]m)?",
     re.I,
 )
+_PLAIN_CLOCKS = re.compile(r"(?:[0-9]++:[0-9][0-9]?:[0-9][0-9]?(?:\.[0-9]++)?(?:;|\Z))++")
 _DATE = re.compile(
     r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{2,4}(?![\d:])|"
     r"[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d\d? [A-Za-z]{3,9} \d{4}"
@@ -65,16 +67,26 @@ def _from_clocks(cells: np.ndarray, sample: list[str], unit: str, where: str) ->
             'Pass units={"time": "hh:mm"} or units={"time": "mm:ss"}.'
         )
     seconds = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells.tolist()):
-        if not (m := _CLOCK.fullmatch(cell)):
-            continue
-        days, hours, minutes, whole, fraction, half = m.groups()
-        if whole is None:
-            hours, minutes, whole = (hours, minutes, 0) if in_hours and not fraction else (0, hours, minutes)
-        hour = float(hours) % 12 + 12 * (half.lower() == "pm") if half else float(hours)
-        part = float("0." + fraction[1:]) if fraction else 0.0
-        seconds[row] = float(days or 0) * _DAY + hour * 3600 + float(minutes) * 60 + float(whole) + part
+    for start in range(0, len(cells), _CHUNK):
+        chunk = cells[start : start + _CHUNK].tolist()
+        joined = ";".join(chunk).replace(",", ".")
+        if _PLAIN_CLOCKS.fullmatch(joined) and joined.count(";") == len(chunk) - 1:
+            fields = np.array(joined.replace(";", ":").split(":"), dtype=np.float64)
+            seconds[start : start + _CHUNK] = fields[::3] * 3600 + fields[1::3] * 60 + fields[2::3]
+        else:
+            seconds[start : start + _CHUNK] = [_clock_seconds(cell, in_hours) for cell in chunk]
     return seconds
+
+
+def _clock_seconds(cell: str, in_hours: bool) -> float:
+    if not (m := _CLOCK.fullmatch(cell)):
+        return np.nan
+    days, hours, minutes, whole, fraction, half = m.groups()
+    if whole is None:
+        hours, minutes, whole = (hours, minutes, "0") if in_hours and not fraction else ("0", hours, minutes)
+    hour = float(hours) % 12 + 12 * (half.lower() == "pm") if half else float(hours)
+    second = float(whole + (fraction or "").replace(",", "."))
+    return float(days or 0) * _DAY + hour * 3600 + float(minutes) * 60 + second
 
 
 def _from_dates(cells: np.ndarray, example: str, where: str) -> np.ndarray:
@@ -94,7 +106,7 @@ def _from_dates(cells: np.ndarray, example: str, where: str) -> np.ndarray:
     readings.sort(key=_implausibility)
     best, other = map(_implausibility, readings)
     # The wrong order of day and month fails, runs backwards, or makes a month of one night.
-    if best[:2] < other[:2] or best[2] < _DAY or np.array_equal(*readings, equal_nan=True):
+    if best[:2] < other[:2] or best[2] < _DAY or np.array_equal(readings[0], readings[1], equal_nan=True):
         return readings[0]
     raise ValueError(
         f"{where}: {example!r} could have the day or the month first. Write the dates as 2024-12-31, "

@@ -1,11 +1,17 @@
 """One state of charge or temperature for a measurement, from a column of them."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from ..._checks import check_soc, check_temperature
+from ..._checks import ROOM_TEMPERATURE, check_soc, check_temperature
+from .request import Request
 from .selection import Selection
+from .table import warn
+
+_LIKE_TEMPERATURE = re.compile(r"(?<![a-z])temp(?!l|o)|°C|degC", re.I)
+_STATED_TEMPERATURE = re.compile(r"\btemp\w*[^\n\d-]{0,12}(-?\d+)", re.I)
 
 
 def condition(selection: Selection, name: str, indices: Any, check: bool = True) -> float | None:
@@ -25,3 +31,18 @@ def condition(selection: Selection, name: str, indices: Any, check: bool = True)
                 f'units={{"{name}": ...}}, or the right value with {name}=.'
             ) from None
     return float(values[0] if np.ptp(values) == 0 else values.mean())
+
+
+def assume_temperature(selection: Selection, request: Request) -> float:
+    """Room temperature, with a warning if the source seems to give another that was not understood."""
+    table = selection.table
+    headings = [heading for heading in selection.others if _LIKE_TEMPERATURE.search(heading)]
+    stated = _STATED_TEMPERATURE.search(table.preamble)
+    assumed = f"{table.origin}: the temperature was taken to be {ROOM_TEMPERATURE} K"
+    if "temperature" in request.chosen:
+        return ROOM_TEMPERATURE
+    if headings:
+        warn(f'{assumed}. If {headings[0]!r} gives it, pass columns={{"temperature": {headings[0]!r}}}.')
+    elif stated and min(abs(float(stated[1]) - room) for room in (25, ROOM_TEMPERATURE)) > 3:
+        warn(f"{assumed}, but the title says {stated[0]!r}. Give it in kelvin with temperature=.")
+    return ROOM_TEMPERATURE

@@ -45,7 +45,7 @@ def _part_of_z(words: str) -> str:
 ANGULAR = ("angularfrequency", "angularfreq", "omega", "ω", "w")
 _REAL = _part_of_z("re real") + " z' z'a zs' zr zprime realteil " + _joined("impedance real", "z'")
 _REAL += " impedance' impedancer"
-_IMAGINARY = _part_of_z("im img imag imaginary") + " z'' z''b zs'' zi zdoubleprime imaginärteil "
+_IMAGINARY = _part_of_z("im img imag imaginary") + " z'' z''b zs'' zi zj zdoubleprime imaginärteil "
 _IMAGINARY += _joined("impedance imag imaginary", "z''") + " impedance'' impedancei"
 _SOC = "soc stateofcharge"
 _VOLTAGE = "voltage volts volt potential spannung v u e"
@@ -54,7 +54,7 @@ _VOLTAGE = "voltage volts volt potential spannung v u e"
 _NAMES = {
     "frequency": [
         "frequency frequencies freq f frequenz fréquence actfreq",
-        "appliedfrequency setfreq",
+        "appliedfrequency setfreq hz",
         " ".join(ANGULAR),
     ],
     "z_real": [_REAL, "resistance"],
@@ -66,10 +66,10 @@ _NAMES = {
     "sigma_imag": ["sigmaimag"],
     "time": [
         _joined("test total prog program elapsed run", "time") + " timeelapsed progrzeit programmdauer",
-        "time t zeit",
+        "time t zeit seconds",
         "test",  # Maccor's "Test (Sec)"
         "timestamp datetime dateandtime absolutetime systemtime realtime dpttime clocktime",
-        "date",
+        "date steptime relativetime",
     ],
     "current": [
         _joined("_ cell battery applied measured we1", "current") + " currentmeasured amps cur curr strom i"
@@ -98,8 +98,9 @@ _SIGNED = ("z_real", "z_imag", "phase", "current")
 _MINUS_WORD = re.compile(r"^(minus|negative|neg)|(negative|neg)$")
 _MINUS_SIGN = re.compile(r"^[\s#'=]*-|[(\[]\s*-|\s-\S")
 _UNIT_FOLLOWS = re.compile(r"[\s)\]}>]*([(\[{/,]|in\s)")
+_LIKE_A_UNIT = re.compile(r"[\s)>]*(/|[(\[](?!z)[^()\[\]]*[)\]]$)|[\W_]*[mkuμ]?(ohm|ω)", re.I)
 _LONGEST = 100  # characters of a heading
-_NUMBERED, _UNKNOWN_UNIT = 50, 100  # ranks of doubtful matches
+_DOUBTFUL, _UNKNOWN_UNIT = 50, 100  # ranks of doubtful matches
 
 # The headings that `to_table` writes. Beside them, a label such as "temperature" stays a label.
 OWN_HEADINGS = {"soc", "initial_soc", "temperature_k", "frequency_hz", "z_real_ohm", "z_imag_ohm"}
@@ -140,9 +141,9 @@ def match(text: str, quantity: str) -> Heading | None:
     for name, written, rest in _splits(text):
         bare = _MINUS_WORD.sub("", name, count=1) if quantity in _SIGNED else name
         rank = _RANKS[quantity].get(bare)
-        if rank is None and quantity in ("z_real", "z_imag") and len(bare) > 3:
+        if rank is None and quantity in ("z_real", "z_imag") and re.search(r"\w\w\W?[^\W\d] ?\d+$", written):
             # A numbered channel, as in Zreal1, counts only where there is no plain one.
-            rank = _NUMBERED if bare.rstrip("0123456789") in _RANKS[quantity] else None
+            rank = _DOUBTFUL if bare.rstrip("0123456789") in _RANKS[quantity] else None
         if rank is None:
             continue
         sign = -1 if bare != name or _MINUS_SIGN.search(written) else 1
@@ -153,7 +154,7 @@ def match(text: str, quantity: str) -> Heading | None:
         if _is_blank(rest):
             if bare == "t" and "T" not in written and quantity == "temperature":
                 return None
-            return Heading(bare, "", sign, _NUMBERED if quantity == "time" and written == "T" else rank)
+            return Heading(bare, "", sign, _DOUBTFUL if quantity == "time" and written == "T" else rank)
         if find_unit(rest, DIMENSIONS[quantity]) and (telling or not rest[0].isalnum()):
             return Heading(bare, rest, sign, rank)
         if _UNIT_FOLLOWS.match(rest) and (telling or bare in ("re", "im")) and not rest.startswith("(Y"):
@@ -163,15 +164,31 @@ def match(text: str, quantity: str) -> Heading | None:
 
 def describe(text: str, quantity: str) -> Heading:
     """The unit and sign of a column that is known to hold this quantity, whatever its name."""
-    heading = match(text, quantity)
-    if heading and heading.rank < _UNKNOWN_UNIT:
+    if heading := match(text, quantity):
         return heading
     negative = _MINUS_SIGN.match(plain(text)) or re.match(r"(minus|neg(ative)?)[\W_]", plain(text), re.I)
     sign = -1 if negative and quantity in _SIGNED else 1
     rests = [rest for _, _, rest in _splits(text)[::-1] if not _is_blank(rest) and not rest[0].isalnum()]
-    units = [rest for rest in rests if find_unit(rest, DIMENSIONS[quantity])]
     # What looks like a unit but is not one of ours must be refused, not passed over.
-    units += [rest for rest in rests if re.match(r"[\s)>]*[(\[/](?!z\d*\))|[\W_]*[mkuμ]?(ohm|ω)", rest, re.I)]
+    units = [rest for rest in rests if find_unit(rest, DIMENSIONS[quantity]) or _LIKE_A_UNIT.match(rest)]
     if len(text) > 1 and find_unit(text, DIMENSIONS[quantity]):
         units.insert(0, text)
     return Heading("", units[0] if units else "", sign, 0)
+
+
+def has_unit(text: str) -> bool:
+    """Whether a heading names a quantity and gives a unit for it."""
+    return any((heading := match(text, quantity)) and heading.unit for quantity in DIMENSIONS)
+
+
+def is_unit_row(cells: list[str]) -> bool:
+    return any(find_unit(cell, d) for cell in cells if not cell.isdigit() for d in set(DIMENSIONS.values()))
+
+
+def with_units(headings: list[str], cells: list[str]) -> list[str]:
+    """The headings, each with the unit from the cell below it."""
+    units = [cell[1:-1] if re.fullmatch(r"[(\[].*[)\]]", cell) else cell for cell in cells]
+    return [
+        f"{text} [{unit}]" if unit.strip("#- ") and not has_unit(text) else text
+        for text, unit in itertools.zip_longest(headings, units, fillvalue="")
+    ]

@@ -89,4 +89,6 @@ def digatron(table: Table) -> Table:
     for i, key in enumerate(keys):
         if re.fullmatch(r"(zreal|zimg|betrag|phase)\d*", key) and "[" not in names[i]:
             names[i] += " [deg]" if key.startswith("phase") else " [mohm]"
+        elif names[i] in ("ActFreq", "SetFreq"):
+            names[i] += " [Hz]"
     return dataclasses.replace(table, headings=names, columns=columns)

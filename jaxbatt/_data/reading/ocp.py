@@ -86,7 +86,7 @@ def read_ocp(
 
 def _zigzags(values: np.ndarray) -> bool:
     steps = np.diff(values)
-    return np.count_nonzero(steps[1:] * steps[:-1] < 0) > 0.1 * len(steps)
+    return bool(np.count_nonzero(steps[1:] * steps[:-1] < 0) > 0.1 * len(steps))
 
 
 def _guess_columns(columns: list[np.ndarray]) -> tuple[str, ...] | None:

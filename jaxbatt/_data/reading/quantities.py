@@ -114,6 +114,8 @@ def _implied_unit(dimension: str, name: str, values: np.ndarray) -> str | None:
         return "K" if usual > 150 else "degC"
     if dimension == "fraction":
         return "" if largest <= 1.1 else "%" if largest >= 2 else None
+    if dimension == "current":
+        return "" if largest < 1000 else None
     if dimension == "voltage":
         return "" if usual < 100 else None
     if dimension == "time":  # milliseconds since 1970, or a spreadsheet's days since 1900

@@ -30,9 +30,7 @@ def usable_rows(
     good = np.flatnonzero(~bad & ~idle)
     if not good.size:
         if not bad.any():
-            raise NoRows(
-                f"{table.origin} holds no {request.what}: every row is empty or has a frequency of zero."
-            )
+            raise NoRows(f"{table.origin} holds no {request.what}: no row has a measurement in it.")
         raise ValueError(
             f"{faults.describe(int(bad.argmax()))}, and no row is sound. Check that the column is the right "
             "one, or choose another with columns=."

@@ -13,15 +13,20 @@ from .quantities import Converter
 from .request import Request
 from .rows import MAY_HAVE_GAPS, usable_rows
 from .table import Table, warn
-from .units import find_unit
+from .units import Unit, find_unit
 
 _GARBLED = re.compile(r"[\xa1-\xff]{3}|\ufffd")  # another script, read as a Western code page
 _NAMES_A_QUANTITY = re.compile(
     r"hz\b|ohm|Ω|freq|phase|real|imag|rad\b|\bm[av]\b|[(\[/]\s*(h|min|ms|%)|current", re.I
 )
+# Units in a title that are about the columns: not those of a number, as in "from 10 kHz".
 _SCALED_UNIT = {
-    "impedance": re.compile(r"(?<![A-Za-z])(m|k|milli|kilo)-?([Oo]hms?|[Ω\u2126])(?![A-Za-z])"),
-    "current": re.compile(r"\bin mA\b|\bmilliamp"),
+    dimension: re.compile(rf"(?<![\w])(?<!\d )(?:{units})(?!\w)")
+    for dimension, units in {
+        "impedance": r"(?:m|k|milli|kilo)-?(?:[Oo]hms?|[Ω\u2126])",
+        "frequency": "kHz|mHz|rad/s",
+        "current": "mA|milliamps?|milliamperes?",
+    }.items()
 }
 
 
@@ -164,7 +169,7 @@ def _check_implied_units(table: Table, request: Request, columns: dict[str, int]
         units = [describe(table.headings[columns[quantity]], quantity).unit for quantity in parts]
         if all(units):
             continue
-        scaled = [u for u in units if u and find_unit(u, dimension) != find_unit("ohm", "impedance")]
+        scaled = [u for u in units if u and find_unit(u, dimension) != Unit()]
         mention = pattern.search(table.preamble)
         if hint := scaled[0].strip(" _/()[]") if scaled else mention and mention[0]:
             raise ValueError(

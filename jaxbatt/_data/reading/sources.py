@@ -68,6 +68,7 @@ def load_tables(source: Any, request: Request, ordered: tuple[tuple[str, ...], .
 
 
 def _file_tables(source: Any, request: Request) -> list[Table]:
+    content: bytes | str
     if isinstance(source, Path):
         origin = str(source)
         if not source.is_file():

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import ROOM_TEMPERATURE, check_soc, check_temperature
+from ..._checks import check_soc, check_temperature
 from ..measurements import Spectrum
 from .arrays import SPECTRUM_INDEX
-from .conditions import condition
+from .conditions import assume_temperature, condition
 from .request import Columns, Request, Units
 from .rows import NoRows
 from .selection import Selection, select
@@ -80,7 +80,8 @@ def read_spectra(
         source = sources[sweep.source]
         named = len(sources) > 1 and isinstance(source, Path)
         labels = ({"file": source.name} if named else {}) | sweep.labels
-        spectra.append(sweep.spectrum(its_soc, its_temperature or ROOM_TEMPERATURE, labels))
+        its_temperature = its_temperature or assume_temperature(sweep.selection, request)
+        spectra.append(sweep.spectrum(its_soc, its_temperature, labels))
     if imag_sign is None and (
         flipped := [i for i, spectrum in enumerate(spectra) if _looks_flipped(spectrum)]
     ):
@@ -221,9 +222,9 @@ def _guess_columns(columns: list[np.ndarray]) -> tuple[str, ...] | None:
 
     def mismatch(modulus: np.ndarray, phase: np.ndarray) -> float:
         # Bode's relation: the phase is near π/2 times the slope of log |Z| against log f.
-        slope = np.abs(np.diff(np.log(modulus)) / np.diff(position))
-        return float(np.mean(np.abs(np.abs(phase[1:] + phase[:-1]) / 2 - np.pi / 2 * slope)))
+        expected = np.pi / 2 * np.diff(np.log(modulus)) / np.diff(position)
+        return min(float(np.abs(sign * (phase[1:] + phase[:-1]) / 2 - expected).mean()) for sign in (1, -1))
 
     cartesian = mismatch(np.hypot(second, third), np.arctan2(third, second))
     polar = min(mismatch(np.abs(second), third), mismatch(np.abs(second), np.radians(third)))
-    return None if cartesian > max(0.2, 2 * polar) else _LAYOUTS[0]
+    return None if cartesian > max(0.5, 2 * polar) else _LAYOUTS[0]

@@ -85,7 +85,8 @@ def _split(group: np.ndarray, selection: Selection, columns: list[np.ndarray]) -
             return [sweep for part in parts for sweep in _split(part, selection, columns[i + 1 :])]
     if np.count_nonzero(np.diff(frequency)) == distinct - 1:  # each frequency is measured again at once
         return [group]
-    starts, seen = [0], set()
+    starts = [0]
+    seen: set[float] = set()
     for i, value in enumerate(frequency.tolist()):
         if value in seen:
             starts.append(i)

@@ -1,8 +1,10 @@
 """The table that every format is turned into, and the limits on its size."""
 
+import contextlib
 import dataclasses
 import inspect
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,7 @@ class Table:
     columns: list[np.ndarray]
     lines: np.ndarray | None = None  # each row's line in a file
     ragged: np.ndarray | None = None  # rows with more or fewer cells than the others
-    preamble: str = ""  # the text above the table
+    preamble: str = ""  # the text above the rows, other than the headings
     unfinished: bool = False  # no line end follows the last row
     sheet: str | None = None
     remarks: list[int] = dataclasses.field(default_factory=list)  # lines of text among the rows
@@ -51,3 +53,19 @@ def warn(message: str) -> None:
     while frame.f_back and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+class Refusal(ValueError):
+    """An error of ours, raised while another library is reading."""
+
+
+@contextlib.contextmanager
+def other_library(origin: str, kind: str, remedy: str) -> Iterator[None]:
+    """Libraries fail on a damaged file with errors of every type, and warn of features we do not use."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Refusal as error:
+        raise ValueError(*error.args) from None
+    except Exception as error:
+        raise ValueError(f"{origin} cannot be read as {kind} ({error!r:.120}). {remedy}") from error

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import ROOM_TEMPERATURE
 from ..measurements import TimeSeries
 from .cells import is_text
 from .clock import EPOCH
-from .conditions import condition
+from .conditions import assume_temperature, condition
 from .headings import OWN_HEADINGS, squash
 from .request import Columns, Request, Units
 from .selection import Selection, select
@@ -98,7 +97,9 @@ def read_timeseries(
     if soc is None:
         soc = condition(selection, "soc", slice(1))
     if temperature is None:
-        temperature = condition(selection, "temperature", slice(None)) or ROOM_TEMPERATURE
+        temperature = condition(selection, "temperature", slice(None)) or assume_temperature(
+            selection, request
+        )
     sigma = values.get("sigma_voltage")
     sigma = sigma[0] if sigma is not None and (sigma == sigma[0]).all() else sigma
     return TimeSeries(time, current, voltage, soc, temperature, selection.labels(slice(None)), sigma)

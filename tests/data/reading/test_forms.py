@@ -162,8 +162,22 @@ MATRIX = np.array([Z, 2 * Z])
     ],
 )
 def test_matlab_files(tmp_path, variables):
-    scipy.io.savemat(path := tmp_path / "eis.mat", variables)
-    assert_expected(jb.read_spectra(path), labels=False)
+    for compress in False, True:
+        scipy.io.savemat(path := tmp_path / "eis.mat", variables, do_compression=compress)
+        assert_expected(jb.read_spectra(path), labels=False)
+
+
+def test_no_damaged_byte_of_a_matlab_file_gives_another_error(recwarn):
+    file = io.BytesIO()
+    scipy.io.savemat(file, {"f": [10.0, 1], "Z": [1 - 1j, 2 - 2j], "s": {"name": "abc"}})
+    data, refused = file.getvalue(), 0
+    for at in range(128, len(data)):
+        for byte in 14, 200:
+            try:
+                jb.read_spectra(io.BytesIO(data[:at] + bytes([byte]) + data[at + 1 :]))
+            except ValueError:
+                refused += 1
+    assert refused > 100
 
 
 def test_a_square_matrix_must_say_which_side_is_frequency(tmp_path):

@@ -33,9 +33,9 @@ BIOLOGIC = (
     + rows("5\t{f:.7E}\t9\t{re:.7E}\t{minus:.7E}\t1{n}\t3.6\t-2\t1\t7")
 )
 DIGATRON = (
-    "\nMeasurement ID;1\nNominal Voltage; 3.7\n\nTime "
-    "Stamp;Status;SetFreq;Status;Zreal1;Zimg1;ActFreq;ChamberT;\n;;[EIS];[EIS];[EIS];[EIS];[EIS];[ChamberT];\n4/27/2017 "
-    "8:52:50 AM;PAU;;;;;;25.0;\n"
+    "\nMeasurement ID;1\nNominal Voltage; 3.7\n\n"
+    "Time Stamp;Status;SetFreq;Status;Zreal1;Zimg1;ActFreq;ChamberT;\n"
+    ";;[EIS];[EIS];[EIS];[EIS];[EIS];[ChamberT];\n4/27/2017 8:52:50 AM;PAU;;;;;;25.0;\n"
     + rows("4/27/2017 8:53:0{n} AM;EIS;6000;16;{re};{im};{f};25.0;", 1000)
     + "4/27/2017 8:54:00 AM;PAU;6000;16;30;-4;0.1;25.0;\n"
 )
@@ -209,6 +209,14 @@ def test_real_digatron_files_equal_the_tidy_table(data_dir):
 def test_real_files_without_a_spectrum_are_refused_with_the_cause(data_dir, name):
     with pytest.raises(ValueError, match=r"holds no.*spectrum.*for frequency"):
         jb.read_spectra(data_dir / "instrument_files" / name)
+
+
+def test_real_spectra_without_headings_are_told_from_modulus_and_phase(data_dir):
+    for s in jb.read_spectra(data_dir / "*/eis.csv"):
+        f, z = s.frequency, s.impedance
+        assert np.array_equal(jb.read_spectra(np.c_[f, z.real, z.imag])[0].impedance, z)
+        with pytest.raises(ValueError, match="without headings"):
+            jb.read_spectra(np.c_[f, abs(z), np.angle(z, deg=True)])
 
 
 def test_real_tidy_tables(data_dir):

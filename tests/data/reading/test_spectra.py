@@ -102,6 +102,9 @@ AMBIGUOUS = [
     ("f;Zre;Zim\n1,500;2;-1\n", "decimal=", {"decimal": "."}),
     ("f,Z' (Ω cm²),Z'' (Ω cm²)\n1500,4,-2\n", "units=", {"units": {"impedance": 0.5}}),
     ("f,Zre,Zim\nHz,ohm.cm2,ohm.cm2\n1500,4,-2\n", "units=", {"units": {"impedance": 0.5}}),
+    ("f,Zre/1e-3 Ohm,Zim/1e-3 Ohm\n1500,2e3,-1e3\n", "units=", {"units": {"impedance": 1e-3}}),
+    ("f,Zre / 10 Ohm,Zim / 10 Ohm\n1500,0.2,-0.1\n", "units=", {"units": {"impedance": 10}}),
+    ("f,Zre,Zim\nunit: kHz,,\n1.5,2,-1\n", "units=", {"units": {"frequency": "kHz"}}),
     ("f,Zre (mohm),Zim\n1500,2000,-1000\n", "units=", {"units": {"impedance": "mohm"}}),
     ("All in mOhm\nf,Zre,Zim\n1500,2000,-1000\n", "units=", {"units": {"impedance": "mΩ"}}),
     (f"f,|Z|,phase\n1500,{5**0.5},{np.angle(2 - 1j)}\n", "units=", {"units": {"phase": "rad"}}),
@@ -147,6 +150,18 @@ def test_a_flipped_sign_is_warned_of():
     assert jb.read_spectra(table, imag_sign=1) == [jb.Spectrum(F, battery(F).conj())]
     inductive = np.array([6000, 4000, 2000])
     assert len(jb.read_spectra((inductive, 0.02 + 1e-6j * inductive))) == 1
+
+
+@pytest.mark.parametrize("text", ["f,Zre,Zim,T_set/°C\n1,2,-1,40\n", "# Temperature: 40 C\n" + SMALL])
+def test_a_temperature_that_is_not_understood_is_not_lost_silently(write, text):
+    with pytest.warns(UserWarning, match=r"taken to be 298\.15 K"):
+        jb.read_spectra(write(text))
+    assert jb.read_spectra(write(text), temperature=313.15)[0].temperature == 313.15
+
+
+def test_a_frame_with_a_row_of_units():
+    frame = pd.read_csv(io.StringIO("f,Zre,Zim,n\nkHz,mOhm,mOhm,\n1,20,-5,\n"))
+    assert jb.read_spectra(frame) == [jb.Spectrum([1000], [0.02 - 0.005j])]
 
 
 def test_milli_and_mega():

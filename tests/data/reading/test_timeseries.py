@@ -95,6 +95,7 @@ def test_conditions_and_labels():
         (table("timestamp", [1.7e12, 1.8e12, 1.9e12]), "units="),
         (table("time", TIME).replace("(A)", "(C)"), "'C' is not a unit of current"),
         ("t,i,v\n0,0,4100\n1,1,4200\n", "units="),
+        ("t,i,v\n0,0,4.1\n1,5000,4.2\n", "units="),
         ("0,4.1,0\n90,4.05,-1.5\n", "without headings"),
     ],
 )
