@@ -1,5 +1,9 @@
 """Fitting models to measurements, and judging what the measurements determine."""
 
+from .analysis.density import LogDensity, log_density
+from .analysis.identifiability import Identifiability, identifiability
+from .analysis.profiles import Profiles, profile_likelihood
+from .analysis.surface import CostSurface, cost_surface
 from .fit import fit
 from .free import Free
 from .methods.evolution import DifferentialEvolution
@@ -12,12 +16,20 @@ from .weights import Weights
 
 __all__ = [
     "LBFGSB",
+    "CostSurface",
     "DifferentialEvolution",
     "FitResult",
     "Free",
+    "Identifiability",
     "LevenbergMarquardt",
+    "LogDensity",
     "Optax",
+    "Profiles",
     "Weights",
+    "cost_surface",
     "fit",
+    "identifiability",
+    "log_density",
+    "profile_likelihood",
     "synthetic_spectra",
 ]

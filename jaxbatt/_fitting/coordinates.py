@@ -27,29 +27,32 @@ class Coordinates(NamedTuple):
     """w where the coordinate is 0."""
     stop: Any
     before: Any
-    """For each value the indices of those ordered before it, nearest first, padded with their number."""
+    """For each value the indices of those ordered before it, in order, padded with their number."""
 
     def values(self, x: Float[Array, " n"]) -> Float[Array, " n"]:
         """The values at the point `x` of the box. Rounding never takes them beyond the bounds."""
-        value = self.knee * jnp.sinh(self._stretched(x, jnp))
+        value = self.knee * jnp.sinh(self.start + self._shares_at(x, jnp) * (self.stop - self.start))
         return value + jax.lax.stop_gradient(jnp.clip(value, self.low, self.high) - value)
 
     def host_values(self, x: np.ndarray) -> np.ndarray:
-        """`values` in NumPy, with a value on a bound equal to that bound."""
-        w = self._stretched(np.asarray(x), np)
-        value = np.clip(self.knee * np.sinh(w), self.low, self.high)
-        for bound in (self.low, self.high):
-            value = np.where(np.abs(value - bound) <= 1e-13 * np.abs(bound), bound, value)
-        return value
+        """`values` in NumPy."""
+        return self.at_shares(self._shares_at(np.asarray(x), np))
 
     def room(self, x: Any, xp: Any = jnp) -> Any:
         """The share of each range that the values ordered before it leave."""
         return xp.prod(xp.append(1 - x, 1.0)[self.before], axis=1)
 
-    def _stretched(self, x: Any, xp: Any) -> Any:
-        if self.before.shape[1]:
-            x = 1 - self.room(x, xp) * (1 - x)
-        return self.start + x * (self.stop - self.start)
+    def _shares_at(self, x: Any, xp: Any) -> Any:
+        return 1 - self.room(x, xp) * (1 - x) if self.before.shape[1] else x
+
+    def at_shares(self, shares: np.ndarray) -> np.ndarray:
+        """The inverse of `shares`. A value on a bound equals that bound."""
+        value = np.clip(
+            self.knee * np.sinh(self.start + shares * (self.stop - self.start)), self.low, self.high
+        )
+        for bound in (self.low, self.high):
+            value = np.where(np.abs(value - bound) <= 1e-13 * np.abs(bound), bound, value)
+        return value
 
     def shares(self, values: np.ndarray) -> np.ndarray:
         """How far along its scale each value lies, from 0 to 1, whatever its order."""
@@ -64,6 +67,10 @@ class Coordinates(NamedTuple):
     def scale(self, values: np.ndarray) -> np.ndarray:
         """The change in each value that counts as large: the value itself, unless it is close to zero."""
         return np.hypot(values, self.knee)
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """How fast each value changes with its share."""
+        return self.scale(values) * (self.stop - self.start)
 
     def pinned(self, index: int, value: float) -> "Coordinates":
         """The coordinates of the same shapes in which one value is fixed, and any order still holds."""
@@ -94,5 +101,5 @@ def make_coordinates(
     before = np.full((len(low), max(map(len, chains), default=1) - 1), len(low))
     for chain in chains:
         for depth, index in enumerate(chain):
-            before[index, :depth] = chain[:depth][::-1]
+            before[index, :depth] = chain[:depth]
     return Coordinates(low, high, knee, np.arcsinh(low / knee), np.arcsinh(high / knee), before)

@@ -1,8 +1,10 @@
 """Many descents at once: the host's loop around the compiled steps."""
 
+import contextlib
 import dataclasses
+import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
@@ -103,3 +105,15 @@ _linearise = jit(Problem.linearise)
 def linearise_at(problem: Problem, values: np.ndarray) -> Linearisation:
     """The predictions and their slopes in NumPy, for any values of the free parameters."""
     return jax.device_get(_linearise(problem, values))
+
+
+@contextlib.contextmanager
+def progress_bar(progress: bool | None, title: str) -> Iterator[Any]:
+    """A count of iterations on standard error, or None where none is wanted."""
+    if not (getattr(sys.stderr, "isatty", bool)() if progress is None else progress):
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=title, unit=" iterations", leave=False, postfix="compiling") as bar:
+        yield bar

@@ -70,13 +70,13 @@ def fit(
     try:
         search.run(progress)
     except KeyboardInterrupt:
-        if not search.found():
+        if search.found() is None:
             raise
         interrupted = True
         warnings.warn("The fit was interrupted. Its result is the best point so far.", stacklevel=2)
     best, linearisation, others = search.outcome()
     outcome = {CONVERGED: "converged", BLOCKED: "stopped next to values at which the model fails"}.get(
-        int(best.status), f"stopped at the limit of {search.descents.method.iterations} iterations"
+        int(best.status), "stopped at the limit of its iterations"
     )
     statistics = {
         "method": type(method).__name__,

@@ -1,6 +1,7 @@
 """A least-squares problem as arrays: pure, traceable, and ready to be mapped over many fits."""
 
-from collections.abc import Callable
+import dataclasses
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,9 +11,10 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from .._numerics.batching import map_points
-from .._parameters.fields import is_valid
+from .._parameters.fields import children, is_valid
 from .._parameters.paths import lookup, replace
-from .blocks import AbstractBlock
+from .._parameters.properties import AbstractProperty, prepare
+from .blocks import AbstractBlock, Records
 from .coordinates import Coordinates
 from .penalties import Penalties
 from .weights import discounted
@@ -60,6 +62,26 @@ class Problem(eqx.Module):
         """How many numbers are free."""
         return self.coordinates.low.shape[-1]
 
+    def prepared(self) -> "Problem":
+        """The same problem with the splines of the tables that never change worked out, once for a loop."""
+        if self.ties:  # A tie may read any table.
+            return self
+        paths = [*dict(self.shared_slots), *dict(self.own_slots), *self.fixed]
+        constant = {
+            path: prepare(part)
+            for path, part in _properties(self.model)
+            if not any(other.startswith(f"{path}.") for other in paths)
+        }
+        return dataclasses.replace(self, model=replace(self.model, constant))
+
+    def without_records(self) -> "Problem":
+        """The problem of the spectra and rest voltages alone. Their blocks come first."""
+        blocks = tuple(block for block in self.blocks if not isinstance(block, Records))
+        end = len(self.observed) - sum(len(b.members) * b.width for b in self.blocks[len(blocks) :])
+        return dataclasses.replace(
+            self, blocks=blocks, observed=self.observed[:end], weight=self.weight[:end]
+        )
+
     def residuals(self, x: Float[Array, " n"]) -> Float[Array, " residuals"]:
         """The residuals of the data in units of its noise, then those of the penalties."""
         values = self.coordinates.values(x)
@@ -67,7 +89,11 @@ class Problem(eqx.Module):
 
     def cost(self, x: Float[Array, " n"]) -> Scalar:
         """The sum of the squared residuals, or infinity where the model fails."""
-        cost = jnp.sum(self.residuals(x) ** 2)
+        return self.cost_of(self.coordinates.values(x))
+
+    def cost_of(self, values: Float[Array, " n"]) -> Scalar:
+        """`cost` for these values of the free parameters."""
+        cost = jnp.sum(self.weigh(values, self.predict(values))[0] ** 2)
         return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
 
     def predict(self, values: Float[Array, " n"]) -> Float[Array, " points"]:
@@ -137,6 +163,15 @@ def tie(model: Any, ties: Ties) -> Any:
     for path, source in ties:
         model = replace(model, {path: source(model) if callable(source) else lookup(model, source)[0]})
     return model
+
+
+def _properties(node: Any, prefix: str = "") -> Iterator[tuple[str, AbstractProperty]]:
+    """The outermost material properties inside `node`, by path."""
+    for name, child in children(node):
+        if isinstance(child, AbstractProperty):
+            yield prefix + name, child
+        else:
+            yield from _properties(child, f"{prefix}{name}.")
 
 
 def _by_path(slots: Slots, vector: Any) -> dict[str, Array]:

@@ -31,7 +31,7 @@ def make_result(
     cost = float(np.sum(study.problem.weigh(values, linearisation.prediction, xp=np)[0] ** 2))
     model, fixed, groups = _settled(study, values)
     shares = layout.coordinates.shares(values)
-    on_bound = np.minimum(shares, 1 - shares) <= _ON_BOUND
+    on_bound = np.minimum(x, 1 - shares) <= _ON_BOUND
     predictions = zip(study.data, study.split(linearisation.prediction), strict=True)
     return FitResult(
         model=model,

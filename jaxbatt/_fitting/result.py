@@ -44,7 +44,7 @@ class FitResult:
     names: tuple[str, ...]
     """Each free number: its path, then any index and group, as in `ocp.y[3]` or `thickness[cell=A]`."""
     at_bounds: tuple[str, ...]
-    """The names of the values that lie on a bound."""
+    """The names of the values that lie on a bound, or that an order holds level with their neighbour."""
     undetermined: tuple[str, ...]
     """The names of the values whose standard error is more than half their size."""
     combinations: tuple[str, ...]
@@ -99,13 +99,15 @@ class FitResult:
         for model, spectrum in zip(self.models, self.data, strict=True):
             if isinstance(spectrum, Spectrum) and model.refined() is not None:
                 batches.setdefault(id(model), [model]).append(spectrum)
-        measured = [m.frequency for m, _ in self._pairs(spectra=True)]
         errors = [0.0]
         for model, *spectra in batches.values():
-            frequency = np.geomspace(min(f.min() for f in measured), max(f.max() for f in measured), 30)
+            measured = np.unique(np.concatenate([m.frequency for m, _ in self._pairs(spectra=True)]))
+            frequency = measured if len(measured) <= 100 else np.geomspace(measured[0], measured[-1], 100)
             soc = [0.5 if spectrum.soc is None else spectrum.soc for spectrum in spectra]
-            temperature = [spectrum.temperature for spectrum in spectra]
-            errors.append(float(np.max(mesh_error(model, frequency, soc=soc, temperature=temperature))))
+            kelvin = [spectrum.temperature for spectrum in spectra]
+            errors.append(
+                float(np.max(mesh_error(model, frequency, soc, kelvin if np.ptp(kelvin) else kelvin[0])))
+            )
         return max(errors)
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:

@@ -1,23 +1,23 @@
 """The search for the global minimum: many starts race, and the winner is challenged."""
 
-import contextlib
-import sys
-from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
 
-from .._data.measurements import TimeSeries
-from .descents import Descents
+from .._data.measurements import Spectrum, TimeSeries
+from .descents import Descents, progress_bar
 from .methods.evolution import SMALLEST_POPULATION, DifferentialEvolution
 from .methods.lanes import FAILED, AbstractMethod, Lane
-from .problem import Linearisation
+from .problem import Linearisation, Problem
 from .starts import borrowed, draw, exchanged, read_starts, shaken
 from .study import Study
 
 _FINALISTS = 3
-_MOST_CHALLENGES = 4
+_MOST_CHALLENGES = 6
 _MOST_REDRAWS = 6
+_EXACT = 1e-16  # A cost that only rounding leaves.
+_FEW_STARTS = 8  # For time series, which cost a hundred times as much as spectra.
 
 
 class Search:
@@ -29,115 +29,121 @@ class Search:
                 "method must be jaxbatt.LevenbergMarquardt(), DifferentialEvolution(), LBFGSB() or "
                 f"Optax(optimiser), got {method!r:.80}."
             )
-        self.study, self.random = study, random
+        self.study, self.method, self.random = study, method, random
+        kinds = set(map(type, study.data))
         self.evolves = isinstance(method, DifferentialEvolution)
-        self.given, self.drawn = read_starts(study, starts, _default_starts(study, self.evolves))
+        self.scouts = {Spectrum, TimeSeries} <= kinds and not self.evolves
+        if self.evolves:
+            default = np.clip(10 * study.problem.size, 30, 150)
+        elif TimeSeries in kinds and not self.scouts:
+            default = _FEW_STARTS
+        else:
+            default = np.clip(4 * sum(entry.present.size for entry in study.layout.entries), 16, 64)
+        self.given, self.drawn = read_starts(study, starts, int(default))
         if self.evolves and len(self.given) + self.drawn < SMALLEST_POPULATION:
             raise ValueError(
                 f"Differential evolution needs a population of at least {SMALLEST_POPULATION}, got "
                 f"{len(self.given) + self.drawn} starts. Add more, as in starts=[guess, 40]."
             )
-        self.descents = Descents(method, study.problem)
-        self.earlier: list[Descents] = []
+        self.stages: list[Descents] = []
 
     def run(self, progress: bool | None) -> None:
         """Search to the end."""
-        with progress_bar(progress, "Fitting") as self.descents.bar:
+        problem = self.study.problem
+        with progress_bar(progress, "Fitting") as self.bar:
             if self.evolves:
-                self._evolve()
+                self._evolve(self.method)
+            elif self.scouts and self.drawn:
+                self._scout()
             else:
-                self._race()
-            if self.drawn and self.found() and not isinstance(self.descents.method, DifferentialEvolution):
-                self._challenge()
+                self._challenge(self._race(problem, self.given, self.drawn, _FINALISTS), self.drawn)
 
-    def found(self) -> bool:
-        """Whether any start has a cost yet."""
-        return any(np.isfinite(lane.cost) for lane in self.descents.lanes)
+    def found(self) -> Descents | None:
+        """The latest stage in which a start has a cost."""
+        return next((stage for stage in reversed(self.stages) if stage.ranked()), None)
 
     def outcome(self) -> tuple[Lane, Linearisation, list[Lane]]:
         """The best lane, its linearisation, and the other distinct lanes, best first."""
-        if not self.found():
-            raise RuntimeError(
-                f"{type(self.study.problem.model).__name__} failed at all {len(self.descents.lanes)} starts: "
-                "it was invalid, was not finite, or could not follow a time series to its end. Check it with "
-                "jaxbatt.impedance or jaxbatt.simulate, and narrow the bounds to values at which it works."
-            )
-        best, *others = (self.descents.lanes[index] for index in self.descents.ranked())
-        return best, self.descents.linearise(best.x), others
+        stage = self.found()
+        if stage is not None:
+            best, *others = (stage.lanes[index] for index in stage.ranked())
+            whole = len(stage.problem.observed) == len(self.study.problem.observed)
+            linearisation = (stage if whole else Descents(stage.method, self.study.problem)).linearise(best.x)
+            if np.isfinite(linearisation.prediction).all():
+                return best, linearisation, others if whole else []
+        raise RuntimeError(
+            f"{type(self.study.problem.model).__name__} failed at every start: it was invalid, was not "
+            "finite, or could not follow a time series to its end. Check it with jaxbatt.impedance or "
+            "jaxbatt.simulate, and narrow the bounds to values at which it works."
+        )
 
     def counts(self) -> dict[str, int]:
         """How much work was done."""
-        lanes = [lane for descents in [*self.earlier, self.descents] for lane in descents.lanes]
+        lanes = [lane for stage in self.stages for lane in stage.lanes]
         return {
             "starts": len(self.given) + self.drawn if self.evolves else len(lanes),
             "failed": sum(int(lane.status == FAILED) for lane in lanes),
             "iterations": sum(int(lane.steps) for lane in lanes),
         }
 
-    def _evolve(self) -> None:
-        evolution: Any = self.descents
+    def _stage(self, method: AbstractMethod, problem: Problem) -> Descents:
+        self.stages.append(Descents(method, problem, self.bar))
+        return self.stages[-1]
+
+    def _race(self, problem: Problem, given: list[np.ndarray], count: int, finalists: int) -> Descents:
+        """Race the given points and `count` drawn ones. One at which the model fails is drawn again."""
+        stage = self._stage(self.method, problem)
+        stage.run(lanes := stage.add(given), 1)
+        for _ in range(_MOST_REDRAWS):
+            stage.run(new := stage.add(draw(self.study.layout, count, self.random)), 1)
+            lanes += new
+            count = sum(int(stage.lanes[index].status == FAILED) for index in new)
+        stage.race(lanes, finalists)
+        return stage
+
+    def _challenge(self, stage: Descents, effort: int) -> None:
+        """Restart around the best point, for as long as that finds a better one."""
+        layout, count, wins = self.study.layout, -(-effort // 4), 0
+        for _ in range(_MOST_CHALLENGES if effort and stage.ranked() else 0):
+            best = stage.best()
+            points = exchanged(layout, best.x) + borrowed(layout, best.x, count // 2, self.random)
+            points += shaken(best.x, self._looseness(stage, best.x), count, self.random)
+            stage.race(stage.add(points), _FINALISTS if effort > _FEW_STARTS else 1)
+            wins = wins + 1 if stage.best().cost > 0.999 * best.cost else 0
+            # Few starts mean a small or a costly problem, which gets one challenge less.
+            if wins >= (2 if effort > 16 else 1) or stage.best().cost < _EXACT:
+                break
+
+    def _scout(self) -> None:
+        """Search on the spectra and rest voltages, which are cheap, and take the best points to all the data."""
+        scout = self._race(self.study.problem.without_records(), self.given, self.drawn, _FINALISTS)
+        self._challenge(scout, self.drawn)
+        points = [scout.lanes[index].x for index in scout.ranked()[:_FINALISTS]]
+        unseen = self._looseness(scout, points[0]) > 1e6 if points else True
+        if points and np.any(unseen):  # What the spectra say nothing about is still to be searched.
+            fresh = draw(self.study.layout, self.drawn // _FEW_STARTS + 1, self.random)
+            points += [np.where(unseen, point, points[0]) for point in fresh]
+        if not self._race(self.study.problem, self.given + points, 0, 1).ranked():
+            self._race(self.study.problem, [], _FEW_STARTS, 1)
+
+    def _evolve(self, method: Any) -> None:
+        evolution = self._stage(method, self.study.problem)
         evolution.run(
             evolution.add([np.array(self.given + draw(self.study.layout, self.drawn, self.random))])
         )
-        if evolution.method.polish is not None and self.found():
+        if method.polish is not None and evolution.ranked():
             population, costs, _ = evolution.lanes[0].memory
-            polish = Descents(evolution.method.polish, self.study.problem, evolution.bar)
-            polish.run(polish.add(population[np.argsort(costs)[:_FINALISTS]]), 1)
-            self.earlier, self.descents = [evolution], polish
-            polish.race(polish.ranked(), _FINALISTS)
+            polish = self._stage(method.polish, self.study.problem)
+            polish.race(polish.add(population[np.argsort(costs)[: 2 * _FINALISTS]]), _FINALISTS)
+            self._challenge(polish, min(self.drawn, 16))
 
-    def _race(self) -> None:
-        descents, layout = self.descents, self.study.layout
-        given = descents.add(self.given)
-        descents.run(given, 1)
-        drawn: list[int] = []
-        for _ in range(_MOST_REDRAWS):
-            new = descents.add(draw(layout, self.drawn - len(drawn), self.random))
-            descents.run(new, 1)
-            drawn += [index for index in new if descents.lanes[index].status != FAILED]
-        descents.race(given + drawn, _FINALISTS)
-
-    def _challenge(self) -> None:
-        """Restart around the best point, for as long as that finds a better one."""
-        descents, layout = self.descents, self.study.layout
-        count = -(-min(self.drawn, 32) // 4) if self.evolves else -(-self.drawn // 4)
-        for _ in range(_MOST_CHALLENGES):
-            best = descents.best()
-            points = exchanged(layout, best.x) + borrowed(layout, best.x, count // 2, self.random)
-            points += shaken(best.x, self._looseness(best.x), count, self.random)
-            descents.race(descents.add(points), _FINALISTS)
-            if descents.best().cost > 0.99 * best.cost - 1e-15:
-                break
-
-    def _looseness(self, x: np.ndarray) -> np.ndarray:
+    def _looseness(self, stage: Descents, x: np.ndarray) -> np.ndarray:
         """Each coordinate's variance, as a share of its range."""
         coordinates = self.study.layout.coordinates
         values = coordinates.host_values(x)
-        jacobian = self.study.problem.weigh(values, *self.descents.linearise(x), xp=np)[1]
-        jacobian = (
-            np.nan_to_num(jacobian, posinf=0, neginf=0)
-            * coordinates.scale(values)
-            * (coordinates.stop - coordinates.start)
+        jacobian = jax.device_get(stage.problem).weigh(values, *stage.linearise(x), xp=np)[1]
+        jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0) * coordinates.slopes(values)
+        _, singular, directions = np.linalg.svd(
+            np.vstack([jacobian, 1e-4 * np.eye(len(x))]), full_matrices=False
         )
-        information = jacobian.T @ jacobian
-        return np.diag(np.linalg.inv(information + (1e-13 * information.max() + 1e-30) * np.eye(len(x))))
-
-
-def _default_starts(study: Study, evolves: bool) -> int:
-    if evolves:
-        return int(np.clip(10 * study.problem.size, 30, 150))
-    if any(isinstance(measurement, TimeSeries) for measurement in study.data):
-        return 8
-    return int(np.clip(4 * sum(entry.present.size for entry in study.layout.entries), 16, 32))
-
-
-@contextlib.contextmanager
-def progress_bar(progress: bool | None, title: str) -> Iterator[Any]:
-    """A count of iterations on standard error, or None where none is wanted."""
-    if not (getattr(sys.stderr, "isatty", bool)() if progress is None else progress):
-        yield None
-        return
-    from tqdm import tqdm
-
-    with tqdm(desc=title, unit=" iterations", leave=False, postfix="compiling") as bar:
-        yield bar
+        return np.sum((directions.T / singular) ** 2, axis=1)

@@ -98,7 +98,12 @@ def borrowed(layout: Layout, x: np.ndarray, count: int, random: np.random.Genera
 
 
 def shaken(x: np.ndarray, looseness: np.ndarray, count: int, random: np.random.Generator) -> list[np.ndarray]:
-    """`x` with some coordinates drawn afresh, mostly those that the data holds only loosely."""
+    """`x` with some coordinates drawn afresh: in turn those that the data holds loosely, and the others.
+
+    Each kind has false minima of its own, in flat valleys and in the wiggles of an open-circuit potential.
+    """
     rank = np.argsort(np.argsort(looseness)) / max(len(x) - 1, 1)
-    chance = np.clip(2 * rank - 0.5, 0.1, 1.0)
-    return [np.where(random.random(len(x)) < chance, random.random(len(x)), x) for _ in range(count)]
+    chances = np.clip(2 * rank - 0.5, 0.1, 1.0), np.where(rank < 0.6, 0.6, 0.2)
+    return [
+        np.where(random.random(len(x)) < chances[turn % 2], random.random(len(x)), x) for turn in range(count)
+    ]

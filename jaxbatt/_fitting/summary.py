@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data.measurements import RestVoltage, Spectrum
 from .blocks import observed
+from .groups import Measurement
 from .weights import DEFAULT_NOISE, Weights
 
 if TYPE_CHECKING:
@@ -27,16 +28,9 @@ def summarise(result: "FitResult") -> str:
         f"{search['method']} from {count(search['starts'], 'start')}{failed}: "
         f"{count(search['iterations'], 'iteration')} in {search['seconds']:.1f} s."
     )
-    flags = [
-        [f"at {'lower' if abs(value - low) < abs(value - high) else 'upper'} bound"] * int(at_bound)
-        for value, low, high, at_bound in zip(
-            *(columns[name] for name in ("value", "lower_bound", "upper_bound", "at_bound")), strict=True
-        )
-    ]
-    values = value_table(
-        result.names, columns["value"], columns["standard_error"], columns["unit"], result.undetermined, flags
+    return "\n\n".join(
+        filter(None, [head, value_table(columns), _quality(result), bullets(list(_cautions(result)))])
     )
-    return "\n\n".join(filter(None, [head, values, _quality(result), bullets(list(_cautions(result)))]))
 
 
 def count(number: int, noun: str) -> str:
@@ -62,20 +56,26 @@ def bullets(sentences: Sequence[str]) -> str:
     )
 
 
-def value_table(
-    names: Sequence[str],
-    values: np.ndarray,
-    errors: np.ndarray,
-    units: Sequence[str],
-    undetermined: Sequence[str],
-    flags: Sequence[list[str]] | None = None,
-) -> str:
-    """One row for each free number."""
+def value_table(columns: dict[str, Any]) -> str:
+    """One row for each free number, from the columns of a result."""
     rows = [("parameter", "value", "std. error", "relative", "unit", "")]
-    for index, (name, value, error, unit) in enumerate(zip(names, values, errors, units, strict=True)):
-        notes = ["undetermined"] * (name in undetermined) + (flags[index] if flags else [])
+    for cells in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, cells, strict=True))
+        value, error = row["value"], row["standard_error"]
+        notes = [] if row["determined"] else ["undetermined"]
+        if row.get("at_bound"):
+            low, high = row["lower_bound"], row["upper_bound"]
+            gaps = {"at lower bound": value - low, "at upper bound": high - value}
+            near = [
+                note
+                for note, gap in gaps.items()
+                if gap <= 1e-5 * min(high - low, abs(value) + (high - low) * (low <= 0))
+            ]
+            notes.append(near[0] if near else "held by the order")
         relative = f"{_rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
-        rows.append((name, f"{value:.6g}", _rounded(error), relative, unit, ", ".join(notes)))
+        rows.append(
+            (row["parameter"], f"{value:.6g}", _rounded(error), relative, row["unit"], ", ".join(notes))
+        )
     return table(rows, "<>>><<")
 
 
@@ -83,23 +83,32 @@ def _rounded(number: float) -> str:
     return f"{float(f'{number:.2g}'):g}"
 
 
+def captions(data: Sequence[Measurement]) -> list[str]:
+    """A few words for each measurement that tell it from the others."""
+    facts = [
+        {
+            "": type(m).__name__,
+            "soc": None if isinstance(m, RestVoltage) or m.soc is None else f"SOC {m.soc:.4g}",
+            "temperature": f"{m.temperature:g} K",
+            **{f"label {name}": f"{name}={value}" for name, value in m.labels.items()},
+        }
+        for m in data
+    ]
+    differ = {
+        key for one in facts for key in one if one[key] != facts[0].get(key) or one[key] != facts[-1].get(key)
+    }
+    texts = [" ".join(one[key] or "" for key in one if key in differ).strip() or one[""] for one in facts]
+    return [textwrap.shorten(text or "", 60, placeholder=" ...") for text in texts]
+
+
 def _quality(result: "FitResult") -> str:
     spectra, voltages = iter(result.errors), iter(result.voltage_errors)
     rows = [("measurement", "error")]
-    for measurement in result.data:
-        parts = [type(measurement).__name__]
-        if not isinstance(measurement, RestVoltage) and measurement.soc is not None:
-            parts.append(f"soc={measurement.soc:.4g}")
-        if len({m.temperature for m in result.data}) > 1:
-            parts.append(f"{measurement.temperature:g} K")
-        parts += [
-            f"{name}={value}"
-            for name, value in measurement.labels.items()
-            if any(m.labels.get(name) != value for m in result.data)
-        ]
+    for measurement, caption in zip(result.data, captions(result.data), strict=True):
         spectrum = isinstance(measurement, Spectrum)
-        error = f"{100 * next(spectra):.3g} %" if spectrum else f"{1e3 * next(voltages):.3g} mV RMS"
-        rows.append((textwrap.shorten(" ".join(parts), 80, placeholder=" ..."), error))
+        rows.append(
+            (caption, f"{100 * next(spectra):.3g} %" if spectrum else f"{1e3 * next(voltages):.3g} mV RMS")
+        )
     if len(rows) > _MOST_ROWS + 1:
         rows[_MOST_ROWS:] = [(f"and {len(rows) - _MOST_ROWS} more", "")]
     lines = [
@@ -119,9 +128,9 @@ def _quality(result: "FitResult") -> str:
 def _cautions(result: "FitResult") -> Iterator[str]:
     if not result.converged:
         yield f"The fit {result.search['outcome']}, so the values may not be the best ones."
-    if result.at_bounds:
+    if pulled := set(result.at_bounds) - set(result.undetermined):
         yield (
-            f"On a bound: {count(len(result.at_bounds), 'value')}. The data pulls further, so widen the "
+            f"On a bound: {count(len(pulled), 'value')}. The data pulls further, so widen the "
             "bounds or ask what the model lacks."
         )
     for combination in result.combinations[:_MOST_ROWS]:

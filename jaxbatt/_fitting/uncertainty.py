@@ -23,6 +23,7 @@ class Information(NamedTuple):
     errors: np.ndarray
     correlations: np.ndarray
     singular_values: np.ndarray
+    directions: np.ndarray
     rank: int
     null_directions: tuple[dict[str, float], ...]
     undetermined: tuple[str, ...]
@@ -57,14 +58,14 @@ def analyse(
     involved = np.linalg.norm(unseen, axis=0) > _INVOLVED
     errors = np.where(involved, np.inf, np.sqrt(np.diag(covariance)) * to_values)
 
-    size = _sizes(layout, values)
+    size = sizes(layout, values)
     loose = errors > _UNDETERMINED * size
     null = [direction * to_values for direction in _sparse(unseen)]
     weak = (covariance * np.outer(to_values / size, to_values / size))[np.ix_(*[loose & ~involved] * 2)]
     return Information(
         errors,
         _correlations(covariance, unseen, involved),
-        _svd(jacobian)[1],
+        *_svd(jacobian * size / scale)[1:],
         rank,
         tuple(_by_name(layout.names, direction, size) for direction in null),
         tuple(name for name, flag in zip(layout.names, loose, strict=True) if flag),
@@ -100,7 +101,7 @@ def _variances(
     return variance, noise
 
 
-def _sizes(layout: Layout, values: np.ndarray) -> np.ndarray:
+def sizes(layout: Layout, values: np.ndarray) -> np.ndarray:
     """What an error is compared with: the value, or a share of the bounds for one that may well be zero."""
     coordinates = layout.coordinates
     return np.maximum(np.abs(values), np.minimum(coordinates.knee, (coordinates.high - coordinates.low) / 4))

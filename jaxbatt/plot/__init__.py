@@ -4,7 +4,29 @@ Each function returns a matplotlib `Figure`: show it with `matplotlib.pyplot.sho
 `savefig`. Pass `ax=` to draw on axes of your own. No global style is changed.
 """
 
+from ._identifiability import (
+    correlations,
+    cost_surface,
+    directions,
+    effects,
+    profiles,
+    sensitivities,
+    variations,
+)
 from ._spectra import bode, kramers_kronig, nyquist, residuals
 from ._time import voltage
 
-__all__ = ["bode", "kramers_kronig", "nyquist", "residuals", "voltage"]
+__all__ = [
+    "bode",
+    "correlations",
+    "cost_surface",
+    "directions",
+    "effects",
+    "kramers_kronig",
+    "nyquist",
+    "profiles",
+    "residuals",
+    "sensitivities",
+    "variations",
+    "voltage",
+]

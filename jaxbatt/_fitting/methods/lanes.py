@@ -67,6 +67,8 @@ def descend(
 ) -> tuple[Lane, Linearisation | None]:
     """Step one lane until it stops or has taken `until` steps. Also returns the last linearisation."""
 
+    problem = problem.prepared()
+
     def going(carry: tuple[Lane, Any]) -> Any:
         return (carry[0].status == RUNNING) & (carry[0].steps < until)
 

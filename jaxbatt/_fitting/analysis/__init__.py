@@ -1,0 +1,1 @@
+"""What measurements determine, before or after they are made."""

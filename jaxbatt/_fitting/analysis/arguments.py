@@ -1,0 +1,56 @@
+"""The arguments that the analyses share with `fit`, which a `FitResult` can supply."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._response.impedance import check_model
+from ..free import Free
+from ..layout import number_at
+from ..result import FitResult
+from ..study import Study, make_study
+from ..weights import Weights
+
+
+def read_study(
+    what: str, model: Any, data: Any, free: Any, weights: Any, noise: float | None, tied: Any, fixed: Any
+) -> Study:
+    """The study for the verb `what`. An argument that is None comes from `model`, if that is a result."""
+    levels: dict[str, float] = {}
+    if isinstance(model, FitResult):
+        data = model.data if data is None else data
+        weights = Weights(**model.settings["weights"]) if weights is None else weights
+        levels = dict(model.noise)
+        if free is None:
+            free = {path: Free(**choice) for path, choice in model.settings["free"].items()}
+            tied = model.settings["tied"] if tied is None else tied
+            if isinstance(tied, Mapping) and (lost := [path for path in tied if tied[path] is None]):
+                raise ValueError(
+                    f"{lost[0]} was tied by a function, which a result does not keep. Pass tied= again."
+                )
+    else:
+        check_model(model)
+        if data is None or free is None:
+            raise TypeError(
+                f"{what} needs data and free, or the result of a fit in place of the model. "
+                "For an experiment that is only planned, make the data with jaxbatt.synthetic_spectra."
+            )
+    if noise is not None:
+        if not 0 < noise < 1:
+            raise ValueError(f"noise is a share of |Z| between 0 and 1, got {noise}. For 1 %, pass 0.01.")
+        levels["spectra"] = float(noise)
+    if isinstance(free, list | tuple):
+        free = {path: _around(model.model if isinstance(model, FitResult) else model, path) for path in free}
+    return make_study(what, model, data, free, "modulus" if weights is None else weights, tied, fixed, levels)
+
+
+def _around(model: Any, path: str) -> Free:
+    """Bounds from a tenth of the value to ten times it, as far as the parameter allows."""
+    value, spec = number_at(model, path)
+    if (value == 0).any():
+        raise ValueError(
+            f"{path} is zero, which gives it no scale. Pass free as a mapping from path to bounds."
+        )
+    low, high = np.sort([value / 10, value * 10], axis=0).clip(spec.range.low, spec.range.high)
+    return Free(low, high)

@@ -1,0 +1,102 @@
+"""The posterior density of a fit, for samplers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from ..._numerics.compile import jit
+from ..problem import Problem
+from ..study import Study
+from ..weights import Weights
+from .arguments import read_study
+
+_INSIDE = 1e-4  # Of the range: how far inside its bound a start is put, since the bound is at infinity.
+
+
+class LogDensity:
+    """A pure function from an unbounded vector to the log posterior, up to a constant.
+
+    `log_density` makes it. Every vector keeps the bounds and any order.
+
+    Attributes:
+        names: the free numbers, in the order of the vector.
+        start: the vector of the model's own values.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._layout, self._problem = study.layout, study.problem
+        self.names = study.layout.names
+        self._logarithmic = np.zeros(len(self.names), bool)
+        for entry in study.layout.entries:
+            one_sign = np.sign(np.asarray(entry.free.low)) == np.sign(np.asarray(entry.free.high))
+            self._logarithmic[entry.indices] = (one_sign & (entry.free.prior is None)) | (
+                entry.free.log_prior is not None
+            )
+        self.start = self.position(study.layout.by_path(study.present()))
+
+    def __call__(self, position: Float[Array, " n"]) -> Scalar:
+        if jnp.shape(position) != (len(self.names),):
+            raise ValueError(
+                f"The position must have shape ({len(self.names)},), got {jnp.shape(position)}. "
+                "For several, use jax.vmap."
+            )
+        return _log_density(self._problem, self._logarithmic, position)
+
+    def parameters(self, position: Float[Array, "*draws n"]) -> dict[str, Array]:
+        """The value of each free path at a position, or at many, whose axes come first."""
+        x = jax.nn.sigmoid(jnp.reshape(position, (-1, len(self.names))))
+        values = jax.vmap(self._problem.coordinates.values)(x).reshape(jnp.shape(position))
+        return {e.path: values[..., e.indices if e.free.per else e.indices[0]] for e in self._layout.entries}
+
+    def position(self, values: Mapping[str, Any]) -> np.ndarray:
+        """The inverse of `parameters`, for one set of values."""
+        coordinates = self._layout.coordinates
+        x = np.clip(coordinates.point(coordinates.shares(self._layout.flat(values))), _INSIDE, 1 - _INSIDE)
+        return np.log(x / (1 - x))
+
+
+@jit
+def _log_density(problem: Problem, logarithmic: Array, position: Array) -> Scalar:
+    x, coordinates = jax.nn.sigmoid(position), problem.coordinates
+    values = coordinates.values(x)
+    # The map from the position to the values is triangular, so its determinant is that of its diagonal.
+    slopes = (
+        jnp.hypot(values, coordinates.knee)
+        * coordinates.room(x)
+        / jnp.where(logarithmic, jnp.abs(values), 1.0)
+    )
+    volume = jnp.log(slopes) + jax.nn.log_sigmoid(position) + jax.nn.log_sigmoid(-position)
+    return volume.sum() - problem.prepared().cost_of(values) / 2
+
+
+def log_density(
+    model: Any,
+    data: Any = None,
+    free: Any = None,
+    weights: str | Weights | None = None,
+    *,
+    noise: float | None = None,
+    tied: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+) -> LogDensity:
+    """The log posterior as a pure function for a sampler, for the arguments of `identifiability`.
+
+    The noise is normal and known. Within its bounds a number has the prior of its `Free`. Without one, the
+    prior is flat in its logarithm, or in the number itself if the bounds include zero.
+
+    Example:
+        >>> class Resistor(jb.AbstractClosedFormModel):
+        ...     resistance: float
+        ...
+        ...     def impedance(self, s, soc, temperature):
+        ...         return self.resistance
+        >>> density = jb.log_density(Resistor(0.5), jb.Spectrum([1.0], [0.6]), {"resistance": (0, 1)})
+        >>> value, gradient = jax.value_and_grad(density)(density.start)
+        >>> print(f"{density.parameters(density.start)['resistance']:.2f}", bool(gradient[0] > 0))
+        0.50 True
+    """
+    return LogDensity(read_study("log_density", model, data, free, weights, noise, tied, fixed))

@@ -1,0 +1,167 @@
+"""Profile likelihoods (Raue et al. 2009, doi:10.1093/bioinformatics/btp358)."""
+
+import dataclasses
+import statistics
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..descents import Descents, progress_bar
+from ..methods.levenberg_marquardt import LevenbergMarquardt
+from ..study import Study
+from ..uncertainty import analyse
+from ..weights import Weights
+from .arguments import read_study
+
+# A walk is measured in standard deviations: the square root of the rise in cost.
+_STRIDE, _FURTHEST = 0.5, 3.5
+_LONGEST_STEP = 1 / 12  # Of the range.
+_MOST_STEPS = 40
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Profiles:
+    """How the cost rises as each number is held away from its best value. `profile_likelihood` makes it."""
+
+    values: dict[str, np.ndarray]
+    """For each name, the values at which it was held, in rising order."""
+    rises: dict[str, np.ndarray]
+    """The rise in χ² at each of them, with all other numbers fitted again."""
+    units: dict[str, str]
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """`(low, high)` for each name. An end that the data does not close within the bounds is infinite."""
+        limit = np.sqrt(self.threshold(level))
+        intervals = {}
+        for name, values in self.values.items():
+            deviations = np.sqrt(self.rises[name])
+            inside = np.flatnonzero(deviations <= max(limit, deviations.min()))
+            ends = []
+            for last, side in ((inside[0], -1), (inside[-1], 1)):
+                pair = [last, last + side]
+                closed = 0 <= last + side < len(values)
+                ends.append(
+                    float(np.interp(limit, deviations[pair], values[pair])) if closed else side * np.inf
+                )
+            intervals[name] = ends[0], ends[1]
+        return intervals
+
+    @staticmethod
+    def threshold(level: float = 0.95) -> float:
+        """The rise at which an interval of this level ends."""
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, got {level}. For 95 %, pass 0.95.")
+        return statistics.NormalDist().inv_cdf((1 + level) / 2) ** 2
+
+    def __repr__(self) -> str:
+        ends = [
+            f"{name}: {low:.6g} to {high:.6g}" for name, (low, high) in self.confidence_intervals().items()
+        ]
+        return f"Profiles({', '.join(ends)})"
+
+
+def profile_likelihood(
+    model: Any,
+    data: Any = None,
+    free: Any = None,
+    weights: str | Weights | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    noise: float | None = None,
+    tied: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+) -> Profiles:
+    """Hold each free number at other values in turn, and fit all the others again.
+
+    Unlike a standard error, a profile follows a curved valley and respects the bounds. It starts from the
+    minimum nearest to the model's values and walks both ways, until the cost has risen by 12 or a bound is
+    reached. After a fit of the same data it compiles nothing.
+
+    `names` are the free numbers to profile, by default all. The other arguments are those of
+    `identifiability`.
+
+    Example:
+        >>> class Resistor(jb.AbstractClosedFormModel):
+        ...     resistance: float
+        ...
+        ...     def impedance(self, s, soc, temperature):
+        ...         return self.resistance
+        >>> plan = jb.synthetic_spectra(Resistor(1.0), [1.0, 10.0, 100.0, 1000.0])
+        >>> profiles = jb.profile_likelihood(Resistor(1.0), plan, ["resistance"], noise=0.02)
+        >>> print("{:.4f} to {:.4f}".format(*profiles.confidence_intervals()["resistance"]))
+        0.9804 to 1.0196
+    """
+    study = read_study("profile_likelihood", model, data, free, weights, noise, tied, fixed)
+    layout = study.layout
+    names = layout.names if names is None else [names] if isinstance(names, str) else list(names)
+    indices = [layout.index(name) for name in names]
+    with progress_bar(progress, "Profiling") as bar:
+        found = _walk(study, Descents(LevenbergMarquardt(), study.problem, bar), indices)
+    lowest = min(cost for points in found.values() for cost in points.values())
+    rows = {layout.names[index]: np.array(sorted(points.items())).T for index, points in found.items()}
+    return Profiles(
+        {name: row[0] for name, row in rows.items()},
+        {name: row[1] - lowest for name, row in rows.items()},
+        {layout.names[index]: layout.units[index] for index in indices},
+    )
+
+
+@dataclasses.dataclass
+class _Walker:
+    index: int
+    step: float
+    """In shares of the range, with the sign of the way that it goes."""
+    shares: np.ndarray
+    heading: np.ndarray
+    """How all the shares changed with its own over the last step."""
+    deviation: float = 0.0
+
+
+def _walk(study: Study, descents: Descents, indices: list[int]) -> dict[int, dict[float, float]]:
+    """The cost at each held value. All walkers take each step together, as one batch of descents."""
+    coordinates = study.layout.coordinates
+    descents.run(descents.add([coordinates.point(coordinates.shares(study.present()))]))
+    centre = descents.best()
+    if not np.isfinite(centre.cost):
+        raise FloatingPointError("The model fails on this data at its own values. Start from a fit's result.")
+    values = coordinates.host_values(centre.x)
+    errors = analyse(study, values, descents.linearise(centre.x), estimate_noise=False).errors
+    steps = np.clip(_STRIDE * errors / coordinates.slopes(values), 1e-12, _LONGEST_STEP)
+    found = {index: {float(values[index]): float(centre.cost)} for index in indices}
+    shares, axes = coordinates.shares(values), np.eye(len(values))
+    walkers = [
+        _Walker(index, side * steps[index], shares, axes[index]) for index in indices for side in (-1, 1)
+    ]
+    for _ in range(_MOST_STEPS):
+        walkers = [
+            w for w in walkers if w.deviation < _FURTHEST and abs(w.shares[w.index] - (w.step > 0)) > 1e-12
+        ]
+        trials = []
+        for walker in walkers:
+            aim = coordinates.at_shares(np.clip(walker.shares + walker.step * walker.heading, 0, 1))
+            pinned = coordinates.pinned(walker.index, aim[walker.index])
+            trials.append((descents.add([pinned.point(pinned.shares(aim))], pinned)[0], pinned))
+        descents.run([lane for lane, _ in trials])
+        for walker, (index, pinned) in zip(walkers, trials, strict=True):
+            lane = descents.lanes[index]
+            reached = pinned.host_values(lane.x)
+            deviation = np.sqrt(max(lane.cost - centre.cost, 0))
+            climb = deviation - walker.deviation
+            if climb > 3 * _STRIDE and abs(walker.step) > 1e-3 * steps[walker.index]:
+                walker.step /= 4  # Too far to interpolate, or the model failed there.
+                continue
+            walker.deviation = deviation
+            if np.isfinite(lane.cost):
+                found[walker.index][float(reached[walker.index])] = float(lane.cost)
+                change = coordinates.shares(reached) - walker.shares
+                walker.shares, walker.heading = (
+                    walker.shares + change,
+                    change / (change[walker.index] or np.inf),
+                )
+                walker.heading[walker.index] = 1.0
+                walker.step = np.clip(
+                    walker.step * _STRIDE / max(climb, _STRIDE / 2), -_LONGEST_STEP, _LONGEST_STEP
+                )
+    return found
