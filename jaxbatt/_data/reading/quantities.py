@@ -96,6 +96,8 @@ class Converter:
             return unit
         spelt = _implied_unit(dimension, heading.name, values)
         if spelt is None:
+            if dimension == "time":
+                remedy = 'Pass units={"time": "d"} for serial dates, or units={"time": "ms"} for milliseconds'
             raise ValueError(
                 f"{where} gives no unit, and its values, {values.min():g} to {values.max():g}, leave it in "
                 f"doubt. {remedy}."

@@ -14,7 +14,7 @@ from .request import Columns, Request, Units
 from .rows import NoRows
 from .selection import Selection, select
 from .sources import expand, load_tables
-from .sweeps import split_sweeps
+from .sweeps import side_by_side, split_sweeps
 from .table import warn
 
 _LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
@@ -120,7 +120,8 @@ class _Sweep:
 
 def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
     selections, empty = [], []
-    for table in load_tables(source, request, (_LAYOUTS[0], _LAYOUTS[2])):
+    tables = load_tables(source, request, (_LAYOUTS[0], _LAYOUTS[2]))
+    for table in [block for whole in tables for block in side_by_side(whole, request)]:
         try:
             selections.append(select(table, request, _guess_columns))
         except NoRows as error:

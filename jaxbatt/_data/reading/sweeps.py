@@ -1,13 +1,15 @@
-"""Which rows of a table make one spectrum."""
+"""Which rows and columns of a table make one spectrum."""
 
+import dataclasses
 import itertools
 
 import numpy as np
 
 from .arrays import SPECTRUM_INDEX
 from .headings import squash
+from .request import Request
 from .selection import Selection
-from .table import warn
+from .table import Table, warn
 
 # Columns that tell spectra apart by their meaning. Any other might be a reading that drifts, or a range.
 _IDENTIFIERS = {
@@ -32,6 +34,27 @@ _IDENTIFIERS = {
 }
 _STEPS = {"soc": 0.005, "temperature": 3.0}  # smaller changes are drift within a sweep
 _LONG = 5  # points in one direction that are unlikely to be chance
+
+
+def side_by_side(table: Table, request: Request) -> list[Table]:
+    """The blocks of a table that repeats all its headings for each spectrum, as spreadsheets often do."""
+    starts = request.find(table.headings).get("frequency", [])
+    if (
+        len(starts) < 2
+        or request.headings is not None
+        or any(isinstance(c, int) for c in request.chosen.values())
+    ):
+        return [table]
+    width = starts[1] - starts[0]
+    blocks = [
+        dataclasses.replace(
+            table, headings=table.headings[i : i + width], columns=table.columns[i : i + width]
+        )
+        for i in range(0, len(table.headings), width)
+    ]
+    blocks = [block for block in blocks if any(block.headings)]
+    same = len({tuple(filter(None, block.headings)) for block in blocks}) == 1
+    return blocks if same and request.accepts(blocks[0].headings) else [table]
 
 
 def split_sweeps(selection: Selection) -> list[np.ndarray]:
@@ -128,7 +151,8 @@ def _join_runs(runs: list[np.ndarray], position: np.ndarray) -> list[np.ndarray]
         )
         if restarts or (
             overlaps
-            and min(len(run), sum(map(len, sweeps[-1]))) >= _LONG
+            and len(run) >= _LONG
+            and sum(map(len, sweeps[-1])) >= _LONG
             and not _fills_gaps(sweeps[-1], run, position)
         ):
             sweeps.append([run])

@@ -61,6 +61,12 @@ def test_tables_under_repeated_headings(write):
     assert (len(first), second.impedance.tolist()) == (3, [0.002 - 0.001j])
 
 
+def test_spectra_side_by_side(write):
+    text = "Fresh,,,,,Aged,,,\nsoc,f,Zre,Zim,,soc,f,Zre,Zim\n0.1,10,2,-1,,0.2,20,3,-2\n0.1,1,4,-1,,,,,\n"
+    expected = [jb.Spectrum([10, 1], [2 - 1j, 4 - 1j], 0.1), jb.Spectrum([20], [3 - 2j], 0.2)]
+    assert jb.read_spectra(write(text)) == expected
+
+
 def test_a_pattern_reads_files_in_the_order_of_their_numbers(write, tmp_path):
     names = ["soc_0.25.csv", "soc_0.5.csv", "soc_2.csv", "soc_10.csv"]
     for name in names:
