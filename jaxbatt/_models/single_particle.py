@@ -102,8 +102,11 @@ class ElectrolyteEquations(AbstractEquations):
     def shares(self) -> tuple[Sites, Sites]:
         return jnp.ones(1), jnp.ones(1)
 
-    def _mean(self, values: Cells, side: int) -> Scalar:
-        return jnp.sum(self.electrolyte.shares()[2 * side] * values)
+    def _mean(self, values: Float[Array, "*rows cells"], side: int) -> Float[Array, "*rows"]:
+        own = values[..., self.electrolyte.slices[2 * side]]
+        return jnp.sum(
+            np.broadcast_to(self.electrolyte.layers[2 * side].grid.widths, own.shape) * own, axis=-1
+        )
 
     def _diffusion_voltage(self) -> Scalar:
         return self.electrolyte.diffusion_voltage(jnp.ones(()))
@@ -153,11 +156,12 @@ class ElectrolyteEquations(AbstractEquations):
         )
 
     def _salt_source(self, weights: Float[Array, "2 2"], profiles: Float[Array, "3 cells"]) -> Cells:
-        return jnp.sum(small.product(weights.T, self._sides()) * profiles[:2], axis=0)
+        local = small.product(weights.T, self._sides())
+        return local[0] * profiles[0] + local[1] * profiles[1]
 
     def rates(self, state: CellState, current: Scalar) -> CellState:
         c, profiles = state.electrolyte, self._profiles(state.electrolyte)
-        means = small.product(self._sides(), profiles.T)
+        means = [self._mean(profiles, side) for side in (0, 1)]
         _, rates, weights = zip(
             *(self._electrode(side, state[side], means[side]) for side in (0, 1)), strict=True
         )
@@ -187,8 +191,7 @@ class ElectrolyteEquations(AbstractEquations):
         # the four weights of the source. Woodbury's identity closes that loop.
         c, sides, one = state.electrolyte, self._sides(), jnp.ones_like(state.electrolyte)
         profiles, slopes = jax.jvp(self._profiles, (c,), (one,))
-        means = small.product(sides, profiles.T)
-        electrodes = [self._coupling(side, state[side], means[side], shift) for side in (0, 1)]
+        electrodes = [self._coupling(side, state[side], self._mean(profiles, side), shift) for side in (0, 1)]
 
         _, flow = jax.linearize(lambda left, right: -self._salt_flow(left, right, current), c[:-1], c[1:])
         shunt = shift * self.electrolyte.mass() - self._salt_source(
@@ -198,15 +201,18 @@ class ElectrolyteEquations(AbstractEquations):
         by_weight = jax.vmap(lambda b: chain((b,))[0], 1, 1)(
             (sides.T[:, :, None] * profiles.T[:, None, :2]).reshape(-1, 4)
         )
-        averaging = (sides[:, None] * slopes[None]).reshape(6, -1)
-        loop = small.product(averaging, by_weight)
+
+        def averaged(salt: Cells) -> Array:
+            return jnp.concatenate([self._mean(slopes * salt[None], side) for side in (0, 1)])
+
+        loop = jax.vmap(averaged, 1, 1)(by_weight)
         gain = jax.scipy.linalg.block_diag(*(electrode.gain for electrode in electrodes))
         closure = small.inverse(np.eye(4) - small.product(gain, loop))
 
         def solve(b: CellState) -> CellState:
             assert b.electrolyte is not None
             held, (salt,) = [electrodes[side].solve(b[side]) for side in (0, 1)], chain((b.electrolyte,))
-            means = small.product(averaging, salt)
+            means = averaged(salt)
             free = jnp.concatenate([electrodes[side].to_weights(held[side]) for side in (0, 1)])
             weights = small.product(closure, free + small.product(gain, means))
             means = (means + small.product(loop, weights)).reshape(2, 3)

@@ -51,8 +51,7 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
 
     It has order 3 with an embedded order 2. Both are L-stable and stiffly accurate, so a step much longer
     than a time constant lands on the slow solution and is not rejected for it. A step takes one
-    factorisation, four solves and three evaluations of the rates, and keeps linear invariants exactly.
-    Time must run forwards.
+    factorisation and four solves, and keeps linear invariants exactly. Time must run forwards.
     """
 
     term_structure: ClassVar = ImplicitTerm

@@ -3,6 +3,9 @@
 Written element by element, it also fuses with its neighbours, and under `vmap` runs across the batch.
 """
 
+import functools
+import operator
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -12,8 +15,9 @@ from .modal import reciprocal
 
 def product(a: Array | np.ndarray, b: Array | np.ndarray) -> Array:
     """The sum over the last axis of `a` and the first of `b`."""
-    left = a.reshape(a.shape + (1,) * (b.ndim - 1))
-    return jnp.sum(left * b.reshape((1,) * (a.ndim - 1) + b.shape), axis=a.ndim - 1)
+    left = a.reshape(a.shape[:-1] + (1,) * (b.ndim - 1) + a.shape[-1:])
+    right = b.reshape(b.shape[:1] + (1,) * (a.ndim - 1) + b.shape[1:])
+    return functools.reduce(operator.add, (left[..., index] * right[index] for index in range(len(b))))
 
 
 def inverse(matrix: Array) -> Array:

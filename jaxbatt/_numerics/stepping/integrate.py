@@ -1,17 +1,19 @@
 """The integrator's entry: the adaptive loop for values, and a replay of its steps for derivatives."""
 
+import math
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Scalar
 
 from ..linearised import Tree
 from .replay import replay
 from .search import Found, search
-from .system import AbstractSystem, Grid, held
+from .system import AbstractSystem, Grid, held, pick
 
 
 class Run(NamedTuple):
@@ -118,15 +120,13 @@ def _interpolate(time: Array, values: Tree, known: Array) -> Tree:
     before = jnp.cumsum(known, dtype=jnp.int32)
     index = jnp.arange(len(time), dtype=jnp.int32)
     order = jnp.zeros_like(index).at[jnp.where(known, before - 1, len(time))].set(index, mode="drop")
-    nodes = [order[jnp.clip(before + offset, 0, len(time) - 1)] for offset in (-3, -2, -1, 0)]
-    gaps = [jnp.where(known, i + 1.0, time - time[node]) for i, node in enumerate(nodes)]
-    weights = []
-    for i in range(4):
-        a, b, c = (gap / (gap - gaps[i]) for j, gap in enumerate(gaps) if j != i)
-        weights.append(a * b * c)
+    nodes = pick(order, jnp.clip(before[None] + np.arange(-3, 1, dtype=np.int32)[:, None], 0, len(time) - 1))
+    gaps = jnp.where(known[None], np.arange(1.0, 5.0)[:, None], time[None] - pick(time, nodes))
+    weights = math.prod(other / (other - gaps) for other in (jnp.roll(gaps, k, axis=0) for k in (1, 2, 3)))
 
     def fill(leaf: Array) -> Array:
-        cubic = sum(_rows(weight, leaf) * leaf[node] for weight, node in zip(weights, nodes, strict=True))
+        near = pick(leaf, nodes)
+        cubic = sum(_rows(weights[k], leaf) * near[k] for k in range(4))
         return jnp.where(_rows(known, leaf), leaf, cubic)
 
     return jax.tree.map(fill, values)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
+from ..compile import jit
 from ..linearised import Solver, Tree
 
 JUMP_TIME = 1e-15
@@ -81,6 +82,7 @@ class Grid(NamedTuple):
         return Move(pick(self.control, origin), pick(self.control, target), length, start, stop)
 
 
+@jit
 def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree]:
     """The state after a step, and an estimate of its error.
 
