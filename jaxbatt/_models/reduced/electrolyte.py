@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import ROOM_TEMPERATURE, check_frequency, check_temperature
 from ..._numerics.compile import jit
-from ..._numerics.modal import reciprocal, transfer_function
+from ..._numerics.modal import transfer_function
 from ..._parameters.cell import KELVIN, TRANSFERENCE, Cell, Electrode
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
@@ -160,11 +160,11 @@ def _terminals(s: Laplace, layers: _Layers) -> Complex[Array, "2 frequencies"]:
     source = jnp.array([[-1.0], [1.0]])  # Charging makes salt in the positive electrode.
     admittance = s[None] * capacity[:2]
     path = resistance[:2] * line.coth_excess[:2] + resistance[2:] * line.half_tanh[2:]
-    passed = reciprocal(1 + admittance * path)
+    passed = 1 / (1 + admittance * path)
     # The total of salt does not change, which fixes the concentration at the node.
     stored = line.over_sinh[2:] * capacity[:2] * passed
     surplus = source * stored * path
-    node = -(surplus[:1] + surplus[1:]) * reciprocal(stored[:1] + stored[1:] + capacity[2:])
+    node = -(surplus[:1] + surplus[1:]) / (stored[:1] + stored[1:] + capacity[2:])
     mean, outflow = (node + source * path) * passed, (source - admittance * node) * passed
     return mean + outflow * resistance[:2] * line.sinh_deficit[:2]
 

@@ -6,8 +6,6 @@ import jax.numpy as jnp
 from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
-from ..._numerics.modal import reciprocal
-
 
 class Slab(NamedTuple):
     """Functions of q = √(τ s), each with its value at q = 0. All vanish as q grows."""
@@ -47,13 +45,13 @@ def slab(q: Array) -> Slab:
     z, q = jnp.where(small, q, 0) ** 2, jnp.where(small, 1, q)
 
     # For small q, all follow from the excess at q/2 by the doubling formulas.
-    excess = 0.25 * _horner(_NUMERATOR, 0.25 * z) * reciprocal(_horner(_DENOMINATOR, 0.25 * z))
-    tanh = 0.5 * reciprocal(1 + z * excess)
+    excess = 0.25 * _horner(_NUMERATOR, 0.25 * z) / _horner(_DENOMINATOR, 0.25 * z)
+    tanh = 0.5 / (1 + z * excess)
     deficit = 0.5 * tanh - excess
     near = Slab(excess + 0.5 * tanh, tanh, 1 - z * deficit, deficit)
 
-    decay, inverse = jnp.exp(-q), reciprocal(q)
-    scale = reciprocal(1 - decay**2)
+    decay, inverse = jnp.exp(-q), 1 / q
+    scale = 1 / (1 - decay**2)
     ratio = 2 * q * decay * scale
     far = Slab(
         ((1 + decay**2) * scale - inverse) * inverse,

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from ..._checks import ROOM_TEMPERATURE
-from ..._numerics.modal import reciprocal, transfer_function
+from ..._numerics.modal import transfer_function
 from ..._parameters.cell import KELVIN
 from ..._parameters.constants import arrhenius
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, material_property, quantity
@@ -68,4 +68,4 @@ class SEIModel(AbstractClosedFormModel):
 def _film(s: Laplace, coefficients: tuple[Array, ...]) -> Laplace:
     resistance, root_time, cpe_coefficient, cpe_exponent = coefficients
     bare = resistance * (1 - slab(root_time * jnp.sqrt(s)).half_tanh)
-    return bare * reciprocal(1 + bare * cpe_coefficient * power(s, cpe_exponent))
+    return bare / (1 + bare * cpe_coefficient * power(s, cpe_exponent))
