@@ -11,6 +11,7 @@ from .methods.lbfgsb import LBFGSB
 from .methods.levenberg_marquardt import LevenbergMarquardt
 from .methods.optax import Optax
 from .result import FitResult
+from .sei_procedure import fit_sei
 from .synthetic import synthetic_spectra
 from .weights import Weights
 
@@ -28,6 +29,7 @@ __all__ = [
     "Weights",
     "cost_surface",
     "fit",
+    "fit_sei",
     "identifiability",
     "log_density",
     "profile_likelihood",

@@ -1,0 +1,210 @@
+"""The fit of a surface film over states of charge and ages, after Rasu, Zhang, Jung, Siegel and Song."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._data.measurements import Spectrum
+from .._models.reduced.sei import SEIModel
+from .descents import Descents
+from .fit import fit
+from .free import Free
+from .groups import describe, group
+from .methods.evolution import DifferentialEvolution
+from .methods.levenberg_marquardt import LevenbergMarquardt
+from .report import make_result
+from .result import FitResult
+from .search import progress_bar
+from .study import Study, make_study, measurements
+from .weights import Weights
+
+_BY_SOC = ("conductivity", "cpe_coefficient", "cpe_exponent")
+_NEVER_FALLING = ("thickness", "series_resistance")
+_WINDOW = (10.0, 1e4)  # Hz
+
+Stage = tuple[list[int], FitResult]
+"""The positions of some spectra in the data, and their fit."""
+
+
+def fit_sei(
+    model: SEIModel,
+    data: Any,
+    *,
+    age: str | None = None,
+    order: Sequence[Any] | None = None,
+    cell: str | Sequence[str] = (),
+    joint: bool = False,
+    bounds: Mapping[str, tuple[float, float] | None] | None = None,
+    weights: str | Weights | None = None,
+    method: Any = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> FitResult:
+    """Fit an `SEIModel` to the spectra of cells at several states of charge and ages.
+
+    Each cell has one thickness, diffusivity, series resistance and inductance at each age, and its
+    thickness and resistance never fall as it ages. The conductivity and the constant-phase element differ
+    by state of charge too. All are first fitted at the highest state of charge, and then only those three at
+    each of the others.
+
+    The result covers all spectra. It lists thickness, conductivity and diffusivity as undetermined, since
+    no spectrum tells them apart; hold one of them to get the other two.
+
+    Args:
+        model: gives the `surface_area`, and the values that are held.
+        data: spectra, one for each cell, age and state of charge.
+        age: the label that holds a spectrum's age, if there are several ages.
+        order: that label's values from young to old, if they are not numbers.
+        cell: the label, or labels, that tell cells apart. Cells share nothing. `"temperature"` may be one.
+        joint: fit all states of charge of a cell in one step, so that all of them inform the shared values.
+        bounds: maps a path to `(low, high)` in place of the default, which follows the size of the data.
+            None holds the model's value, as for an inductance that is known.
+        weights: by default the plain squares from 10 Hz to 10 kHz, doubled for the imaginary part and times
+            ten in the highest half decade.
+        method: by default `DifferentialEvolution()`, or `LevenbergMarquardt()` for the joint fit.
+        seed: the same seed gives the same result.
+        progress: whether to show a progress bar. By default there is one on a terminal.
+
+    Example:
+        >>> truth = jb.SEIModel(series_resistance=0.015, series_inductance=1e-7)
+        >>> spectra = jb.synthetic_spectra(truth, np.logspace(1, 4, 31), soc=[0.2, 0.8], noise=1e-3)
+        >>> result = jb.fit_sei(jb.SEIModel(), spectra, joint=True)
+        >>> print(f"{result.model.series_resistance:.3f} Ω", "thickness" in result.undetermined)
+        0.015 Ω True
+    """
+    began = time.perf_counter()
+    data = _checked(model, data, age, order)
+    weights = _poster_weights(data) if weights is None else weights
+    weights = weights if isinstance(weights, Weights) else Weights(weights)
+    data = [spectrum.between(*weights.window) for spectrum in data]
+    cells, ages = (cell,) if isinstance(cell, str) else tuple(cell), () if age is None else (age,)
+    socs = () if all(spectrum.soc is None for spectrum in data) else ("soc",)
+    limits = _bounds(data, float(model.surface_area)) | dict(bounds or {})
+
+    def free(per: tuple[str, ...]) -> dict[str, Free]:
+        return {
+            path: Free(
+                *_pair(path, pair),
+                per=(*per, *ages, *(socs if path in _BY_SOC else ())),
+                **({"increasing": age, "order": order} if age and path in _NEVER_FALLING else {}),
+            )
+            for path, pair in limits.items()
+            if pair is not None
+        }
+
+    _check_distinct(data, (*cells, *ages, *socs))
+    study = make_study("fit_sei", model, data, free(cells), weights, None, None)
+    if method is None:
+        method = LevenbergMarquardt() if joint else DifferentialEvolution()
+    by_soc = {path: limits[path] for path in _BY_SOC if limits[path] is not None}
+    stages: list[Stage] = []
+    with progress_bar(progress, "Fitting") as bar:
+
+        def run(start: SEIModel, positions: list[int], free: Mapping[str, Any]) -> FitResult:
+            spectra = [data[position] for position in positions]
+            result = fit(start, spectra, free, weights, method, seed=seed, progress=False)
+            stages.append((positions, result))
+            if bar is not None:
+                bar.set_postfix_str(f"{sum(len(done) for done, _ in stages)} of {len(data)} spectra")
+                bar.update(result.search["iterations"])
+            return result
+
+        for positions in _partition(data, range(len(data)), cells):
+            series = _partition(data, positions, ages)
+            highest = [max(one, key=lambda position: data[position].soc or 0.0) for one in series]
+            first = run(model, positions if joint else highest, free(()))
+            for one, top, start in zip(series, highest, first.models, strict=False) if not joint else ():
+                for position in one:
+                    if position != top and by_soc:
+                        run(start, [position], by_soc)
+    return _combined(study, stages, type(method).__name__, began)
+
+
+def _checked(model: Any, data: Any, age: str | None, order: Any) -> list[Spectrum]:
+    if not isinstance(model, SEIModel):
+        raise TypeError(
+            f"fit_sei needs an SEIModel first and then the spectra, got {type(model).__name__}. "
+            "For any other model, use jaxbatt.fit."
+        )
+    if order is not None and age is None:
+        raise ValueError("order needs the label that it orders. Pass age='name'.")
+    spectra = []
+    for measurement in measurements(data):
+        if not isinstance(measurement, Spectrum):
+            raise TypeError(f"An SEIModel has only an impedance, so it cannot fit {measurement!r}. Leave it out.")
+        spectra.append(measurement)
+    return spectra
+
+
+def _pair(path: str, pair: Any) -> tuple[float, float]:
+    if not isinstance(pair, tuple | list | np.ndarray) or np.shape(pair) != (2,):
+        raise TypeError(
+            f"The bounds of {path} must be (low, high), or None to hold the model's value, got {pair!r:.80}."
+        )
+    return pair[0], pair[1]
+
+
+def _check_distinct(data: Sequence[Spectrum], names: tuple[str, ...]) -> None:
+    """Two spectra in one place mean that a label was forgotten, and would be averaged without a word."""
+    for first, *others in _partition(data, range(len(data)), names):
+        if others:
+            one, other = ({**data[k].labels, "temperature": data[k].temperature} for k in (first, others[0]))
+            differing = [name for name in one | other if not np.array_equal(one.get(name), other.get(name))]
+            where = describe(group([data[first]], names, "The film", {})[0][0])
+            remedy = f"They differ in {differing}: name" if differing else "Label them, and name"
+            raise ValueError(
+                f"Spectra {first} and {others[0]} are of the same cell, age and state of charge {where}. "
+                f"{remedy} the label in cell= or age=."
+            )
+
+
+def _partition(data: Sequence[Spectrum], positions: Sequence[int], names: tuple[str, ...]) -> list[list[int]]:
+    """The positions, in groups of the same labels."""
+    keys, members = group([data[position] for position in positions], names, "The film", {})
+    return [np.asarray(positions)[members == index].tolist() for index in range(len(keys))]
+
+
+def _poster_weights(data: Sequence[Spectrum]) -> Weights:
+    highest = max(spectrum.between(*_WINDOW).frequency.max() for spectrum in data)
+    return Weights("unit", imaginary=2, bands=[(float(highest) / 10**0.5, _WINDOW[1], 10)], window=_WINDOW)
+
+
+def _bounds(data: Sequence[Spectrum], area: float) -> dict[str, tuple[float, float] | None]:
+    """Bounds wide enough for a coin cell or a large one: films of 1 nm to 1 µm, on the scale of the data."""
+    size = max(float(np.abs(spectrum.impedance).max()) for spectrum in data)
+    fastest = 2 * np.pi * min(float(spectrum.frequency.max()) for spectrum in data)
+    return {
+        "thickness": (1e-9, 1e-6),
+        "conductivity": (1e-9 / (area * 10 * size), 1e-6 / (area * 0.01 * size)),
+        "diffusivity": (1e-20, 1e-9),
+        "cpe_coefficient": (1e-6 / size, 10 / size),
+        "cpe_exponent": (0.3, 1.0),
+        "series_resistance": (0.0, size),
+        "series_inductance": (0.0, 2 * size / fastest),
+    }
+
+
+def _combined(study: Study, stages: Sequence[Stage], method: str, began: float) -> FitResult:
+    """One result for the values of all stages.
+
+    Its uncertainty is that of the whole structure. A later stage alone would call a conductivity
+    determined, when that rests on a thickness which is not.
+    """
+    layout = study.layout
+    values = study.present()
+    for positions, result in stages:
+        for entry in layout.entries:
+            for position, model in zip(positions, result.models, strict=True):
+                values[entry.indices[entry.members[position]]] = getattr(model, entry.path)
+    x = layout.coordinates.point(layout.coordinates.shares(values))
+    searches = [result.search for _, result in stages]
+    linearisation = Descents(LevenbergMarquardt(), study.problem).linearise(x)
+    search = {
+        "method": method,
+        **{name: sum(one[name] for one in searches) for name in ("starts", "failed", "iterations")},
+        "seconds": time.perf_counter() - began,
+        "outcome": next((one["outcome"] for one in searches if one["outcome"] != "converged"), "converged"),
+    }
+    return make_result(study, x, linearisation, [], search)
