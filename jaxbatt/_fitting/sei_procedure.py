@@ -17,6 +17,7 @@ from .methods.levenberg_marquardt import LevenbergMarquardt
 from .report import make_result
 from .result import FitResult
 from .search import progress_bar
+from .sei_guesses import default_bounds, guesses
 from .study import Study, make_study, measurements
 from .weights import Weights
 
@@ -81,7 +82,7 @@ def fit_sei(
     data = [spectrum.between(*weights.window) for spectrum in data]
     cells, ages = (cell,) if isinstance(cell, str) else tuple(cell), () if age is None else (age,)
     socs = () if all(spectrum.soc is None for spectrum in data) else ("soc",)
-    limits = _bounds(data, float(model.surface_area)) | dict(bounds or {})
+    limits = {**default_bounds(model, data), **(bounds or {})}
 
     def free(per: tuple[str, ...]) -> dict[str, Free]:
         return {
@@ -104,7 +105,9 @@ def fit_sei(
 
         def run(start: SEIModel, positions: list[int], free: Mapping[str, Any]) -> FitResult:
             spectra = [data[position] for position in positions]
-            result = fit(start, spectra, free, weights, method, seed=seed, progress=False)
+            count = 12 * len(free) if isinstance(method, DifferentialEvolution) else 16
+            starts = [*guesses(start, spectra, free, count, seed), count // 4]
+            result = fit(start, spectra, free, weights, method, starts, seed, progress=False)
             stages.append((positions, result))
             if bar is not None:
                 bar.set_postfix_str(f"{sum(len(done) for done, _ in stages)} of {len(data)} spectra")
@@ -169,21 +172,6 @@ def _partition(data: Sequence[Spectrum], positions: Sequence[int], names: tuple[
 def _poster_weights(data: Sequence[Spectrum]) -> Weights:
     highest = max(spectrum.between(*_WINDOW).frequency.max() for spectrum in data)
     return Weights("unit", imaginary=2, bands=[(float(highest) / 10**0.5, _WINDOW[1], 10)], window=_WINDOW)
-
-
-def _bounds(data: Sequence[Spectrum], area: float) -> dict[str, tuple[float, float] | None]:
-    """Bounds wide enough for a coin cell or a large one: films of 1 nm to 1 µm, on the scale of the data."""
-    size = max(float(np.abs(spectrum.impedance).max()) for spectrum in data)
-    fastest = 2 * np.pi * min(float(spectrum.frequency.max()) for spectrum in data)
-    return {
-        "thickness": (1e-9, 1e-6),
-        "conductivity": (1e-9 / (area * 10 * size), 1e-6 / (area * 0.01 * size)),
-        "diffusivity": (1e-20, 1e-9),
-        "cpe_coefficient": (1e-6 / size, 10 / size),
-        "cpe_exponent": (0.3, 1.0),
-        "series_resistance": (0.0, size),
-        "series_inductance": (0.0, 2 * size / fastest),
-    }
 
 
 def _combined(study: Study, stages: Sequence[Stage], method: str, began: float) -> FitResult:
