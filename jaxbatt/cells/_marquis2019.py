@@ -48,8 +48,7 @@ def marquis2019() -> Cell:
     Both papers start from stoichiometries of 0.8 and 0.6, which is a state of charge of 0.8051.
 
     Example:
-        >>> from jaxbatt.cells._marquis2019 import marquis2019
-        >>> print(f"{marquis2019().capacity_ah:.3f}")
+        >>> print(f"{jb.cells.marquis2019().capacity_ah:.3f}")
         0.873
     """
     graphite, graphite_slope = _sums(_GRAPHITE_STEPS)

@@ -213,8 +213,7 @@ class AbstractCircuit(AbstractStateModel):
         Elements that vary are taken at `soc` and `temperature` (in kelvin). Charging current is positive.
 
         Example:
-            >>> from jaxbatt.cells._marquis2019 import marquis2019
-            >>> system = jb.FractionalECM(marquis2019()).discretise(1.0, soc=0.8)
+            >>> system = jb.FractionalECM(jb.cells.marquis2019()).discretise(1.0, soc=0.8)
             >>> x = system.A @ system.initial_state + system.B * -0.68
             >>> system.A.shape, bool(system.voltage(x, -0.68) < system.voltage(x, 0.0))
             ((18, 18), True)

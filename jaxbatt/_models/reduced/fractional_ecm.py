@@ -47,8 +47,7 @@ class FractionalECM(AbstractCircuit):
         branches: 7, 5 or 3, which give 18, 14 or 10 states.
 
     Example:
-        >>> from jaxbatt.cells._marquis2019 import marquis2019
-        >>> model = jb.FractionalECM(marquis2019())
+        >>> model = jb.FractionalECM(jb.cells.marquis2019())
         >>> jb.impedance(model, np.logspace(-3, 3, 60), soc=[0.2, 0.5, 0.8]).shape
         (3, 60)
     """
@@ -73,8 +72,7 @@ class FractionalECM(AbstractCircuit):
         """The `time` and `resistance` ratios of separator to electrode, which should be far below 1.
 
         Example:
-            >>> from jaxbatt.cells._marquis2019 import marquis2019
-            >>> ratios = jb.FractionalECM(marquis2019()).validity_ratios()
+            >>> ratios = jb.FractionalECM(jb.cells.marquis2019()).validity_ratios()
             >>> print(f"{ratios.time:.3f} {ratios.resistance:.3f}")
             0.034 0.041
         """

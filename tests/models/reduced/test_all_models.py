@@ -8,16 +8,15 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt.cells._marquis2019 import marquis2019
 
 FREQUENCY = np.logspace(-6, 6, 25)
 POINTS = {"soc": np.array([0.0, 0.4, 1.0]), "temperature": np.array([298.15, 273.15, 318.15])}
 MODELS = {
     "sei": lambda: jb.SEIModel(diffusivity=1e-20, series_resistance=0.01, series_inductance=1e-8),
-    "electrolyte": lambda: jb.ElectrolyteModel.from_cell(marquis2019(), negative_concentration=2.0),
+    "electrolyte": lambda: jb.ElectrolyteModel.from_cell(jb.cells.marquis2019(), negative_concentration=2.0),
     "bare electrolyte": lambda: jb.ElectrolyteModel(331.55, 379.0, 568.5),
     "lumped": lambda: jb.LumpedECM(jb.Curve([-0.1, 0.3, 0.7, 1.1], [3.0, 3.6, 3.9, 4.2]), 2.9),
-    "fractional": lambda: jb.FractionalECM(marquis2019()),
+    "fractional": lambda: jb.FractionalECM(jb.cells.marquis2019()),
 }
 
 

@@ -7,12 +7,11 @@ import jaxbatt as jb
 from jaxbatt._models.reduced.zarc import rc_branches
 from jaxbatt._numerics import linearised
 from jaxbatt._parameters.constants import FARADAY, GAS_CONSTANT
-from jaxbatt.cells._marquis2019 import marquis2019
 
 FREQUENCY = np.logspace(-6, 6, 25)
 S = 2j * np.pi * FREQUENCY
 THERMAL = GAS_CONSTANT * 298.15 / FARADAY
-CELL = marquis2019()
+CELL = jb.cells.marquis2019()
 LUMPED = jb.LumpedECM(
     jb.Formula("3.2 + 0.6 * x + 0.4 * x**2"),
     2.5,
