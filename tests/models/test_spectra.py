@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxbatt as jb
+from jaxbatt._demo.hallemans import published_lg_m50lt
 
 CELL = jb.cells.chen2020()
 FREQUENCY, SOC = np.geomspace(2e-4, 1e3, 60), np.linspace(0.1, 0.9, 9)
@@ -126,8 +127,6 @@ def test_the_tail_is_the_slope_of_the_open_circuit_voltage():
 
 
 def test_published_lg_m50lt_parameters_give_the_published_errors(data_dir):
-    from benchmarks.hallemans import published_lg_m50lt
-
     data = jb.datasets.lg_m50lt()
     model = published_lg_m50lt(data, jb.Mesh(100, 20, 100, 100, graded=False))
     spectra = data.spectra[1:8]

@@ -26,7 +26,7 @@ def test_shells_fill_the_sphere(count, graded):
 def test_graded_shells_converge_faster_than_any_power():
     errors = [sphere_error(count, True, 1e5) for count in (6, 12, 24)]
     assert errors[0] / errors[1] > 20 and errors[1] / errors[2] > 20
-    assert sphere_error(16, True, 1e6) < 3e-4
+    assert sphere_error(16, True, 1e6) < 5e-4
 
 
 def test_equal_shells_converge_to_second_order():

@@ -1,4 +1,6 @@
-"""The figures of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b) that benchmarks and tests share."""
+"""The two studies of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b): their settings and results."""
+
+from typing import Any
 
 import numpy as np
 
@@ -30,14 +32,14 @@ TABLE_3_BOUNDS = {
 }
 
 
-def table_3(mesh=None):
+def table_3(mesh: jb.Mesh | None = None) -> jb.GroupedSPMe:
     """The true model of the simulated study."""
     return jb.replace(jb.GroupedSPMe.from_cell(jb.cells.chen2020(), mesh), {"series_resistance": 0.01})
 
 
-def published_lg_m50lt(data, mesh=None):
+def published_lg_m50lt(data: Any, mesh: jb.Mesh | None = None) -> jb.GroupedSPMe:
     """The fit of table 5, with the digits of the authors' saved result."""
-    shared = {"electrolyte_time": 100.0, "relative_porosity": 1.7}
+    shared: dict[str, Any] = {"electrolyte_time": 100.0, "relative_porosity": 1.7}
     negative = jb.GroupedElectrode(
         ocp=data.ocp_negative,
         diffusion_time=7974.16,
