@@ -13,6 +13,7 @@ from ._models.mesh import Mesh
 from ._models.reduced import *
 from ._models.spm import SPM
 from ._models.spme import SPMe
+from ._numerics.compile import use_compilation_cache
 from ._parameters.cell import CarbonBlack, Cell, Electrode, Electrolyte, Film, LithiumMetal, PorousSEI, Separator
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
@@ -21,4 +22,5 @@ from ._parameters.paths import parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
 from ._response.mesh_error import mesh_error
+from ._response.sweep import sweep
 from ._response.time import *

@@ -1,6 +1,7 @@
 """Compilation of functions whose arguments are modules."""
 
 import functools
+import os
 from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
@@ -44,3 +45,20 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
         return compiled(structure, tuple(static), leaves)
 
     return call
+
+
+def use_compilation_cache(folder: str | os.PathLike[str] = "~/.cache/jaxbatt/compiled") -> None:
+    """Keep compiled programs in `folder`, so that later runs and other processes load them at once.
+
+    Call it before the first computation. It switches on JAX's persistent cache for the whole process, with no
+    least compile time, which would leave out the quick compilations of `impedance`. Whoever can write to
+    the folder can make you run their code, so keep it private.
+
+    Example:
+        >>> jb.use_compilation_cache()  # doctest: +SKIP
+    """
+    from jax.experimental.compilation_cache import compilation_cache
+
+    jax.config.update("jax_compilation_cache_dir", os.path.expanduser(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    compilation_cache.reset_cache()  # JAX decides at its first compilation whether it has a cache.

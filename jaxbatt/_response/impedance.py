@@ -137,7 +137,7 @@ def _respond(
     soc = None if soc is None else check_soc(soc)
     current = None if current is None else real_array("current", current)
     arguments = check_frequency(frequency), soc, check_temperature(temperature), state, current
-    return _checked(model, *_spectra(model, *arguments, shares))
+    return _checked(model, *checked_spectra(model, *arguments, shares))
 
 
 def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
@@ -164,9 +164,10 @@ def _rest_voltages(model: AbstractModel, soc: Any, temperature: Any) -> tuple[Ar
 
 
 @jit
-def _spectra(
+def checked_spectra(
     model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
 ) -> tuple[Any, Array]:
+    """The result of `impedance` or `impedance_shares`, and whether the model is valid and the result finite."""
     valid = is_valid(model)
     if soc is None:
         if state is None and needs_soc(model):

@@ -57,11 +57,15 @@ def test_structured_solves_equal_the_dense_linearisation_and_conserve_lithium(mo
         return [c @ np.linalg.solve(s * np.diag(mass) - a, b) + d + s * model.inductance() for s in laplace]
 
     np.testing.assert_allclose(dense(rest, 0.0)[1][1][0], 0, atol=1e-11)
-    np.testing.assert_allclose(jb.impedance(model, FREQUENCY, 0.3, TEMPERATURE), spectrum(rest, 0.0), rtol=1e-8)
+    np.testing.assert_allclose(
+        jb.impedance(model, FREQUENCY, 0.3, TEMPERATURE), spectrum(rest, 0.0), rtol=1e-8
+    )
 
     current = 1e-4 if isinstance(model, jb.HalfCell) else 3.0
     disturbed = rest * (1 + 0.01 * np.random.default_rng(0).uniform(-1, 1, len(rest)))
-    operando = jb.impedance(model, FREQUENCY, temperature=TEMPERATURE, state=unravel(disturbed), current=current)
+    operando = jb.impedance(
+        model, FREQUENCY, temperature=TEMPERATURE, state=unravel(disturbed), current=current
+    )
     np.testing.assert_allclose(operando, spectrum(disturbed, current), rtol=1e-8)
 
     # The positive electrode takes up exactly the current, in its particles and its double layers.

@@ -59,7 +59,9 @@ def test_spm_with_every_extension_matches_its_closed_form():
 
     def particle(e, x, radius, diffusivity, rate, slope):
         """The admittance of a unit of surface."""
-        exchange = rate * arrhenius(e.reaction_activation_energy) * e.max_concentration * np.sqrt(1000 * x * (1 - x))
+        exchange = (
+            rate * arrhenius(e.reaction_activation_energy) * e.max_concentration * np.sqrt(1000 * x * (1 - x))
+        )
         slope += (e.ocp(x + 1e-6) - e.ocp(x - 1e-6)) / 2e-6
         q = radius * np.sqrt(s / diffusivity)
         warburg = -slope * radius / (F * e.max_concentration * diffusivity) / (q / np.tanh(q) - 1)
@@ -67,13 +69,19 @@ def test_spm_with_every_extension_matches_its_closed_form():
 
     n, p = cell.negative, cell.positive
     xn, xp = (e.stoichiometry_empty + soc * (e.stoichiometry_full - e.stoichiometry_empty) for e in (n, p))
-    negative = 3 * n.active_fraction / n.radius * particle(n, xn, n.radius, n.diffusivity, n.rate_constant, 0.0)
+    negative = (
+        3 * n.active_fraction / n.radius * particle(n, xn, n.radius, n.diffusivity, n.rate_constant, 0.0)
+    )
     diffusivity = 1e-15 * 10**xp * arrhenius(3e4) / (1 - xp)
-    areas = [(r * p.radius, 3 * p.active_fraction * v / (r * p.radius)) for r, v in [(0.5, 0.25), (1.5, 0.75)]]
+    areas = [
+        (r * p.radius, 3 * p.active_fraction * v / (r * p.radius)) for r, v in [(0.5, 0.25), (1.5, 0.75)]
+    ]
     area = sum(a for _, a in areas)
     inner = sum(a * particle(p, xp, r, diffusivity, 2e-6 * (1 + xp), -15e-3) for r, a in areas)
     positive = 1 / (1 / inner + 4e-3 / arrhenius(2e4) / area) + s * (0.03 * area + 1e5 * 0.05)
-    expected = [1 / (y * e.thickness * cell.area) for y, e in ((negative, n), (positive, p))] + [0.01 + 1e-7 * s]
+    expected = [1 / (y * e.thickness * cell.area) for y, e in ((negative, n), (positive, p))] + [
+        0.01 + 1e-7 * s
+    ]
     model = jb.SPM(cell, jb.Mesh(particle=24))
     assert worst(jb.impedance(model, FREQUENCY, soc, temperature), sum(expected)) < 1e-5
     assert worst(jb.impedance_shares(model, FREQUENCY, soc, temperature), expected) < 2e-5
@@ -91,8 +99,16 @@ def test_grouping_chen2020_gives_table_3_of_hallemans():
         "stoichiometry_full": (0.2638, 0.9106),
         "relative_thickness": (0.4375, 0.4931),
     }
-    expected = {f"{side}.{name}": pair[i] for name, pair in table.items() for i, side in enumerate(("positive", "negative"))}
-    expected |= {"separator_electrolyte_time": 246.2, "electrolyte_capacity": 804.8, "transference_number": 0.2594}
+    expected = {
+        f"{side}.{name}": pair[i]
+        for name, pair in table.items()
+        for i, side in enumerate(("positive", "negative"))
+    }
+    expected |= {
+        "separator_electrolyte_time": 246.2,
+        "electrolyte_capacity": 804.8,
+        "transference_number": 0.2594,
+    }
     expected |= {"capacity_ah": 18551 / 3600, "series_resistance": 5.4125e-3}
     values = jb.parameters(grouped)
     assert {path: float(values[path]) for path in expected} == pytest.approx(expected, rel=5e-4)

@@ -42,6 +42,8 @@ def test_slabs_converge_to_second_order(stretch, nodes_on_faces):
         slab = grids.slab(count, stretch, nodes_on_faces)
         assert slab.widths.sum() == pytest.approx(1) == slab.distances.sum() + 2 * slab.margin
         even, odd = (response(modes, z) + slab.margin / 2 for modes in (slab.even, slab.odd))
-        return max(np.abs(2 * q * np.tanh(q / 2) * even - 1).max(), np.abs(2 * q / np.tanh(q / 2) * odd - 1).max())
+        return max(
+            np.abs(2 * q * np.tanh(q / 2) * even - 1).max(), np.abs(2 * q / np.tanh(q / 2) * odd - 1).max()
+        )
 
     assert error(41) / error(82) == pytest.approx(4, rel=0.1)

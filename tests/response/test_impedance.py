@@ -26,7 +26,10 @@ class Randles(jb.AbstractStateModel):
         return {"voltage": self.capacitance, "leak": 0.0}
 
     def rates(self, state, current, temperature):
-        return {"voltage": current - state["leak"][0], "leak": state["voltage"] - self.resistance * state["leak"]}
+        return {
+            "voltage": current - state["leak"][0],
+            "leak": state["voltage"] - self.resistance * state["leak"],
+        }
 
     def voltage(self, state, current, temperature):
         return state["voltage"] + 0.1 * current
@@ -53,7 +56,9 @@ def test_operating_points_broadcast_and_large_batches_agree_with_single_calls():
     z = jb.impedance(MODEL, FREQUENCY, soc=soc, temperature=temperature)
     assert z.shape == (301, 3, 7)
     for i, j in [(0, 0), (150, 2), (300, 1)]:
-        np.testing.assert_allclose(z[i, j], jb.impedance(MODEL, FREQUENCY, soc[i, 0], temperature[j]), rtol=1e-12)
+        np.testing.assert_allclose(
+            z[i, j], jb.impedance(MODEL, FREQUENCY, soc[i, 0], temperature[j]), rtol=1e-12
+        )
     assert jb.impedance(MODEL, 1.0, soc=0.5).shape == ()
 
 
@@ -68,7 +73,9 @@ def test_one_bad_parameter_set_spoils_no_other():
 
 def test_the_hessian_is_the_slope_of_the_gradient():
     def loss(p):
-        model = jb.replace(MODEL, {"cell.positive.radius": 1e-6 * p[0], "cell.positive.stoichiometry_full": p[1]})
+        model = jb.replace(
+            MODEL, {"cell.positive.radius": 1e-6 * p[0], "cell.positive.stoichiometry_full": p[1]}
+        )
         return jnp.sum(jnp.abs(jb.impedance(model, FREQUENCY, soc=0.5)) ** 2)
 
     p, gradient = np.array([5.0, 0.26]), jax.jit(jax.grad(loss))
