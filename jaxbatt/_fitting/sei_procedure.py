@@ -1,5 +1,6 @@
 """The fit of a surface film over states of charge and ages, after Rasu, Zhang, Jung, Siegel and Song."""
 
+import dataclasses
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._data.measurements import Spectrum
 from .._models.reduced.sei import SEIModel
+from .._parameters.paths import lookup
 from .descents import Descents
 from .fit import fit
 from .free import Free
@@ -23,6 +25,7 @@ from .weights import Weights
 
 _BY_SOC = ("conductivity", "cpe_coefficient", "cpe_exponent")
 _NEVER_FALLING = ("thickness", "series_resistance")
+_STARTS = 16
 _WINDOW = (10.0, 1e4)  # Hz
 
 Stage = tuple[list[int], FitResult]
@@ -83,6 +86,8 @@ def fit_sei(
     cells, ages = (cell,) if isinstance(cell, str) else tuple(cell), () if age is None else (age,)
     socs = () if all(spectrum.soc is None for spectrum in data) else ("soc",)
     limits = {**default_bounds(model, data), **(bounds or {})}
+    for path in limits:
+        lookup(model, path)
 
     def free(per: tuple[str, ...]) -> dict[str, Free]:
         return {
@@ -104,10 +109,9 @@ def fit_sei(
     with progress_bar(progress, "Fitting") as bar:
 
         def run(start: SEIModel, positions: list[int], free: Mapping[str, Any]) -> FitResult:
-            spectra = [data[position] for position in positions]
-            count = 12 * len(free) if isinstance(method, DifferentialEvolution) else 16
-            starts = [*guesses(start, spectra, free, count, seed), count // 4]
-            result = fit(start, spectra, free, weights, method, starts, seed, progress=False)
+            result = _fit(start, [data[position] for position in positions], free, weights, method, seed)
+            if result.search["outcome"] == "was interrupted":
+                raise KeyboardInterrupt  # `fit` returns its best point, but the later stages have none.
             stages.append((positions, result))
             if bar is not None:
                 bar.set_postfix_str(f"{sum(len(done) for done, _ in stages)} of {len(data)} spectra")
@@ -118,11 +122,40 @@ def fit_sei(
             series = _partition(data, positions, ages)
             highest = [max(one, key=lambda position: data[position].soc or 0.0) for one in series]
             first = run(model, positions if joint else highest, free(()))
-            for one, top, start in zip(series, highest, first.models, strict=False) if not joint else ():
+            if joint or not by_soc:
+                continue
+            for one, top, start in zip(series, highest, first.models, strict=True):
                 for position in one:
-                    if position != top and by_soc:
+                    if position != top:
                         run(start, [position], by_soc)
     return _combined(study, stages, type(method).__name__, began)
+
+
+def _fit(
+    model: SEIModel,
+    spectra: list[Spectrum],
+    free: Mapping[str, Any],
+    weights: Weights,
+    method: Any,
+    seed: int,
+) -> FitResult:
+    """One stage, from starts near the spectra and a few that are spread over the bounds."""
+    evolves = isinstance(method, DifferentialEvolution)
+    near = guesses(model, spectra, free, 12 * len(free) if evolves else _STARTS, seed)
+    result = fit(model, spectra, free, weights, method, [*near, len(near) // 4], seed, progress=False)
+    interrupted = result.search["outcome"] == "was interrupted"
+    if interrupted or not evolves or method.polish is None or free.keys() <= set(_BY_SOC):
+        return result
+    # A population can settle on a wrong diffusion time, so its winner must also beat polished guesses.
+    starts = [result, *near[:_STARTS], _STARTS // 4]
+    polished = fit(model, spectra, free, weights, method.polish, starts, seed, progress=False)
+    return dataclasses.replace(polished, search=_total([result, polished], polished.search))
+
+
+def _total(results: Sequence[FitResult], search: Mapping[str, Any]) -> dict[str, Any]:
+    """The record of a search, with the work of all these fits."""
+    counts = "starts", "failed", "iterations"
+    return {**search, **{name: sum(result.search[name] for result in results) for name in counts}}
 
 
 def _checked(model: Any, data: Any, age: str | None, order: Any) -> list[Spectrum]:
@@ -136,7 +169,9 @@ def _checked(model: Any, data: Any, age: str | None, order: Any) -> list[Spectru
     spectra = []
     for measurement in measurements(data):
         if not isinstance(measurement, Spectrum):
-            raise TypeError(f"An SEIModel has only an impedance, so it cannot fit {measurement!r}. Leave it out.")
+            raise TypeError(
+                f"An SEIModel has only an impedance, so it cannot fit {measurement!r}. Leave it out."
+            )
         spectra.append(measurement)
     return spectra
 
@@ -187,12 +222,8 @@ def _combined(study: Study, stages: Sequence[Stage], method: str, began: float) 
             for position, model in zip(positions, result.models, strict=True):
                 values[entry.indices[entry.members[position]]] = getattr(model, entry.path)
     x = layout.coordinates.point(layout.coordinates.shares(values))
-    searches = [result.search for _, result in stages]
     linearisation = Descents(LevenbergMarquardt(), study.problem).linearise(x)
-    search = {
-        "method": method,
-        **{name: sum(one[name] for one in searches) for name in ("starts", "failed", "iterations")},
-        "seconds": time.perf_counter() - began,
-        "outcome": next((one["outcome"] for one in searches if one["outcome"] != "converged"), "converged"),
-    }
+    results = [result for _, result in stages]
+    worst = min(results, key=lambda result: result.converged)
+    search = _total(results, {**worst.search, "method": method, "seconds": time.perf_counter() - began})
     return make_result(study, x, linearisation, [], search)

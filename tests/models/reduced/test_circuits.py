@@ -110,6 +110,14 @@ def test_operando_impedance_matches_the_linearised_time_domain_circuit(model):
     np.testing.assert_allclose(jb.impedance(model, slow, state=state, current=-2.0), branched, rtol=3e-3)
 
 
+@pytest.mark.slow
+def test_fractional_impedance_is_close_to_that_of_the_spme():
+    carbon = {"positive.carbon": jb.CarbonBlack(surface_area=1e6, double_layer_capacitance=0.05)}
+    cell = jb.replace(CELL, carbon | {"negative.chemical_potential": jb.Formula("log(x) + 2 * x")})
+    z = [jb.impedance(model(cell), FREQUENCY, [0.2, 0.5, 0.8]) for model in (jb.FractionalECM, jb.SPMe)]
+    np.testing.assert_allclose(*z, rtol=0.03)
+
+
 def test_the_lumped_charge_transfer_resistance_falls_with_current():
     state, scale = LUMPED.rest_state(jnp.asarray(0.5), 298.15), 2 * THERMAL / 0.008
     drop = LUMPED.voltage(state, 20.0, 298.15) - LUMPED.voltage(state, 0.0, 298.15) - 20 * 0.015
@@ -204,6 +212,8 @@ def test_marquis2019_rests_at_its_voltage_limits_and_conserves_lithium():
         ),
         (lambda: jb.replace(LUMPED, {"diffusion_exponent": 0.1}), "between 0.3 and 1"),
         (lambda: jb.replace(LUMPED, {"min_voltage": 4.2, "max_voltage": 2.5}), "min_voltage must lie below"),
+        (lambda: jb.FractionalECM(jb.cells.mele2024()), "Use jaxbatt.HalfCell"),
+        (lambda: jb.ElectrolyteModel.from_cell(jb.cells.mele2024()), "Use jaxbatt.HalfCell"),
         (lambda: LUMPED.discretise(0), "step must be a positive time"),
         (lambda: LUMPED.discretise(1.0, soc=50), "pass 0.5"),
         (lambda: LUMPED.discretise([1.0, 2.0]), "step must be one number"),
