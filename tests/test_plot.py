@@ -1,5 +1,7 @@
+import dataclasses
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -140,6 +142,17 @@ def test_voltage_is_compared_as_far_as_the_solution_came():
         assert ("samples" in error.get_title("right")) == (model is stopped)
         assert (error.get_ylabel(), current.get_xlabel()) == ("Residual (mV)", "Time (min)")
     np.testing.assert_array_equal(drawn(plot.voltage(stopped).axes[0])[0][1], stopped.voltage)
+
+
+def test_a_fit_is_drawn_from_its_predictions():
+    series = jb.TimeSeries(TIME, -5.0, 4 - TIME / 1800, soc=0.8)
+    saved = jb.load(Path(__file__).parent / "data" / "exchange" / "version_1" / "fit.json")
+    data = (series, spectrum(), jb.RestVoltage(0.5, 3.8))
+    result = dataclasses.replace(saved, data=data, predictions=(series.voltage - 0.003, 0.9 * exact(), 3.8))
+    measured, modelled = drawn(plot.nyquist(result).axes[0])
+    np.testing.assert_allclose(modelled, 0.9 * measured)
+    np.testing.assert_allclose(np.hypot(*(drawn(ax)[0][1] for ax in plot.residuals(result).axes)), 10)
+    np.testing.assert_allclose(drawn(plot.voltage(result).axes[1])[0][1], 3)
 
 
 @pytest.mark.parametrize(

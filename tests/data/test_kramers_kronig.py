@@ -87,6 +87,28 @@ def test_a_sparse_spectrum_is_not_blamed_for_the_coarse_chain():
         assert kramers_kronig(jb.Spectrum(FREQUENCY[::5], VALID["ideal arc"][::5])).passed
 
 
+def test_measured_spectra(data_dir):
+    """Run with -s to see the figures."""
+    checks = {}
+    for name in ("lg_m50lt", "nmc_fresh_aged", "panasonic_18650pf"):
+        checks[name] = kramers_kronig(jb.read_spectra(data_dir / name / "eis.csv"))
+        for kelvin in sorted({check.spectrum.temperature for check in checks[name]}):
+            group = [check for check in checks[name] if check.spectrum.temperature == kelvin]
+            worst = max(group, key=lambda check: np.abs(check.residuals).max())
+            print(f"\n{name}, {kelvin:g} K: {sum(c.passed for c in group)} of {len(group)} pass", end="")
+            print(f"; SOC {worst.spectrum.soc}: {worst}", end="")
+    assert all(check.passed for check in checks["lg_m50lt"] if check.spectrum.soc > 0.1)
+    distorted = [
+        c for c in checks["panasonic_18650pf"] if c.spectrum.soc == 1 and c.spectrum.temperature < 274
+    ]
+    assert [check.passed for check in distorted] == [False] * 3
+
+
+def test_the_spectra_of_a_physical_model_pass():
+    z = jb.impedance(jb.SPM(jb.cells.chen2020()), FREQUENCY, soc=np.linspace(0.05, 0.95, 7))
+    assert max(np.abs(check(row).residuals).max() for row in z) < 5e-4
+
+
 @pytest.mark.parametrize(
     ("spectrum", "options", "message"),
     [

@@ -111,9 +111,9 @@ class _Section:
                 raise ValueError(
                     f"Expected a number, an expression or a table of x and y, got {value!r:.80}."
                 )
-            x, y = (np.asarray(real_array(axis, value[axis])) for axis in "xy")
-            if x.ndim != 1 or x.shape != y.shape:
-                raise ValueError(f"x and y must be lists of one length, got shapes {x.shape} and {y.shape}.")
+            x, y = (_column(axis, value[axis]) for axis in "xy")
+            if len(x) != len(y):
+                raise ValueError(f"x and y must be lists of one length, got {len(x)} and {len(y)} numbers.")
             if name.startswith(("Conductivity", "Diffusivity")):  # Ours are positive, even without salt.
                 y = np.where(y == 0, 1e-12 * y.max(initial=0), y)
             return Curve(np.sort(x), y[np.argsort(x)], method="linear")
@@ -140,6 +140,15 @@ def _number(value: Any) -> float | None:
         return number if type(value) is not bool and math.isfinite(number := float(value)) else None
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def _column(axis: str, values: Any) -> np.ndarray:
+    if not isinstance(values, list):
+        raise ValueError(f"{axis} must be a list of numbers, got {values!r:.80}.")
+    if None in (numbers := list(map(_number, values))):
+        row = numbers.index(None)
+        raise ValueError(f"{axis} must hold finite numbers, got {values[row]!r:.80} at index {row}.")
+    return np.array(numbers, dtype=float)
 
 
 def _cell(file: _Section, notes: list[str]) -> Cell:

@@ -129,6 +129,14 @@ def test_any_encoding_gives_the_same_cell(read, encoding):
     assert_same(read(encoding=encoding), read())
 
 
+def test_numbers_in_quotes_are_numbers(read):
+    quoted = {
+        NEGATIVE + "Thickness [m]": "6e-5",
+        "Parameterisation/Positive electrode/OCP [V]/x": ["1", "0.5", "0"],
+    }
+    assert_same(read(quoted), read())
+
+
 def test_a_blend_of_one_material_is_that_material(read):
     layer = ("Thickness [m]", "Porosity", "Transport efficiency", "Conductivity [S.m-1]")
     particle = {name: value for name, value in GRAPHITE.items() if name not in layer}
