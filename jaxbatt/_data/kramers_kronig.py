@@ -72,7 +72,7 @@ def kramers_kronig(
     Args:
         spectrum: one spectrum, or a list of them, which gives a list of results.
         tolerance: the residual, as a fraction of |Z|, below which no point is suspect. The chain absorbs
-            most of a drift: a change of 10 % during the sweep leaves residuals of 0.5 to 1 %.
+            most of a drift: a change of 10 % during the sweep leaves residuals of about 1 %.
         elements: the number of RC elements. The default is the best by the Bayesian information criterion,
             up to five a decade.
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import ROOM_TEMPERATURE, real_array
+from ..._checks import ROOM_TEMPERATURE, default_float, real_array
 from ..._parameters.cell import Cell, Electrode, Electrolyte, Separator
 from ..._parameters.curve import Curve
 from ..._parameters.formula import Formula
@@ -60,6 +60,12 @@ def read_bpx(path: FilePath, *, double_layer_capacitance: Any = None) -> Cell:
         cell = _cell(_Section("the BPX file", document), notes)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from None
+    formulas = [each.ocp for each in (cell.negative, cell.positive) if isinstance(each.ocp, Formula)]
+    if default_float() == np.float32 and any((np.abs(each.coefficients) > 1e3).any() for each in formulas):
+        notes.append(
+            "An OCP has terms of over 1000 V that cancel, which float32 cannot resolve. Before reading, run "
+            'jax.config.update("jax_enable_x64", True).'
+        )
     for note in notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return replace(cell, changes)

@@ -188,6 +188,15 @@ def test_a_file_that_cannot_be_read_is_refused_with_its_cause(read, changes, mes
         read(changes)
 
 
+def test_terms_that_cancel_are_reported_in_single_precision(read):
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with pytest.warns(UserWarning, match="float32 cannot resolve"):
+            read({NEGATIVE + "OCP [V]": "20000.1 - 20000 * tanh(5 + x)"})
+    finally:
+        jax.config.update("jax_enable_x64", True)
+
+
 def places(section, prefix=""):
     for name, value in section.items():
         yield prefix + name
