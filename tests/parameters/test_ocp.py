@@ -110,3 +110,14 @@ def test_a_correction_starts_at_zero_and_moves_value_and_slope(base):
 def test_a_bad_range_of_correction_is_refused(low, high, knots):
     with pytest.raises(ValueError, match=r"stoichiometries|knots"):
         CorrectedOCP.between(3.7, low, high, knots=knots)
+
+
+def test_a_fit_to_rest_voltages_finds_the_correction(tmp_path):
+    cell, soc, path = jb.cells.chen2020(), np.linspace(0, 1, 9), "cell.positive.ocp.correction.y"
+    ocp = CorrectedOCP.between(cell.positive.ocp, 0.26, 0.85, knots=3)
+    model = jb.SPM(jb.replace(cell, {"positive.ocp": ocp}))
+    truth = [0.004, -0.01, 0.002]
+    rests = jb.RestVoltage(soc, jb.open_circuit_voltage(jb.replace(model, {path: truth}), soc))
+    jb.save(jb.fit(model, [rests], free={path: (-0.02, 0.02)}, starts=1), tmp_path / "fit.json")
+    fitted = jb.load(tmp_path / "fit.json").model.cell.positive.ocp
+    np.testing.assert_allclose(fitted.correction.y, truth, atol=1e-7)
