@@ -17,6 +17,7 @@ _FINALISTS = 3
 _MOST_CHALLENGES = 6
 _MOST_REDRAWS = 6
 _EXACT = 1e-16  # A cost that only rounding leaves.
+_HOPELESS = 10  # Times the best cost.
 _FEW_STARTS = 8  # For time series, which cost a hundred times as much as spectra.
 
 
@@ -49,14 +50,13 @@ class Search:
 
     def run(self, progress: bool | None) -> None:
         """Search to the end."""
-        problem = self.study.problem
         with progress_bar(progress, "Fitting") as self.bar:
             if self.evolves:
                 self._evolve(self.method)
             elif self.scouts and self.drawn:
                 self._scout()
             else:
-                self._challenge(self._race(problem, self.given, self.drawn, _FINALISTS), self.drawn)
+                self._everywhere(self.study.problem)
 
     def found(self) -> Descents | None:
         """The latest stage in which a start has a cost."""
@@ -90,15 +90,19 @@ class Search:
         self.stages.append(Descents(method, problem, self.bar))
         return self.stages[-1]
 
-    def _race(self, problem: Problem, given: list[np.ndarray], count: int, finalists: int) -> Descents:
-        """Race the given points and `count` drawn ones. One at which the model fails is drawn again."""
+    def _enter(self, problem: Problem, given: list[np.ndarray], count: int) -> Descents:
+        """One step from the given points and `count` drawn ones. One that fails is drawn again."""
         stage = self._stage(self.method, problem)
-        stage.run(lanes := stage.add(given), 1)
+        stage.run(stage.add(given), 1)
         for _ in range(_MOST_REDRAWS):
             stage.run(new := stage.add(draw(self.study.layout, count, self.random)), 1)
-            lanes += new
             count = sum(int(stage.lanes[index].status == FAILED) for index in new)
-        stage.race(lanes, finalists)
+        return stage
+
+    def _everywhere(self, problem: Problem) -> Descents:
+        stage = self._enter(problem, self.given, self.drawn)
+        stage.race(range(len(stage.lanes)), _FINALISTS)
+        self._challenge(stage, self.drawn)
         return stage
 
     def _challenge(self, stage: Descents, effort: int) -> None:
@@ -115,16 +119,18 @@ class Search:
                 break
 
     def _scout(self) -> None:
-        """Search on the spectra and rest voltages, which are cheap, and take the best points to all the data."""
-        scout = self._race(self.study.problem.without_records(), self.given, self.drawn, _FINALISTS)
-        self._challenge(scout, self.drawn)
+        """Search without the time series, which are costly, and take the best points to all the data."""
+        scout = self._everywhere(self.study.problem.without_records())
         points = [scout.lanes[index].x for index in scout.ranked()[:_FINALISTS]]
-        unseen = self._looseness(scout, points[0]) > 1e6 if points else True
-        if points and np.any(unseen):  # What the spectra say nothing about is still to be searched.
-            fresh = draw(self.study.layout, self.drawn // _FEW_STARTS + 1, self.random)
+        unseen = self._looseness(scout, points[0]) > 1e6 if points else False
+        if np.any(unseen):  # What the spectra say nothing about is still to be searched.
+            fresh = draw(self.study.layout, _FEW_STARTS // 2, self.random)
             points += [np.where(unseen, point, points[0]) for point in fresh]
-        if not self._race(self.study.problem, self.given + points, 0, 1).ranked():
-            self._race(self.study.problem, [], _FEW_STARTS, 1)
+        stage = self._enter(self.study.problem, self.given + points, 0)
+        if not stage.ranked():
+            stage = self._enter(self.study.problem, [], _FEW_STARTS)
+        hopeless = np.inf if np.any(unseen) else _HOPELESS * stage.best().cost
+        stage.race([index for index in stage.ranked() if stage.lanes[index].cost <= hopeless], 1)
 
     def _evolve(self, method: Any) -> None:
         evolution = self._stage(method, self.study.problem)

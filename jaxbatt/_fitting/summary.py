@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .result import FitResult
 
 COARSE_MESH = 0.005
-_MOST_ROWS = 24
+_MOST_ROWS, _MOST_DIRECTIONS = 24, 5
 
 
 def summarise(result: "FitResult") -> str:
@@ -125,6 +125,14 @@ def _quality(result: "FitResult") -> str:
     return "\n".join(lines)
 
 
+def undetermined_cautions(combinations: Sequence[str]) -> list[str]:
+    """A sentence for each of the first few undetermined directions."""
+    sentences = [f"Undetermined: {combination}." for combination in combinations]
+    if len(sentences) > _MOST_DIRECTIONS + 1:
+        sentences[_MOST_DIRECTIONS:] = [f"`combinations` has {len(sentences) - _MOST_DIRECTIONS} more of these."]
+    return sentences
+
+
 def _cautions(result: "FitResult") -> Iterator[str]:
     if not result.converged:
         yield f"The fit {result.search['outcome']}, so the values may not be the best ones."
@@ -133,8 +141,7 @@ def _cautions(result: "FitResult") -> Iterator[str]:
             f"On a bound: {count(len(pulled), 'value')}. The data pulls further, so widen the "
             "bounds or ask what the model lacks."
         )
-    for combination in result.combinations[:_MOST_ROWS]:
-        yield f"Undetermined: {combination}."
+    yield from undetermined_cautions(result.combinations)
     for other in result.alternatives:
         changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])
         more = ", ..." if len(other["differs"]) > 6 else ""

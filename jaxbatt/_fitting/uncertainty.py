@@ -167,17 +167,11 @@ def _power(base: str, exponent: float) -> str:
 
 
 def _name_weak(names: np.ndarray, covariance: np.ndarray) -> list[str]:
-    """The directions that the noise hides, from a covariance of relative changes."""
+    """The directions that the noise hides, worst first, from a covariance of relative changes."""
     variances, directions = np.linalg.eigh(covariance)
     sentences = []
-    for variance, direction in zip(variances[::-1], directions.T[::-1], strict=True):
-        if variance > _UNDETERMINED**2:
-            main = [
-                i
-                for i in np.argsort(-np.abs(direction))[:8]
-                if abs(direction[i]) > 0.2 * np.abs(direction).max()
-            ]
-            step = 100 * np.sqrt(variance) * direction * np.sign(direction[main[0]])
-            changes = ", ".join(f"{names[i]} {float(f'{step[i]:.2g}'):+g} %" for i in main)
-            sentences.append(f"the noise hides a change of {changes}")
+    for direction in directions.T[variances > _UNDETERMINED**2][::-1]:
+        direction = direction / direction[np.argmax(np.abs(direction))]
+        rise, fall = (", ".join(names[side * direction > 0.25]) for side in (1, -1))
+        sentences.append(f"the noise hides a rise in {rise}" + (f" with a fall in {fall}" if fall else ""))
     return sentences

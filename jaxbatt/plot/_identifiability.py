@@ -15,7 +15,7 @@ from .._fitting.layout import number_at
 from .._fitting.summary import captions
 from .._parameters.paths import replace
 from .._response.impedance import impedance
-from ._axes import label_axis, panels, plain_log_scale
+from ._axes import label_axis, panels
 
 
 def variations(
@@ -178,9 +178,8 @@ def profiles(result: Profiles, *, level: float = 0.95, ax: Any = None) -> Any:
             xlabel=_with_unit(name, result.units[name]), ylabel="Rise in χ²", ylim=(-0.3, 3 * threshold)
         )
         panel.xaxis.label.set_fontsize("small")
-        if values[0] > 0 and values[-1] > 20 * values[0]:
-            panel.set_xscale("log")
-        else:
+        panel.set_xscale(_scale(values))
+        if _scale(values) == "linear":
             panel.locator_params(axis="x", nbins=3)
             panel.ticklabel_format(axis="x", useOffset=False)
     return figure
@@ -210,10 +209,7 @@ def cost_surface(surface: CostSurface, *, ax: Any = None) -> Any:
         xlabel=_with_unit(surface.names[0], surface.units[0]),
         ylabel=_with_unit(surface.names[1], surface.units[1]),
     )
-    if surface.values[0][0] > 0:
-        panel.set_xscale("log")
-    if surface.values[1][0] > 0:
-        plain_log_scale(panel)
+    panel.set(xscale=_scale(surface.values[0]), yscale=_scale(surface.values[1]))
     panel.grid(False)
     panel.legend()
     figure.colorbar(image, ax=panel, label="1 + rise in χ²")
@@ -223,6 +219,10 @@ def cost_surface(surface: CostSurface, *, ax: Any = None) -> Any:
 def _expect(thing: Any, kind: Any, maker: str) -> None:
     if not isinstance(thing, kind):
         raise TypeError(f"Pass the result of jaxbatt.{maker}, got {type(thing).__name__}.")
+
+
+def _scale(values: np.ndarray) -> str:
+    return "log" if values[-1] > 20 * values[0] > 0 else "linear"
 
 
 def _with_unit(name: str, unit: str) -> str:

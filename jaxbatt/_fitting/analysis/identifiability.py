@@ -9,7 +9,7 @@ import numpy as np
 from ..._parameters.paths import Parameters
 from ..descents import linearise_at
 from ..groups import Measurement
-from ..summary import bullets, count, value_table
+from ..summary import bullets, count, undetermined_cautions, value_table
 from ..uncertainty import analyse, sizes
 from ..weights import Weights
 from .arguments import read_study
@@ -68,7 +68,7 @@ class Identifiability:
             f"{count(len(self.names), 'free number')} and {count(len(self.data), 'measurement')}: "
             f"rank {self.rank}, {len(self.undetermined)} undetermined."
         )
-        cautions = bullets([f"Undetermined: {combination}." for combination in self.combinations])
+        cautions = bullets(undetermined_cautions(self.combinations))
         return "\n\n".join(filter(None, [head, value_table(self.to_columns()), cautions]))
 
     def __repr__(self) -> str:

@@ -30,9 +30,9 @@ class DifferentialEvolution(AbstractMethod):
         >>> method = jb.DifferentialEvolution(iterations=500, polish=jb.LBFGSB())
     """
 
-    iterations: int = 200
+    iterations: int = 300
     crossover: float = 0.9
-    tolerance: float = 0.01
+    tolerance: float = 1e-3
     polish: AbstractMethod | None = LevenbergMarquardt()
 
     def __check_init__(self) -> None:
@@ -67,10 +67,10 @@ class DifferentialEvolution(AbstractMethod):
         return Lane(population[best], costs[best], status, lane.steps, (population, costs, seed)), None
 
     def _children(self, population: Any, costs: Any, key: Any) -> Any:
-        """Each member moves towards one of the elite and along the difference of two others."""
+        """Each member moves some way towards one of the elite and along the difference of two others."""
         members, size = population.shape
-        chance = jax.random.uniform(key, (members, size + 5))
-        elite, one, other, scale, surely = chance[:, size:].T
+        chance = jax.random.uniform(key, (members, size + 6))
+        elite, greed, one, other, scale, surely = chance[:, size:].T
 
         def pick(share: Any, count: int) -> Any:
             return (share * count).astype(int)
@@ -78,7 +78,7 @@ class DifferentialEvolution(AbstractMethod):
         leader = jnp.argsort(costs)[pick(elite, max(int(_ELITE * members), 2))]
         first = pick(one, members)
         second = (first + 1 + pick(other, members - 1)) % members
-        pull = population[leader] - population + population[first] - population[second]
+        pull = greed[:, None] * (population[leader] - population) + population[first] - population[second]
         mutant = population + (0.5 + 0.5 * scale[:, None]) * pull
         bound = jnp.clip(mutant, 0, 1)
         mutant = jnp.where(mutant == bound, mutant, (population + bound) / 2)
