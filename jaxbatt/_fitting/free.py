@@ -75,7 +75,8 @@ def as_free(path: str, given: Any) -> Free:
     """One entry of the mapping `free`."""
     if isinstance(given, Free):
         return given
-    if not isinstance(given, tuple | list | np.ndarray) or np.isscalar(given) or len(given) != 2:
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(given, tuple | list) or len(given) != 2:
         raise TypeError(
             f"The bounds of {path} must be a pair (low, high) or a jaxbatt.Free, got {given!r:.80}. "
             "To fix a value, set it with jaxbatt.replace and leave it out of free."

@@ -73,38 +73,35 @@ def _plain(value: Any) -> Any:
 def _settled(study: Study, values: np.ndarray) -> tuple[Any, Parameters, dict[str, Any]]:
     """The first measurement's model, the values that were not free, and the groups of all that differ."""
     entries, ties = study.layout.entries, study.problem.ties
+    given = {e.path: Known(tuple(e.free.per), values[e.indices[np.maximum(e.members, 0)]]) for e in entries}
+    given |= study.known
 
-    def model_of(position: int) -> Any:
-        changes = {entry.path: values[entry.indices[max(entry.members[position], 0)]] for entry in entries}
-        changes |= {path: known.values[position] for path, known in study.known.items()}
-        return tie(replace(study.problem.model, changes), ties)
+    def model_of(position: int, **changes: Any) -> Any:
+        own = {path: known.values[position] for path, known in given.items()}
+        return tie(replace(study.problem.model, own | changes), ties)
 
-    groups = {entry.path: entry.keys for entry in entries if entry.free.per}
-    columns = dict(study.known)
-    every = [*(entry.free.per for entry in entries), *(known.per for known in study.known.values())]
-    per = tuple(dict.fromkeys(name for names in every for name in names))
-    models = [model_of(position) for position in range(len(study.data) if per and ties else 1)]
-    for path, _ in ties:
-        column = np.array([number_at(model, path)[0] for model in models])
-        columns[path] = Known(() if (column == column[:1]).all() else _fewest(study, per, column), column)
-    fixed = {}
-    for path, (names, column) in columns.items():
+    model, columns = model_of(0), dict(study.known)
+    if ties:
+        # A tied value differs by the names of whatever moves it.
+        probes = [
+            (known.per, model_of(0, **{path: other}))
+            for path, known in given.items()
+            for other in np.unique(known.values, axis=0)
+            if not np.array_equal(other, known.values[0])
+        ]
+        models = [model_of(position) for position in range(len(study.data))] if probes else [model]
+        for path, _ in ties:
+            column = np.array([number_at(each, path)[0] for each in models])
+            moving = [per for per, probe in probes if not np.array_equal(number_at(probe, path)[0], column[0])]
+            columns[path] = Known(tuple(dict.fromkeys(name for per in moving for name in per)), column)
+
+    fixed, groups = {}, {entry.path: entry.keys for entry in entries if entry.free.per}
+    for path, (per, column) in columns.items():
         fixed[path] = column[0] if column[0].ndim else float(column[0])
-        if names:
-            groups[path], members = group(study.data, names, path, {})
+        if per:
+            groups[path], members = group(study.data, per, path, {})
             fixed[path] = column[[members.tolist().index(index) for index in range(len(groups[path]))]]
-    units = {path: number_at(models[0], path)[1].unit for path in fixed}
-    return models[0], Parameters(fixed, units), groups
-
-
-def _fewest(study: Study, per: Sequence[str], column: np.ndarray) -> tuple[str, ...]:
-    """Those of the names that a tied value does differ by."""
-    for name in per:
-        rest = [other for other in per if other != name]
-        members = group(study.data, rest, "A tied value", {})[1]
-        if all((column[members == index] == column[members == index][:1]).all() for index in set(members)):
-            per = rest
-    return tuple(per)
+    return model, Parameters(fixed, {path: number_at(model, path)[1].unit for path in fixed}), groups
 
 
 def _alternatives(

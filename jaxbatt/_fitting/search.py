@@ -12,11 +12,13 @@ from .methods.lanes import FAILED, AbstractMethod, Lane
 from .problem import Linearisation, Problem
 from .starts import borrowed, draw, exchanged, read_starts, shaken
 from .study import Study
+from .threads import one_blas_thread
 
 _FINALISTS = 3
-_MOST_CHALLENGES = 6
+_MOST_CHALLENGES = 16
 _MOST_REDRAWS = 6
 _EXACT = 1e-16  # A cost that only rounding leaves.
+_CLEAN = 1e-3  # The cost of a point that misses by 0.03 %, at the default noise.
 _HOPELESS = 10  # Times the best cost.
 _FEW_STARTS = 8  # For time series, which cost a hundred times as much as spectra.
 
@@ -114,8 +116,9 @@ class Search:
             points += shaken(best.x, self._looseness(stage, best.x), count, self.random)
             stage.race(stage.add(points), _FINALISTS if effort > _FEW_STARTS else 1)
             wins = wins + 1 if stage.best().cost > 0.999 * best.cost else 0
-            # Few starts mean a small or a costly problem, which gets one challenge less.
-            if wins >= (2 if effort > 16 else 1) or stage.best().cost < _EXACT:
+            # Few starts mean a small or a costly problem. Clean data tells apart minima that noise would merge.
+            clean = stage.best().cost < _CLEAN * len(stage.problem.observed)
+            if wins >= (1 if effort <= 16 else 8 if clean else 2) or stage.best().cost < _EXACT:
                 break
 
     def _scout(self) -> None:
@@ -143,6 +146,7 @@ class Search:
             polish.race(polish.add(population[np.argsort(costs)[: 2 * _FINALISTS]]), _FINALISTS)
             self._challenge(polish, min(self.drawn, 16))
 
+    @one_blas_thread()
     def _looseness(self, stage: Descents, x: np.ndarray) -> np.ndarray:
         """Each coordinate's variance, as a share of its range."""
         coordinates = self.study.layout.coordinates

@@ -8,6 +8,7 @@ import numpy as np
 from .layout import Layout
 from .problem import Linearisation
 from .study import Study
+from .threads import one_blas_thread
 from .weights import KINDS
 
 _NO_EFFECT = 1e-13  # Of the largest sensitivity: below it a derivative is rounding error.
@@ -32,6 +33,7 @@ class Information(NamedTuple):
     degrees_of_freedom: int
 
 
+@one_blas_thread()
 def analyse(
     study: Study, values: np.ndarray, linearisation: Linearisation, estimate_noise: bool
 ) -> Information:

@@ -13,6 +13,7 @@ import numpy as np
 from ..._numerics.batching import preferred_lanes
 from ..._numerics.compile import jit
 from ..problem import Linearisation, Problem
+from ..threads import one_blas_thread
 
 RUNNING, CONVERGED, BLOCKED, FAILED = range(4)
 """A lane is blocked if the model fails wherever the cost would fall, and has failed if it never had a cost."""
@@ -96,6 +97,7 @@ def preferred_width(problem: Problem) -> int:
     return int(np.clip(preferred_lanes() // len(problem.observed) // 4, 1, 64))
 
 
+@one_blas_thread()
 def advance(
     method: AbstractMethod, problems: Sequence[Problem], lanes: Sequence[Lane], until: int, width: int
 ) -> list[tuple[Lane, Any]]:

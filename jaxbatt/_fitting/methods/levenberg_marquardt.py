@@ -14,7 +14,6 @@ _FIRST_DAMPING = 1.0  # In units of the cost. No step is longer than 1 / (2 √d
 _CORRECTIONS = 2
 _SHORTEST = 1e-13
 _MOST_TRIALS = 60
-_SINGLE_THREADED = 8000  # Elements of a matrix.
 _MOST_BOUNDS = 8  # How many bounds one step may run into and carry on along.
 
 
@@ -107,7 +106,7 @@ def _search(
     gain, the damping rises. One loop does all this, so the model is compiled only once here.
     """
     cost = residuals @ residuals
-    factor = _triangular(jacobian)  # The normal equations would lose the weak directions.
+    factor = jnp.linalg.qr(jacobian, mode="r")  # The normal equations would lose the weak directions.
 
     def trial(last: _Trials) -> _Trials:
         point = _bounded_step(factor, (residuals + last.bend) @ jacobian, last.damping * cost, x)
@@ -140,21 +139,6 @@ def _search(
     zero, no = jnp.zeros((), int), jnp.zeros((), bool)
     first = _Trials(x, cost, damping, jnp.zeros_like(residuals), zero, cost, no, zero, wanted)
     return jax.lax.while_loop(lambda trials: trials.going, trial, first)
-
-
-def _triangular(matrix: Float[Array, "m n"]) -> Float[Array, "rows n"]:
-    """R of the QR factorisation, from those of blocks of rows.
-
-    LAPACK spreads a taller matrix over threads that spin while they wait for each other. On a busy machine
-    that made a whole iteration thirty times slower.
-    """
-    rows, size = matrix.shape
-    height = _SINGLE_THREADED // size
-    if rows <= height or height < 2 * size:
-        return jnp.linalg.qr(matrix, mode="r")
-    blocks = -(-rows // height)
-    stack = jnp.pad(matrix, [(0, -rows % blocks), (0, 0)]).reshape(blocks, -1, size)
-    return _triangular(jnp.linalg.qr(stack, mode="r").reshape(-1, size))
 
 
 def _bounded_step(
