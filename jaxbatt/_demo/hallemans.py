@@ -70,3 +70,8 @@ def published_lg_m50lt(data: Any, mesh: jb.Mesh | None = None) -> jb.GroupedSPMe
         series_resistance=0.0144971,
         mesh=mesh or jb.Mesh(),
     )
+
+
+def uninformed(model: jb.GroupedSPMe) -> jb.GroupedSPMe:
+    """The model with every parameter of table 3 in the middle of its bounds, so that it betrays no truth."""
+    return jb.replace(model, {path: (low + high) / 2 for path, (low, high) in TABLE_3_BOUNDS.items()})
