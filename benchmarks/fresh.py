@@ -52,7 +52,9 @@ def first_fit(cache=None):
         start = time.perf_counter()
         result = jb.fit(guess, spectra, TABLE_3_BOUNDS, seed=seed)
         times.append(time.perf_counter() - start)
-    error = max(abs(float(value / jb.parameters(truth)[path]) - 1) for path, value in result.parameters.items())
+    error = max(
+        abs(float(value / jb.parameters(truth)[path]) - 1) for path, value in result.parameters.items()
+    )
     return {"first": times[0], "second": times[1], "error": error}
 
 

@@ -23,7 +23,10 @@ def error(z, kind):
 
 def against_pybamm():
     for kind in (jb.SPMe, jb.DFN):
-        for label, ours, theirs in (("default", jb.Mesh(), None), ("100/20/100/100", PAPER_MESH, (100, 20, 100, 100))):
+        for label, ours, theirs in (
+            ("default", jb.Mesh(), None),
+            ("100/20/100/100", PAPER_MESH, (100, 20, 100, 100)),
+        ):
             first, warm = first_and_warm(spectra, kind(CELL, ours))
             reference = pybamm_spectra(kind.__name__, theirs)
             reference(FREQUENCY[:1], SOC[:1])
@@ -32,7 +35,9 @@ def against_pybamm():
 
 
 def derivatives():
-    physical = [path for path, value in jb.parameters(jb.DFN(CELL)).items() if value.ndim == 0 and value != 0][:18]
+    physical = [
+        path for path, value in jb.parameters(jb.DFN(CELL)).items() if value.ndim == 0 and value != 0
+    ][:18]
     for label, model, paths in (
         ("GroupedSPMe", table_3(), list(TABLE_3_BOUNDS)),
         ("GroupedSPMe, 100/20/100/100", table_3(PAPER_MESH), list(TABLE_3_BOUNDS)),
@@ -45,7 +50,11 @@ def derivatives():
         def cost(*arguments, z=z):
             return jnp.sum(jnp.abs(z(*arguments)) ** 2)
 
-        point = jnp.array([jb.parameters(model)[path] for path in paths]), jnp.array(FREQUENCY), jnp.array(SOC)
+        point = (
+            jnp.array([jb.parameters(model)[path] for path in paths]),
+            jnp.array(FREQUENCY),
+            jnp.array(SOC),
+        )
         times = [first_and_warm(jax.jit(f), *point) for f in (z, jax.grad(cost), jax.jacfwd(z))]
         (_, value), (_, gradient), (_, jacobian) = times
         firsts = " / ".join(duration(first) for first, _ in times)
@@ -58,10 +67,16 @@ def accuracy():
     for mesh in meshes:
         model = jb.DFN(CELL, mesh)
         times[mesh] = first_and_warm(spectra, model)[1]
-        name = f"{mesh.negative}/{mesh.separator}/{mesh.positive}/{mesh.particle}" + ("" if mesh.graded else ", equal")
+        name = f"{mesh.negative}/{mesh.separator}/{mesh.positive}/{mesh.particle}" + (
+            "" if mesh.graded else ", equal"
+        )
         yield name, error(spectra(model), jb.DFN), duration(times[mesh])
     reference = pybamm_spectra("DFN")
-    yield "PyBaMM's default", error(reference(FREQUENCY, SOC), jb.DFN), duration(first_and_warm(reference, FREQUENCY, SOC)[1])
+    yield (
+        "PyBaMM's default",
+        error(reference(FREQUENCY, SOC), jb.DFN),
+        duration(first_and_warm(reference, FREQUENCY, SOC)[1]),
+    )
 
 
 def main():

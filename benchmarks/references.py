@@ -7,7 +7,10 @@ import numpy as np
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
 
 # The stoichiometries of Chen2020 at 2.5 and 4.2 V.
-WINDOWS = {"negative": (0.02634579027064577, 0.9106180466524094), "positive": (0.853974674630047, 0.2638452245913298)}
+WINDOWS = {
+    "negative": (0.02634579027064577, 0.9106180466524094),
+    "positive": (0.853974674630047, 0.2638452245913298),
+}
 
 
 def pybamm_spectra(name, mesh=None, changes=None, graded=False, options=None, windows=WINDOWS):
@@ -24,7 +27,8 @@ def pybamm_spectra(name, mesh=None, changes=None, graded=False, options=None, wi
 
     def at(frequency, soc):
         start = {
-            inputs[side]: (empty + soc * (full - empty)) * values[f"Maximum concentration in {side} electrode [mol.m-3]"]
+            inputs[side]: (empty + soc * (full - empty))
+            * values[f"Maximum concentration in {side} electrode [mol.m-3]"]
             for side, (empty, full) in windows.items()
         }
         return simulation.solve(frequency, inputs=start).impedance
@@ -49,16 +53,29 @@ def pybop_spectra(frequency, socs):
     """A function that evaluates PyBOP's grouped SPMe on the paper's mesh, as one step of its fit does."""
     import pybop
 
-    model = pybop.lithium_ion.GroupedSPMe(options={"surface form": "differential", "contact resistance": "true"})
+    model = pybop.lithium_ion.GroupedSPMe(
+        options={"surface form": "differential", "contact resistance": "true"}
+    )
     values = model.default_parameter_values
     values["Series resistance [Ohm]"] = 0.01
-    words = ("time scale", "porosity", "capacitance", "stoichiometry", "transference", "Series", "electrolyte capacity")
+    words = (
+        "time scale",
+        "porosity",
+        "capacitance",
+        "stoichiometry",
+        "transference",
+        "Series",
+        "electrolyte capacity",
+    )
     inputs = {name: float(values[name]) for name in values.keys() if any(word in name for word in words)}  # noqa: SIM118
     assert len(inputs) == 18
     points = {variable: 20 if variable.name == "x_s" else 100 for variable in model.default_var_pts}
     simulators = []
     for soc in socs:
         own = values.copy()
-        own.update({name: pybop.Parameter(initial_value=value) for name, value in inputs.items()} | {"Initial SoC": soc})
+        own.update(
+            {name: pybop.Parameter(initial_value=value) for name, value in inputs.items()}
+            | {"Initial SoC": soc}
+        )
         simulators.append(pybop.pybamm.EISSimulator(model, frequency, parameter_values=own, var_pts=points))
     return lambda: np.array([simulator.solve(inputs)["Impedance"].data for simulator in simulators])

@@ -24,7 +24,10 @@ def each(model, count):
 
 def batches():
     models = jb.SPMe(jb.cells.chen2020()), jb.DFN(jb.cells.chen2020())
-    yield "one call of `impedance`", *(duration(first_and_warm(jb.impedance, m, FREQUENCY, 0.5)[1]) for m in models)
+    yield (
+        "one call of `impedance`",
+        *(duration(first_and_warm(jb.impedance, m, FREQUENCY, 0.5)[1]) for m in models),
+    )
     for count in (10**3, 10**4, 10**5):
         yield f"`sweep` of {count:,}", *(duration(each(model, count)) for model in models)
     finer = [type(model)(model.cell, jb.Mesh(200, 40, 200, 160)) for model in models]

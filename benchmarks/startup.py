@@ -30,8 +30,17 @@ def first_fit(cache):
     cold = fresh.run("first_fit")[1]
     fresh.run("first_fit", cache)
     cached = fresh.run("first_fit", cache)[1]
-    for label, seconds in (("first", cold["first"]), ("first, cache warm", cached["first"]), ("second", cold["second"])):
-        yield label, duration(seconds), f"{seconds / evaluation:.1f} of {duration(evaluation)}", f"{cold['error']:.0e}"
+    for label, seconds in (
+        ("first", cold["first"]),
+        ("first, cache warm", cached["first"]),
+        ("second", cold["second"]),
+    ):
+        yield (
+            label,
+            duration(seconds),
+            f"{seconds / evaluation:.1f} of {duration(evaluation)}",
+            f"{cold['error']:.0e}",
+        )
 
 
 def main():

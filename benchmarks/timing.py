@@ -27,7 +27,11 @@ def first_and_warm(function, *arguments, seconds=0.7):
 
 def machine():
     info = Path("/proc/cpuinfo")
-    names = [line.partition(": ")[2] for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    names = (
+        [line.partition(": ")[2] for line in info.read_text().splitlines() if "model name" in line]
+        if info.exists()
+        else []
+    )
     versions = []
     for package in ("jax", "pybamm", "pybop"):
         try:

@@ -14,7 +14,10 @@ NAMES = {
     "positive.thickness": "Positive electrode thickness [m]",
     "separator.thickness": "Separator thickness [m]",
 }
-OTHER_CELLS = [((3e-6, 9e-6, 120e-6, 100e-6, 25e-6), 0.5, 278.15), ((9e-6, 2.5e-6, 50e-6, 45e-6, 10e-6), 3.0, 318.15)]
+OTHER_CELLS = [
+    ((3e-6, 9e-6, 120e-6, 100e-6, 25e-6), 0.5, 278.15),
+    ((9e-6, 2.5e-6, 50e-6, 45e-6, 10e-6), 3.0, 318.15),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +40,9 @@ def test_other_radii_thicknesses_areas_and_temperatures(name, tolerance, lengths
 def half_cell():
     """Chen2020's cathode against a foil."""
     changes = {
-        "Exchange-current density for lithium metal electrode [A.m-2]": lambda c, c_lithium, T: 20 * (c / 1000) ** 0.5,
+        "Exchange-current density for lithium metal electrode [A.m-2]": lambda c, c_lithium, T: (
+            20 * (c / 1000) ** 0.5
+        ),
         "Lithium metal partial molar volume [m3.mol-1]": 1.3e-5,
         "Negative electrode OCP [V]": 0.0,
         "Negative electrode conductivity [S.m-1]": 1e9,
@@ -63,9 +68,13 @@ def test_half_cell_discharge(pybamm):
     model, changes, options = half_cell()
     theirs = pybamm.lithium_ion.DFN({"surface form": "differential"} | options)
     values = pybamm.ParameterValues("Chen2020")
-    values.update(changes | {"Initial concentration in positive electrode [mol.m-3]": 63104 * WINDOWS["positive"][1]})
+    values.update(
+        changes | {"Initial concentration in positive electrode [mol.m-3]": 63104 * WINDOWS["positive"][1]}
+    )
     time = np.linspace(0, 3500, 351)
-    simulation = pybamm.Simulation(theirs, parameter_values=values, **finite_volumes(theirs, (10, 20, 40, 40), True))
+    simulation = pybamm.Simulation(
+        theirs, parameter_values=values, **finite_volumes(theirs, (10, 20, 40, 40), True)
+    )
     voltage = simulation.solve([0, 3500], t_interp=time)["Voltage [V]"].entries
     error = np.sqrt(np.mean((jb.simulate(model, time, np.full(351, -5.0), soc=1.0).voltage - voltage) ** 2))
     print(error)

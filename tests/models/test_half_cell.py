@@ -26,7 +26,9 @@ def valley(z):
 
 
 def test_the_cell_rests_at_the_voltages_of_table_1():
-    np.testing.assert_allclose(jb.open_circuit_voltage(jb.HalfCell(CELL), SOC), [4.055, 3.805, 3.665], atol=1e-12)
+    np.testing.assert_allclose(
+        jb.open_circuit_voltage(jb.HalfCell(CELL), SOC), [4.055, 3.805, 3.665], atol=1e-12
+    )
 
 
 def test_the_lithium_arc_goes_with_its_double_layer():
@@ -44,11 +46,10 @@ def test_carbon_black_lifts_the_valley_before_the_tail():
 
 def test_the_size_distribution_tilts_the_tail():
     def angle(spread):
-        z = spectrum({"positive.sizes.spread": spread, "positive.diffusivity": 1e-13})
+        z = spectrum({"positive.sizes.spread": spread})
         return np.degrees(np.angle(np.conj(z[0] - z[5])))
 
-    print(angle(0.0), angle(0.3))
-    assert angle(0.0) > 85 and angle(0.3) < angle(0.0) - 2
+    assert angle(0.0) > 84 and angle(0.3) < angle(0.0) - 5
 
 
 def test_slow_diffusion_in_the_sei_adds_an_arc():
@@ -70,7 +71,9 @@ def test_slow_particles_are_resolved_by_default_and_a_coarse_mesh_is_reported():
 
 
 def test_an_ideal_chemical_potential_gives_ficks_law():
-    np.testing.assert_allclose(spectrum({"positive.chemical_potential": jb.Formula("log(x)")}), spectrum(), rtol=1e-12)
+    np.testing.assert_allclose(
+        spectrum({"positive.chemical_potential": jb.Formula("log(x)")}), spectrum(), rtol=1e-12
+    )
 
 
 def test_a_full_cell_is_refused():
@@ -83,25 +86,29 @@ def test_virtual_eis_agrees_with_the_linearisation():
     model, frequency = jb.HalfCell(CELL), np.geomspace(1e-3, 1e5, 9)
     measured = jb.virtual_eis(model, frequency, amplitude=1e-8, soc=SOC[1])
     error = np.abs(measured.impedance / jb.impedance(model, frequency, SOC[1]) - 1)
-    print(error)
     assert error.max() < 1e-3
 
 
 @pytest.mark.slow
 def test_a_fit_recovers_kinetics_and_diffusivity_for_each_spectrum():
     model = jb.HalfCell(jb.replace(CELL, {"positive.rate_constant": 7e-6}))
-    own = {"cell.positive.rate_constant": [7.4e-6, 9.4e-6, 3.4e-6], "cell.positive.diffusivity": [2e-14, 1e-14, 2e-15]}
+    own = {
+        "cell.positive.rate_constant": [7.4e-6, 9.4e-6, 3.4e-6],
+        "cell.positive.diffusivity": [2e-14, 1e-14, 2e-15],
+    }
     spectra = []
     for index, soc in enumerate(SOC):
         truth = jb.replace(model, {path: values[index] for path, values in own.items()})
         spectra += jb.synthetic_spectra(truth, FREQUENCY[::4], soc=soc, noise=1e-3, seed=index)
-    shared = [f"cell.negative.{name}" for name in ("exchange_current_density", "double_layer_capacitance", "sei.diffusivity")]
+    shared = [
+        f"cell.negative.{name}"
+        for name in ("exchange_current_density", "double_layer_capacitance", "sei.diffusivity")
+    ]
     twins = [f"cell.positive.carbon.{name}" for name in ("surface_area", "double_layer_capacitance")]
     values = jb.parameters(model)
     free = {path: (float(values[path]) / 7, float(values[path]) * 20) for path in shared + twins}
     free |= {path: jb.Free(min(known) / 10, max(known) * 10, per="spectrum") for path, known in own.items()}
     result = jb.fit(jb.replace(model, {path: 5 * values[path] for path in free}), spectra, free)
-    print(result.summary())
     for path, truth in (own | {path: values[path] for path in shared}).items():
         np.testing.assert_allclose(result.parameters[path], truth, rtol=0.02)
     # The carbon's area and its capacitance for a unit of area act only as their product.

@@ -1,0 +1,54 @@
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxbatt as jb
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def test_a_neural_property_is_learned_through_the_impedance():
+    assert runpy.run_path(EXAMPLES / "neural_property.py")["main"]() < 0.05
+
+
+@pytest.mark.slow
+def test_an_encoder_trained_in_float32_starts_a_fit():
+    run = subprocess.run(
+        [sys.executable, "-W", "error", EXAMPLES / "encoder.py"], capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    guessed, fitted = map(float, re.findall(r"([\d.]+) %", run.stdout))
+    assert guessed < 5 and fitted < 1
+
+
+def test_the_cluster_example_runs_on_one_machine(tmp_path):
+    runpy.run_path(EXAMPLES / "cluster_sweep.py")["main"](3, tmp_path / "z.npy")
+    z = np.load(tmp_path / "z.npy")
+    assert z.shape == (3, 60) and (z.imag < 0).all()
+
+
+def demo(folder, *options):
+    command = [sys.executable, "-W", "error", "-m", "jaxbatt", "demo", "--out", folder, *options]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")
+    assert all((folder / f"{name}.png").stat().st_size > 10_000 for name in ("nyquist", "bode", "residuals"))
+    return run.stdout, jb.load(folder / "fit.json")
+
+
+def test_the_demo_recovers_what_the_spectra_determine(tmp_path):
+    text, result = demo(tmp_path)
+    assert re.search(r"positive.diffusion_time +6812.1 +68\d\d", text)
+    assert len(result.undetermined) == 7 and result.errors.max() < 2e-3
+
+
+@pytest.mark.slow
+def test_the_measured_demo_beats_the_paper(tmp_path, data_dir):
+    text, result = demo(tmp_path, "--measured")
+    assert len(result.names) <= 40 and len(result.errors) == 9 and result.errors.mean() <= 0.02
+    assert not any(isinstance(measurement, jb.TimeSeries) for measurement in result.data)
+    assert float(re.search(r"drive cycle, mV RMS +([\d.]+)", text)[1]) <= 4.0
