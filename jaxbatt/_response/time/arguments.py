@@ -12,7 +12,7 @@ from ..._checks import check_soc, check_temperature, first, is_traced, real_arra
 from ..._models.contract import AbstractStateModel, State, as_state
 from ..._parameters.fields import check_all
 from ..impedance import check_model, state_ranks
-from .driven import Recording, failure_code
+from .driven import Limits, Recording, failure_code
 from .solution import Status
 
 TOLERANCE = 1e-4
@@ -71,10 +71,10 @@ def step_budget(max_steps: Any, samples: int) -> int:
     return 50_000 + 32 * samples if max_steps is None else check_count("max_steps", max_steps, 1)
 
 
-def check_limits(limits: Any) -> tuple[Any, Any] | None:
-    """The lowest and the highest voltage, or None for the model's own."""
+def check_limits(limits: Any) -> Limits:
+    """The lowest and the highest voltage."""
     if isinstance(limits, bool | np.bool_):
-        return None if limits else (-np.inf, np.inf)
+        return Limits(np.bool_(limits))
     try:
         low, high = limits
         low, high = -np.inf if low is None else low, np.inf if high is None else high
@@ -85,7 +85,7 @@ def check_limits(limits: Any) -> tuple[Any, Any] | None:
         ) from None
     if not is_traced((low, high)) and not low < high:
         raise ValueError(f"limits must be (low, high) in volts with low < high, got ({low:g}, {high:g}).")
-    return low, high
+    return Limits(np.False_, low, high)
 
 
 def check_recording(variables: Any, states: Any) -> Recording:

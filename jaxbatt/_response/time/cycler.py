@@ -1,19 +1,19 @@
 """A model under a cycler, which sets either the current or the voltage."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from ..._models.contract import State
-from ..._numerics.stepping.system import JUMP_TIME, AbstractSystem
+from ..._numerics.stepping.system import AbstractSystem
 from .driven import Driven
 from .steps import Setting
 
-_SOURCE_RESISTANCE = 1e-7
-"""Ohms, felt only in the instant of switching. A cell without resistance would draw an infinite current."""
+_LEAST_RESISTANCE = 1e-7
+"""Ohms. The cycler lends them to a cell that has fewer, which a step in voltage would give an infinite current."""
 _VOLTS_FOR_EACH_E_FOLD = 0.1
 """Under voltage control the tolerance bounds the relative error of the current, times this."""
 
@@ -34,10 +34,22 @@ class Cycler(AbstractSystem):
     setting: Setting
     direction: Scalar
     """Whether the voltage is to rise (1) or fall (-1) to its end condition."""
+    start_current: Scalar
+    source_resistance: Scalar
+    """It acts on the change of the current since the step began."""
+
+    @classmethod
+    def starting(cls, cell: Driven, setting: Setting, y: Cycled) -> Self:
+        """The system for a step that begins in the state `y`."""
+        voltage, resistance = jax.jvp(lambda i: cell.signal(y.cell, i), (y.current,), (jnp.ones(()),))
+        direction = jnp.sign(
+            jnp.where(setting.setpoint == 0, setting.until_voltage - voltage, setting.setpoint)
+        )
+        lent = jnp.where(jnp.abs(resistance) < _LEAST_RESISTANCE, _LEAST_RESISTANCE, 0.0)
+        return cls(cell, setting, direction, y.current, lent)
 
     def mass(self, y: Cycled) -> Cycled:
-        inertia = jnp.where(self.setting.holds_voltage, _SOURCE_RESISTANCE * JUMP_TIME, 0.0)
-        return Cycled(self.cell.mass(y.cell), inertia, jnp.ones(()))
+        return Cycled(self.cell.mass(y.cell), jnp.zeros(()), jnp.ones(()))
 
     def rates(self, y: Cycled, control: Scalar) -> Cycled:
         return Cycled(self.cell.rates(y.cell, y.current), control - self._held(y.cell, y.current), y.current)
@@ -47,7 +59,7 @@ class Cycler(AbstractSystem):
         solve = self.cell.factorise(y.cell, y.current, shift)
         response = solve(jax.jvp(lambda i: self.cell.rates(y.cell, i), (y.current,), (jnp.ones(()),))[1])
         observe = jax.linearize(self._held, y.cell, y.current)[1]
-        pivot = shift * self.mass(y).current + observe(response, jnp.ones(()))
+        pivot = observe(response, jnp.ones(()))
 
         def bordered(b: Cycled) -> Cycled:
             x = solve(b.cell)
@@ -73,17 +85,20 @@ class Cycler(AbstractSystem):
         def relative(value: Scalar, bound: Scalar, sign: int) -> Scalar:
             return jnp.where(bound > 0, sign * (jnp.abs(value) / jnp.where(bound > 0, bound, 1.0) - 1), 1e30)
 
-        voltage = self.direction * (setting.until_voltage - self.cell.signal(y.cell, y.current))
+        voltage = jnp.where(setting.holds_voltage, control, self.cell.signal(y.cell, y.current))
         ends = [
-            jnp.where(setting.has_until_voltage, voltage, 1e30),
+            jnp.where(setting.has_until_voltage, self.direction * (setting.until_voltage - voltage), 1e30),
             relative(y.current, setting.until_current, 1),
             relative(y.charge, setting.until_charge, -1),
         ]
-        return jnp.concatenate([jnp.stack(ends).min(keepdims=True), self.cell.margins(y.cell, y.current)])
+        return jnp.concatenate(
+            [jnp.stack(ends).min(keepdims=True), self.cell.margins_at(y.cell, y.current, voltage)]
+        )
 
     def outputs(self, y: Cycled, control: Scalar) -> dict[str, Any]:
         current = jnp.where(self.setting.holds_voltage, y.current, control)
         return {**self.cell.outputs(y.cell, current), "charge": y.charge}
 
     def _held(self, state: State, current: Scalar) -> Scalar:
-        return jnp.where(self.setting.holds_voltage, self.cell.signal(state, current), current)
+        voltage = self.cell.signal(state, current) + self.source_resistance * (current - self.start_current)
+        return jnp.where(self.setting.holds_voltage, voltage, current)

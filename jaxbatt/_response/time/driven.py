@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Scalar
 
 from ..._models.contract import AbstractStateModel, State, as_state
@@ -25,6 +26,18 @@ class Recording(NamedTuple):
 
     variables: bool | tuple[str, ...] = False
     states: bool = False
+
+
+class Limits(NamedTuple):
+    """The voltages at which to stop. All are numbers, so that changing them does not recompile."""
+
+    from_model: Any = np.False_
+    low: Any = -np.inf
+    high: Any = np.inf
+
+    def of(self, model: AbstractStateModel) -> tuple[Scalar, Scalar]:
+        low, high = model.voltage_limits()
+        return jnp.where(self.from_model, low, self.low), jnp.where(self.from_model, high, self.high)
 
 
 class Driven(AbstractSystem):
@@ -54,9 +67,14 @@ class Driven(AbstractSystem):
         return voltage
 
     def margins(self, y: State, control: Scalar) -> Array:
-        # A voltage limit holds only against a current that drives towards it, so a cell may rest beyond it.
-        voltage, push = self.signal(y, control), 1e3 * self.waveform(control)
-        low, high = self.voltage_limits
+        return self.margins_at(y, self.waveform(control), self.signal(y, control))
+
+    def margins_at(self, y: State, current: Scalar, voltage: Scalar) -> Array:
+        """Those of the two voltage limits, and then the model's own.
+
+        A voltage limit holds only against a current that drives towards it, so a cell may rest beyond it.
+        """
+        (low, high), push = self.voltage_limits, 1e3 * current
         limits = [jnp.maximum(voltage - low + _SLACK, push), jnp.maximum(high - voltage + _SLACK, -push)]
         own = [jnp.min(jnp.asarray(margin, dtype=float)) for margin in self.model.margins(y).values()]
         return jnp.minimum(jnp.stack([*limits, *own]), 1e30)

@@ -19,8 +19,8 @@ from ..._parameters.properties import prepare
 from . import arguments
 from .arguments import TOLERANCE
 from .cycler import Cycled, Cycler
-from .driven import Driven, Recording, failure_code, status_code
-from .solution import Solution, Status
+from .driven import Driven, Limits, Recording, failure_code, status_code
+from .solution import Solution, Status, first_rows
 from .steps import OPEN_ENDED, AbstractStep, Setting
 
 
@@ -71,10 +71,14 @@ def run_protocol(
     if not settings:
         raise ValueError("The protocol has no steps. Pass a list such as [jaxbatt.Rest(60)].")
     samples = arguments.check_count("samples", samples, 2)
-    stack = jnp.stack if is_traced(settings) else np.stack
+    count, stack = len(settings), jnp.stack if is_traced(settings) else np.stack
+    if not is_traced((model, settings, soc, temperature, state)):
+        # Unused steps cost next to nothing, and let protocols of many lengths share a compilation.
+        settings += settings[-1:] * (max(8, 2 ** (count - 1).bit_length()) - count)
     solution = _run(
         model,
         Setting(*(stack(column) for column in zip(*settings, strict=True))),
+        np.arange(len(settings)) < count,
         arguments.single("soc", soc),
         arguments.single("temperature", temperature),
         state,
@@ -85,7 +89,7 @@ def run_protocol(
         arguments.step_budget(max_steps, samples),
     )
     arguments.raise_if_invalid(model, solution.status, solution.voltage)
-    return solution
+    return first_rows(solution, count * samples)
 
 
 def _flatten(steps: Any) -> Iterator[AbstractStep]:
@@ -115,11 +119,12 @@ class _Position(NamedTuple):
 def _run(
     model: AbstractStateModel,
     settings: Setting,
+    used: Array,
     soc: Scalar | None,
     temperature: Scalar,
     state: State | None,
     samples: int,
-    limits: tuple[Any, Any] | None,
+    limits: Limits,
     recording: Recording,
     tolerance: Scalar,
     max_steps: int,
@@ -128,11 +133,11 @@ def _run(
     model = prepare(model)
     state = arguments.initial_state(model, soc, temperature, state)
     valid &= arguments.all_finite((settings, state, temperature))
-    cell = Driven(model, temperature, limits or model.voltage_limits(), recording)
+    cell = Driven(model, temperature, limits.of(model), recording)
     zero = jnp.zeros(())
 
-    def one(at: _Position, setting: Setting) -> tuple[_Position, dict[str, Any]]:
-        active = at.code == 0
+    def one(at: _Position, step: tuple[Setting, Array]) -> tuple[_Position, dict[str, Any]]:
+        setting, active = step[0], step[1] & (at.code == 0)
         run, code = _run_step(
             cell, setting, at.y._replace(charge=zero), active, samples, tolerance, max_steps
         )
@@ -143,7 +148,7 @@ def _run(
 
     code = jnp.where(valid, 0, failure_code("invalid input")).astype(int)
     start = _Position(Cycled(state, zero, zero), zero, zero, code, jnp.zeros((), jnp.int32))
-    end, rows = jax.lax.scan(one, start, settings)
+    end, rows = jax.lax.scan(one, start, (settings, used))
     rows = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rows)
     reached = rows.pop("reached")
     index = jnp.minimum(jnp.arange(len(reached)), jnp.maximum(reached.sum() - 1, 0))
@@ -160,8 +165,7 @@ def _run_step(
     cell: Driven, setting: Setting, y: Cycled, active: Array, samples: int, tolerance: Scalar, max_steps: int
 ) -> tuple[Run, Array]:
     """One step and its status code. A first pass finds its end, and a second takes samples up to there."""
-    from_rest = jnp.sign(setting.until_voltage - cell.signal(y.cell, y.current))
-    system = Cycler(cell, setting, jnp.where(setting.setpoint == 0, from_rest, jnp.sign(setting.setpoint)))
+    system = Cycler.starting(cell, setting, y)
     fractions, control = np.linspace(0, 1, samples), jnp.full(samples, setting.setpoint)
 
     def one_pass(duration: Scalar, _: None) -> tuple[Scalar, Run]:

@@ -16,7 +16,7 @@ from ..._parameters.properties import prepare
 from ..._records import check_record
 from . import arguments
 from .arguments import TOLERANCE
-from .driven import Driven, Recording, status_code
+from .driven import Driven, Limits, Recording, status_code
 from .solution import Solution, Status
 
 
@@ -46,8 +46,8 @@ def simulate(
         soc: the state of charge, from 0 to 1, of a cell that is at rest until the first sample.
         temperature: in kelvin, one for the whole run.
         state: in place of `soc`, the `final_state` of an earlier run, or any other state.
-        limits: the voltages at which to stop. True takes the model's, False sets none, and `(low, high)` gives
-            them in volts. An empty or full particle and depleted electrolyte always stop a run.
+        limits: the voltages at which to stop. True takes the model's, False sets none, and `(low, high)`
+            is in volts. An empty or full particle and depleted electrolyte always stop a run.
         variables: the names of the internal variables to record, or True for all that the model has.
         states: whether to record the whole state at every sample.
         tolerance: the error allowed in one step, in volts and in the state, which is of order one.
@@ -93,7 +93,7 @@ def follow(
     """
     budget = arguments.step_budget(None, len(time))
     start = time, current, soc, temperature, None
-    solution = _simulate(model, *start, (-jnp.inf, jnp.inf), Recording(), tolerance, budget)
+    solution = _simulate(model, *start, Limits(), Recording(), tolerance, budget)
     return jnp.where(jnp.isfinite(solution.voltage), solution.voltage, 0.0), solution.status.completed
 
 
@@ -105,7 +105,7 @@ def _simulate(
     soc: Scalar | None,
     temperature: Scalar,
     state: State | None,
-    limits: tuple[Any, Any] | None,
+    limits: Limits,
     recording: Recording,
     tolerance: Scalar,
     max_steps: int,
@@ -114,7 +114,7 @@ def _simulate(
     model = prepare(model)
     state = arguments.initial_state(model, soc, temperature, state)
     valid &= arguments.all_finite((time, current, state, temperature))
-    system = Driven(model, temperature, limits or model.voltage_limits(), recording)
+    system = Driven(model, temperature, limits.of(model), recording)
     run = integrate(
         system, state, time, current, tolerance, valid, max_steps=max_steps, stride="for fixed samples"
     )

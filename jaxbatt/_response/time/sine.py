@@ -39,8 +39,8 @@ class VirtualSpectrum(eqx.Module):
     impedance: Complex[Array, "*points"]
     """The fundamental of the voltage over that of the current, in ohms."""
     harmonics: Complex[Array, "*points harmonics"]
-    """In volts. The voltage is the real part of the sum of `harmonics[..., k] * exp(1j * (k + 1) * phase)`, plus
-    its mean, where the current is `amplitude * cos(phase)`."""
+    """Complex amplitudes in volts, the fundamental first. Under the current `amplitude * cos(phase)`, entry
+    `k` adds the real part of `harmonics[..., k] * exp(1j * (k + 1) * phase)` to the voltage."""
     status: Status
     """Of each sine wave. Where one did not complete, the results are NaN."""
 

@@ -1,7 +1,7 @@
 """What a simulation returns."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -56,7 +56,7 @@ class Status(eqx.Module):
 
     @property
     def reason(self) -> Any:
-        """The outcome in a few words: a string, or an array of them for a batch. Not available under `jit`."""
+        """The outcome in a few words: a string, or an array of them for a batch. Not under `jit`."""
         reason = np.asarray(self.reasons)[np.asarray(self.code)]
         return str(reason) if reason.ndim == 0 else reason
 
@@ -121,14 +121,12 @@ class Solution(eqx.Module):
         index = index if is_traced(index) else np.arange(len(self.time))[index]
         return jax.tree.map(lambda leaf: leaf[index], self.states)
 
-    def trimmed(self) -> Self:
+    def trimmed(self) -> "Solution":
         """The samples that were reached and the moment of the stop, once. Not available under `jit`."""
         self._check_single("trimmed")
         count = int(np.sum(self.reached))
         count += count == 0 or bool(self.time[-1] > self.time[count - 1])
-        names = "time", "current", "voltage", "charge", "reached", "variables", "states", "step"
-        rows = jax.tree.map(lambda leaf: leaf[:count], {name: getattr(self, name) for name in names})
-        return dataclasses.replace(self, **rows)
+        return first_rows(self, count)
 
     def to_columns(self) -> dict[str, np.ndarray]:
         """The trimmed run as columns of equal length, as `pandas.DataFrame` takes them.
@@ -158,3 +156,16 @@ class Solution(eqx.Module):
                 f"{method} takes one run, got a batch of shape {self.time.shape[:-1]}. "
                 "Pick one with jax.tree.map(lambda x: x[0], solution)."
             )
+
+
+def first_rows(solution: Solution, count: int) -> Solution:
+    """The solution cut to `count` samples."""
+
+    def cut(leaf: Array) -> Array:
+        # Slicing on the device would compile for each new length.
+        return leaf[:count] if is_traced(leaf) else jax.device_put(np.asarray(leaf)[:count])
+
+    names = "time", "current", "voltage", "charge", "reached", "variables", "states", "step"
+    return dataclasses.replace(
+        solution, **jax.tree.map(cut, {name: getattr(solution, name) for name in names})
+    )

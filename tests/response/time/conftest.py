@@ -1,6 +1,7 @@
 """Small models with known solutions."""
 
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import jaxbatt as jb
@@ -39,6 +40,20 @@ class Circuit(jb.AbstractStateModel):
     def variables(self, state, current, temperature):
         return {"soc": state["soc"], "drops": jnp.stack([state["polarisation"], self.series * current])}
 
+    def exact(self, time, current, soc):
+        """The voltage under a current that is linear between samples."""
+        tau, polarisation, voltage = self.resistance * self.capacitance, 0.0, []
+        for step, before, after in zip(np.diff(time, prepend=time[0]), [0, *current], current, strict=False):
+            soc += step * (before + after) / 2 / self.capacity
+            if tau == 0:
+                polarisation = self.resistance * after
+            elif step > 0:
+                ramp = (after - before) * (1 + tau / step * np.expm1(-step / tau))
+                polarisation -= (self.resistance * before - polarisation) * np.expm1(-step / tau)
+                polarisation += self.resistance * ramp
+            voltage.append(3.0 + soc + polarisation + self.series * after)
+        return np.array(voltage)
+
 
 class Interface(jb.AbstractStateModel):
     """Butler-Volmer kinetics beside a capacitance, on a curved open-circuit voltage."""
@@ -68,3 +83,16 @@ def circuit():
 @pytest.fixture
 def interface():
     return Interface
+
+
+@pytest.fixture
+def rough_record():
+    """61 samples by seed: spacings from 1 ms to 5 min, repeated times, and stretches of constant current."""
+
+    def make(seed):
+        random = np.random.default_rng(seed)
+        spacing = 10 ** random.uniform(-3, 2.5, 61) * (random.random(61) > 0.15)
+        level = np.maximum.accumulate(np.arange(61) * (random.random(61) > 0.6))
+        return np.cumsum(spacing), random.uniform(-1, 1, 61)[level]
+
+    return make
