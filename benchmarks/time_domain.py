@@ -1,7 +1,7 @@
 """Time-domain simulation against PyBaMM: `python -m benchmarks.time_domain`.
 
-Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several settings that stays within 0.5 mV
-RMS of its own converged solution, and jaxbatt keeps its defaults. Times are the best of a few warm calls.
+Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several settings that stays within
+0.5 mV RMS of its own converged solution, and jaxbatt keeps its defaults. Times are the best of a few calls.
 """
 
 import os
@@ -55,7 +55,7 @@ def load(case, folder):
 
 
 def lg_m50lt(folder):
-    """The fit of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b, table 5), its record and the voltage."""
+    """Table 5 of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b), its record and the voltage."""
 
     def table(name):
         return np.loadtxt(folder / "lg_m50lt" / f"{name}.csv", delimiter=",", skiprows=1).T
@@ -150,8 +150,9 @@ def compare(kind, case, folder):
     theirs, error, settings = min(accurate)
     apart = rms(solution.voltage[: len(reference)] - reference)
     print(
-        f"{kind} {case}: {theirs / ours:.1f} times as fast. jaxbatt {1e3 * ours:.1f} ms ({1e3 * apart:.2f} mV from "
-        f"converged PyBaMM, compiling {compiling:.1f} s), PyBaMM {1e3 * theirs:.0f} ms ({1e3 * error:.2f} mV, {settings})"
+        f"{kind} {case}: {theirs / ours:.1f} times as fast\n"
+        f"  jaxbatt {1e3 * ours:.1f} ms, {1e3 * apart:.2f} mV from PyBaMM, compiling {compiling:.1f} s\n"
+        f"  PyBaMM {1e3 * theirs:.0f} ms, {1e3 * error:.2f} mV from converged, {settings}"
     )
     return theirs
 
@@ -167,8 +168,9 @@ def batch(kind, record, pybamm_seconds):
     _, ours, compiling = measure(lambda: run(radii), 1)
     theirs = 64 * pybamm_seconds / os.cpu_count()
     print(
-        f"{kind} US06, 64 cells: {theirs / ours:.1f} times as fast. jaxbatt {ours:.2f} s (compiling {compiling:.1f} s), "
-        f"PyBaMM {theirs:.1f} s (its single run, spread perfectly over {os.cpu_count()} cores)"
+        f"{kind} US06, 64 cells: {theirs / ours:.1f} times as fast\n"
+        f"  jaxbatt {ours:.2f} s, compiling {compiling:.1f} s\n"
+        f"  PyBaMM {theirs:.1f} s, if its single run spreads perfectly over {os.cpu_count()} cores"
     )
 
 
@@ -177,8 +179,8 @@ def long_record(folder):
     _, short, _ = measure(lambda: jb.simulate(model, *record.first(len(measured) // 10)), 2)
     solution, whole, _ = measure(lambda: jb.simulate(model, *record), 1)
     print(
-        f"GroupedSPMe, {len(measured)} measured samples: {whole:.2f} s, {whole / short:.1f} times a tenth of them, "
-        f"{1e3 * rms(solution.voltage - measured):.2f} mV RMS from the measurement"
+        f"GroupedSPMe, {len(measured)} samples: {whole:.2f} s, {whole / short:.1f} times a tenth of them\n"
+        f"  {1e3 * rms(solution.voltage - measured):.2f} mV RMS from the measurement"
     )
 
 

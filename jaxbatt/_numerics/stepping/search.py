@@ -151,7 +151,7 @@ def _next_bends(grid: Grid) -> Array:
     bend = changes[1:] * lengths[:-1] - changes[:-1] * lengths[1:]
     rounding = jnp.abs(control[1:-1]) * (lengths[1:] + lengths[:-1])
     rounding += jnp.abs(time[1:-1]) * (jnp.abs(changes[1:]) + jnp.abs(changes[:-1]))
-    straight = (jnp.abs(bend) <= 1e-15 * rounding) & (lengths[1:] > 0) & (lengths[:-1] > 0)
+    straight = (jnp.abs(bend) <= 1e-15 * rounding) & (time[2:] > time[1:-1]) & (time[1:-1] > time[:-2])
     last = len(time) - 1
     index = jnp.where(straight, last, jnp.arange(1, last, dtype=jnp.int32))
     return jax.lax.cummin(jnp.append(index, jnp.full(2, last, jnp.int32)), reverse=True)

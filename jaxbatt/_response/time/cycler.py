@@ -13,7 +13,7 @@ from .driven import Driven
 from .steps import Setting
 
 _LEAST_RESISTANCE = 1e-7
-"""Ohms. The cycler lends them to a cell that has fewer, which a step in voltage would give an infinite current."""
+"""Ohms, lent to a cell that has fewer. A step in voltage would otherwise draw an infinite current."""
 _VOLTS_FOR_EACH_E_FOLD = 0.1
 """Under voltage control the tolerance bounds the relative error of the current, times this."""
 

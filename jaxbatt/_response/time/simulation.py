@@ -110,7 +110,8 @@ def _simulate(
     tolerance: Scalar,
     max_steps: int,
 ) -> Solution:
-    valid = is_valid(model) & (jnp.diff(time) >= 0).all()
+    # Not a difference: fused with a product that made the times, that of two equal ones need not be zero.
+    valid = is_valid(model) & (time[1:] >= time[:-1]).all()
     model = prepare(model)
     state = arguments.initial_state(model, soc, temperature, state)
     valid &= arguments.all_finite((time, current, state, temperature))
