@@ -130,12 +130,10 @@ def refit_zarc(equation, power):
 
 
 def zarcs():
-    for equation, published in (9, "0.82, 0.0207"), (28, "0.9936, 0.3983"):
+    for equation, published in (9, "paper: 0.82, 0.0207"), (28, "paper: 0.9936, 0.3983"):
         for power in -2, 0, 1, 2:
             alpha, beta = refit_zarc(equation, power)
-            print(
-                f"equation {equation}, weights |G|^{power:<2}: α {alpha:.4f}, β {beta:.4f} (paper: {published})"
-            )
+            print(f"equation {equation}, weights |G|^{power:<2}: α {alpha:.4f}, β {beta:.4f} ({published})")
 
 
 def _branch_error(alpha, shares, times):

@@ -83,7 +83,8 @@ def main():
     for name, result in fits(*read_cell(folder)):
         whole, upper = drive_cycle_errors(result.model, cycle)
         print(
-            f"{name:34}{len(result.names):8}{result.errors.mean():9.2%}{whole * 1e3:7.1f} mV{upper * 1e3:8.1f} mV"
+            f"{name:34}{len(result.names):8}{result.errors.mean():9.2%}"
+            f"{whole * 1e3:7.1f} mV{upper * 1e3:8.1f} mV"
         )
 
 

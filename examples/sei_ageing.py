@@ -45,9 +45,13 @@ def main():
             result = jb.fit_sei(jb.SEIModel(), spectra, joint=joint, **labels)
             seconds.append(time.process_time() - began)
         print(
-            f"{'Joint' if joint else 'Staged'}: mean error {result.errors.mean():.2%}, worst {result.errors.max():.2%}; "
+            f"{'Joint' if joint else 'Staged'}: mean error {result.errors.mean():.2%}, "
+            f"worst {result.errors.max():.2%}; "
             f"{seconds[0]:.1f} s of CPU at first and {seconds[1]:.1f} s once compiled"
         )
+    poster = jb.SEIModel(series_inductance=107.78e-9)
+    held = jb.fit_sei(poster, spectra, bounds={"series_inductance": None}, **labels)
+    print(f"Staged, with the poster's inductance: mean error {held.errors.mean():.2%}")
 
     print("\nAt the highest state of charge:")
     print(f"{'replicate':>9} {'state':>6} {'R₀ (mΩ)':>9} {'L (nH)':>8} {'film (mΩ)':>10} {'L²/D (ms)':>10}")

@@ -13,7 +13,7 @@ SLOPE = 2 * GAS_CONSTANT * 298.15 / FARADAY * 0.6
 
 
 def finite_volumes(cell, frequency, count):
-    """The terminal concentrations for each ampere, relative to that at rest, on cells that shrink at the faces."""
+    """The relative terminal concentrations for each ampere, on cells that shrink towards the faces."""
     layers, electrolyte = (cell.negative, cell.separator, cell.positive), cell.electrolyte
     unit = np.diff(1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
     width = np.concatenate([unit * float(layer.thickness) for layer in layers])
@@ -46,7 +46,7 @@ def test_general_form_matches_finite_volumes(seed):
 
 
 class Exact:
-    """A complex number of 60 digits, in which the paper's formulas can be taken as they stand."""
+    """A complex number of many digits, in which the paper's formulas can be taken as they stand."""
 
     def __init__(self, real, imag=0):
         self.real, self.imag = decimal.Decimal(real), decimal.Decimal(imag)
@@ -74,7 +74,7 @@ class Exact:
 
 
 def printed(values, frequency):
-    """Equations 20, 21 and 29 with their misprints mended, for charging positive and without the prefactor."""
+    """Equations 20, 21 and 29 without their misprints and their prefactor, for charging positive."""
     time, negative, positive, separator, at_negative, at_positive = values
     one, omega = Exact(1), Exact(2 * np.pi * frequency)
     root = ((time * omega).real / 2).sqrt()

@@ -27,15 +27,10 @@ def test_voltage_errors_are_within_table_3(rate, rms, largest):
         assert errors[f"negative_{row}"][0] <= limit and errors[f"positive_{row}"][0] <= limit
 
 
-def test_equation_28_is_refitted_by_plain_least_squares():
-    np.testing.assert_allclose(paper_checks.refit_zarc(28, 0), [0.9936, 0.3983], rtol=0.005)
-
-
-def test_equation_9_lies_between_its_refits_with_two_weights():
-    # The paper does not give its weights, and α depends on them.
-    plain, low_frequency = paper_checks.refit_zarc(9, 0), paper_checks.refit_zarc(9, 2)
-    assert np.all((plain < [0.82, 0.0207]) & (low_frequency > [0.82, 0.0207]))
-    np.testing.assert_allclose([plain, low_frequency], [[0.82, 0.0207]] * 2, rtol=0.15)
+def test_refitted_zarcs_are_near_the_published_ones():
+    # The paper does not give its weights. The modulus is the one that gives its equation 28.
+    np.testing.assert_allclose(paper_checks.refit_zarc(28, 1), [0.9936, 0.3983], atol=2e-4)
+    np.testing.assert_allclose(paper_checks.refit_zarc(9, 1), [0.82, 0.0207], rtol=0.1)
 
 
 @pytest.mark.parametrize("count", [3, 5])
