@@ -35,7 +35,7 @@ def guesses(
     the cost is a wide plateau, on which most starts that are spread over the bounds would stay.
     """
     layout, random = make_layout(model, data, free), np.random.default_rng(seed)
-    starts = []
+    starts: list[Mapping[str, Any]] = []
     for _ in range(count):
         values = layout.flat({})
         for position, spectrum in enumerate(data):

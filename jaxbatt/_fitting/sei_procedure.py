@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def fit_sei(
     cell: str | Sequence[str] = (),
     joint: bool = False,
     bounds: Mapping[str, tuple[float, float] | None] | None = None,
-    weights: str | Weights | None = None,
+    weights: Literal["modulus", "unit"] | Weights | None = None,
     method: Any = None,
     seed: int = 0,
     progress: bool | None = None,
@@ -94,7 +94,8 @@ def fit_sei(
             path: Free(
                 *_pair(path, pair),
                 per=(*per, *ages, *(socs if path in _BY_SOC else ())),
-                **({"increasing": age, "order": order} if age and path in _NEVER_FALLING else {}),
+                increasing=age if age and path in _NEVER_FALLING else False,
+                order=order if path in _NEVER_FALLING else None,
             )
             for path, pair in limits.items()
             if pair is not None
@@ -189,7 +190,7 @@ def _check_distinct(data: Sequence[Spectrum], names: tuple[str, ...]) -> None:
     for first, *others in _partition(data, range(len(data)), names):
         if others:
             one, other = ({**data[k].labels, "temperature": data[k].temperature} for k in (first, others[0]))
-            differing = [name for name in one | other if not np.array_equal(one.get(name), other.get(name))]
+            differing = [name for name in one | other if repr(one.get(name)) != repr(other.get(name))]
             where = describe(group([data[first]], names, "The film", {})[0][0])
             remedy = f"They differ in {differing}: name" if differing else "Label them, and name"
             raise ValueError(
@@ -220,7 +221,7 @@ def _combined(study: Study, stages: Sequence[Stage], method: str, began: float) 
     for positions, result in stages:
         for entry in layout.entries:
             for position, model in zip(positions, result.models, strict=True):
-                values[entry.indices[entry.members[position]]] = getattr(model, entry.path)
+                values[entry.indices[entry.members[position]]] = lookup(model, entry.path)[0]
     x = layout.coordinates.point(layout.coordinates.shares(values))
     linearisation = Descents(LevenbergMarquardt(), study.problem).linearise(x)
     results = [result for _, result in stages]

@@ -1,5 +1,7 @@
 """The graphite and LiCoO₂ cell of Marquis et al. (2019)."""
 
+from typing import Any
+
 from .._parameters.cell import Cell, Electrode, Electrolyte, Separator
 from .._parameters.formula import Formula
 
@@ -53,7 +55,7 @@ def marquis2019() -> Cell:
     """
     graphite, graphite_slope = _sums(_GRAPHITE_STEPS)
     oxide, oxide_slope = _sums(_OXIDE_STEPS, _STRETCH)
-    shared = {
+    shared: dict[str, Any] = {
         "thickness": 100e-6,
         "porosity": 0.3,
         "bruggeman": 1.5,

@@ -174,7 +174,7 @@ class AbstractCircuit(AbstractStateModel):
         state, current = as_state(self.rest_state(soc, temperature)), jnp.zeros(())
         slopes, resistance = jax.grad(self.voltage, (0, 1))(_merged(state, current), current, temperature)
 
-        def network(s: Laplace, chains: Any) -> Laplace:
+        def network(s: Laplace, chains: Any) -> Any:
             return sum(
                 slope * response
                 for elements, arc, slopes in chains
@@ -218,7 +218,7 @@ class AbstractCircuit(AbstractStateModel):
             >>> system.A.shape, bool(system.voltage(x, -0.68) < system.voltage(x, 0.0))
             ((18, 18), True)
         """
-        numbers = {
+        numbers: dict[str, Any] = {
             "step": real_array("step", step),
             "soc": check_soc(soc),
             "temperature": check_temperature(temperature),
@@ -243,7 +243,8 @@ def _matrices(
 ) -> tuple[Array, Array, Array]:
     """Equations 37 and 39. The integrator's entry of B is step/capacity, as equation 9 requires."""
     state = as_state(model.rest_state(soc, temperature))
-    diagonal, forcing = [], []
+    diagonal: list[Any] = []
+    forcing: list[Any] = []
     for elements in model._elements(state, temperature):
         gains, times = model._lags(elements)
         gains, times = (

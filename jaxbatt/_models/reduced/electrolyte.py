@@ -1,6 +1,6 @@
 """Salt diffusion across a cell in closed form, after Couto et al. (2022)."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -176,7 +176,7 @@ def _voltage(s: Laplace, coefficients: tuple[_Layers, Array]) -> Laplace:
 
 
 @jit
-def _terminal_response(model: ElectrolyteModel, frequency: Array, temperature: Array) -> tuple[Array, Array]:
+def _terminal_response(model: ElectrolyteModel, frequency: Any, temperature: Any) -> tuple[Array, Array]:
     frequency, temperature = jnp.broadcast_arrays(frequency, temperature)
     layers = jax.vmap(model._layers, out_axes=-1)(temperature.ravel())
     negative, positive = _terminals(2j * jnp.pi * frequency.ravel(), layers).reshape(2, *frequency.shape)
