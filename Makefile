@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 WORKERS ?= 2
 
-.PHONY: demo test test-slow lint benchmark clean
+.PHONY: demo test test-slow lint notebooks docs benchmark clean
 
 demo: $(VENV)/.core
 	$(BIN)/python -m jaxbatt demo
@@ -19,6 +19,12 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+notebooks: $(VENV)/.notebooks
+	$(BIN)/python notebooks/run.py
+
+docs: $(VENV)/.core
+	$(BIN)/python tools/api_reference.py
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks

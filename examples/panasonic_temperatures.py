@@ -21,20 +21,24 @@ def model_from_discharge(record):
     charge = np.cumsum(record.current * np.gradient(record.time)) / 3600
     discharging = (record.current < -0.05) & (np.arange(len(charge)) <= np.argmin(charge))
     soc, voltage = 1 + charge[discharging] / CAPACITY_AH, record.voltage[discharging]
-    anode, cathode = 0.06 + (0.88 - 0.06) * soc, 0.95 + (0.25 - 0.95) * soc  # assumed windows
+    anode, cathode = 0.12 + (0.88 - 0.12) * soc, 0.95 + (0.25 - 0.95) * soc  # assumed windows
     cathode_ocp = jb.smooth_ocp((cathode, voltage + np.asarray(template.negative.ocp(anode))), tolerance=2e-3)
-    knots = np.linspace(0.25, 0.9, 5)
+
+    def curve(low, high, value):
+        return jb.Curve(np.linspace(low, high, 5), np.full(5, value), method="monotone", log=True)
+
     return jb.replace(
         template,
         {
             "capacity_ah": CAPACITY_AH,
-            "negative.stoichiometry_empty": 0.06,
+            "negative.stoichiometry_empty": 0.12,
             "negative.stoichiometry_full": 0.88,
             "positive.stoichiometry_empty": 0.95,
             "positive.stoichiometry_full": 0.25,
             "positive.ocp": cathode_ocp,
-            "positive.charge_transfer_time": jb.Curve(knots, np.full(5, 2e3), method="monotone", log=True),
-            "positive.diffusion_time": jb.Curve(knots, np.full(5, 5e3), method="monotone", log=True),
+            "positive.charge_transfer_time": curve(0.25, 0.88, 2e3),
+            "negative.charge_transfer_time": curve(0.19, 0.88, 2e3),
+            "positive.diffusion_time": curve(0.25, 0.88, 5e3),
             "positive.sizes": jb.LogNormalSizes(0.3, 5),
             "negative.film": jb.GroupedFilm(3e-3, 0.1),
         },
@@ -52,7 +56,7 @@ FREE = {
     "negative.film.resistance": (1e-4, 0.02),
     "negative.film.capacitance": (1e-3, 5),
     "negative.film.activation_energy": ENERGY,
-    "negative.charge_transfer_time": (50, 1e5),
+    "negative.charge_transfer_time.y": (50, 1e5),
     "negative.diffusion_time": (1e2, 3e4),
     "positive.charge_transfer_time.y": (50, 1e5),
     "positive.diffusion_time.y": (1e2, 3e4),
