@@ -58,7 +58,7 @@ def train(steps):
     return lambda z: {path: float(value) for path, value in decode(encode(network, z)).items()}
 
 
-def main(steps=3000):
+def main(steps=10000):
     jax.config.update("jax_enable_x64", False)
     encoder = train(steps)
 

@@ -40,7 +40,7 @@ def real_array(name: str, value: Any) -> np.ndarray | Array:
         array = np.asarray(value)
         if value is None or array.dtype.kind not in "fiuO":
             raise TypeError
-        array = array.astype(np.float64, copy=False)
+        array = array.astype(np.float64, copy=False).view()
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a real number or an array of them, got {value!r:.80}.") from None
     if not np.isfinite(array).all():

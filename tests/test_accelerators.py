@@ -25,7 +25,10 @@ MODELS = [
     (jb.DFN(CELL), "cell.area"),
     (jb.HalfCell(jb.cells.mele2024()), "cell.area"),
     (jb.FractionalECM(CELL), "cell.area"),
-    (jb.LumpedECM(jb.Curve([0.0, 0.3, 0.6, 1.0], [3.2, 3.6, 3.8, 4.2]), 2.9, series_resistance=0.02), "capacity_ah"),
+    (
+        jb.LumpedECM(jb.Curve([0.0, 0.3, 0.6, 1.0], [3.2, 3.6, 3.8, 4.2]), 2.9, series_resistance=0.02),
+        "capacity_ah",
+    ),
     (jb.SEIModel(thickness=50e-9, conductivity=2e-6), "thickness"),
     (jb.ElectrolyteModel(331.55, 473.75), "diffusion_time"),
 ]
@@ -53,13 +56,21 @@ def test_every_verb_exports_for_cuda(model, path):
 
     value = float(jb.parameters(model)[path])
     spectrum = jb.Spectrum(FREQUENCY, np.full(8, 0.02 - 0.01j), soc=0.5)
-    problem = make_study("fit", model, [spectrum], {path: (value / 2, value * 2)}, "modulus", None, None).problem
+    problem = make_study(
+        "fit", model, [spectrum], {path: (value / 2, value * 2)}, "modulus", None, None
+    ).problem
     method = jb.LevenbergMarquardt()
-    assert_exports(lambda problem, x: descend(method, problem, method.start(problem, x), 1)[0].x, problem, np.full(1, 0.5))
+    assert_exports(
+        lambda problem, x: descend(method, problem, method.start(problem, x), 1)[0].x,
+        problem,
+        np.full(1, 0.5),
+    )
 
     if isinstance(model, jb.AbstractStateModel):
         time = np.arange(5.0)
-        assert_exports(lambda model, current: jb.simulate(model, time, current, soc=0.5).voltage, model, -time)
+        assert_exports(
+            lambda model, current: jb.simulate(model, time, current, soc=0.5).voltage, model, -time
+        )
 
 
 WORK = """
@@ -93,7 +104,10 @@ def run_on(folder, devices, processes):
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
-    commands = [[sys.executable, "-c", WORK, *map(str, (folder, devices, processes, i, address))] for i in range(processes)]
+    commands = [
+        [sys.executable, "-c", WORK, *map(str, (folder, devices, processes, i, address))]
+        for i in range(processes)
+    ]
     running = [subprocess.Popen(command, env=environment) for command in commands]
     try:
         assert [process.wait(timeout=600) for process in running] == [0] * processes

@@ -34,7 +34,9 @@ def prose(docstring: str) -> str:
             code = body if title == "Example:" else block
             blocks.append(f"```pycon\n{code.replace('  # doctest: +SKIP', '')}\n```")
         elif title in ("Args:", "Attributes:"):
-            blocks.append(re.sub(r"^(\*?\w+):", r"- `\1`:", body, flags=re.MULTILINE).replace("\n    ", "\n  "))
+            blocks.append(
+                re.sub(r"^(\*?\w+):", r"- `\1`:", body, flags=re.MULTILINE).replace("\n    ", "\n  ")
+            )
         elif title in ("Returns:", "Raises:"):
             blocks.append(f"**{title}** {body}")
         else:
@@ -75,7 +77,9 @@ def fields(kind: type) -> list[str]:
         documented = isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
         text = " ".join(after.value.value.split()) if documented else ""
         if not name.startswith("_"):
-            rows.append(f"- `{name}`" + (f" ({'; '.join(notes)})" if notes else "") + (f": {text}" if text else ""))
+            rows.append(
+                f"- `{name}`" + (f" ({'; '.join(notes)})" if notes else "") + (f": {text}" if text else "")
+            )
     return rows
 
 
@@ -85,7 +89,12 @@ def members(kind: type) -> list[str]:
         for node in syntax(ancestor).body:
             if isinstance(node, ast.FunctionDef) and (docstring := ast.get_docstring(node)):
                 hidden = node.name in HOOKS and kind not in CONTRACT
-                if not (node.name.startswith("_") or hidden or "abstractmethod" in ast.unparse(node) and kind not in CONTRACT):
+                if not (
+                    node.name.startswith("_")
+                    or hidden
+                    or "abstractmethod" in ast.unparse(node)
+                    and kind not in CONTRACT
+                ):
                     is_property = any("property" in ast.unparse(d) for d in node.decorator_list)
                     head = node.name if is_property else signature(getattr(ancestor, node.name), node.name)
                     found[node.name] = f"**`.{head}`** {prose(docstring)}"
@@ -109,14 +118,21 @@ def reference() -> str:
     for name in sorted(jb.__all__, key=str.lower):
         thing = getattr(jb, name)
         if inspect.ismodule(thing):
-            sections[f"`{name}`"] = [entry(getattr(thing, inner), f"{name}.{inner}") for inner in thing.__all__]
+            sections[f"`{name}`"] = [
+                entry(getattr(thing, inner), f"{name}.{inner}") for inner in thing.__all__
+            ]
         else:
             sections[TOPICS[thing.__module__.split(".")[1]]].append(entry(thing, name))
     head = (
         "# API reference\n\nEverything public, from the docstrings (`make docs` rewrites this page). The examples "
         "assume `import jaxbatt as jb`,\n`import numpy as np`, `import jax`, `import jax.numpy as jnp` and float64."
     )
-    return "\n\n".join([head, *(f"## {title}\n\n" + "\n\n".join(entries) for title, entries in sections.items())]) + "\n"
+    return (
+        "\n\n".join(
+            [head, *(f"## {title}\n\n" + "\n\n".join(entries) for title, entries in sections.items())]
+        )
+        + "\n"
+    )
 
 
 if __name__ == "__main__":

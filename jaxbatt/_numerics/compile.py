@@ -39,6 +39,8 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
         for index, leaf in enumerate(leaves):
             if isinstance(leaf, float):
                 leaves[index] = np.asarray(leaf)  # A weak type would compile apart from an array.
+            elif isinstance(leaf, np.ndarray):
+                leaves[index] = leaf.view()  # JAX remembers the precision in which it first saw an array.
             elif not isinstance(leaf, _NUMBERS):
                 static.append((index, leaf))
                 leaves[index] = None

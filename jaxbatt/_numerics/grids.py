@@ -4,10 +4,15 @@ A grid is a chain: volumes that store, joined by conductances. It depends on its
 makes each once.
 """
 
+import copy
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class Modes(NamedTuple):
@@ -42,7 +47,13 @@ class Slab(NamedTuple):
     odd: Modes
 
 
-@functools.cache
+def _once(make: Callable[P, R]) -> Callable[P, R]:
+    """Cache a grid, but hand out copies: JAX remembers the precision in which it first saw an array."""
+    cached: Callable[..., R] = functools.cache(make)
+    return functools.wraps(make)(lambda *args, **kwargs: copy.deepcopy(cached(*args, **kwargs)))
+
+
+@_once
 def sphere(count: int, graded: bool) -> Sphere:
     """A sphere in `count` shells.
 
@@ -60,7 +71,7 @@ def sphere(count: int, graded: bool) -> Sphere:
     return Sphere(volumes, conductances, extrapolation, Modes(rates, surface * shapes[-1]))
 
 
-@functools.cache
+@_once
 def slab(count: int, stretch: float = 0.0, nodes_on_faces: bool = False) -> Slab:
     """A slab in `count` cells, which `stretch` draws towards both faces.
 

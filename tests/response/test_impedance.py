@@ -136,9 +136,13 @@ assert not jax.config.jax_enable_x64 and not {"matplotlib", "pandas", "pybamm"} 
 def spectra():
     cell = jb.cells.chen2020()
     models = jb.SPMe(cell), jb.DFN(cell), jb.DFN(cell, jb.Mesh(100, 20, 100, 100, False)), jb.HalfCell(jb.cells.mele2024())
-    return np.array([jb.impedance(m, np.geomspace(1e-6, 1e6, 60), np.linspace(0, 1, 11)) for m in models])
+    return np.array([jb.impedance(m, frequency, np.linspace(0, 1, 11)) for m in models])
+frequency, dfn = np.geomspace(1e-6, 1e6, 60), lambda: jb.DFN(jb.cells.chen2020())
 single = spectra()
+kept = jax.jit(lambda model: (jb.impedance(model, frequency, soc=0.5), model.mass()))
+kept(dfn())
 jax.config.update("jax_enable_x64", True)
+assert all(leaf.dtype == np.float64 for leaf in jax.tree.leaves(kept(dfn())[1]))
 print(single.dtype, np.abs(single / spectra() - 1).max())
 """
 
