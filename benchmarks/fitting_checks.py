@@ -1,6 +1,6 @@
 """The checks behind the figures in docs/fitting.md and docs/uncertainty.md.
 
-    python benchmarks/fitting_checks.py [first] [recovery] [measured] [coverage] [time] [methods]
+    python benchmarks/fitting_checks.py [first] [many] [recovery] [measured] [coverage] [time] [methods]
 
 All use the grouped SPMe with the 18 free parameters and the bounds of table 3 in Hallemans et al. (2025,
 doi:10.1149/1945-7111/add41b). The model that is fitted starts from the middle of the bounds. `measured`
@@ -41,7 +41,9 @@ _BOTH = {
 }
 BOUNDS = {path: both[0] for path, both in _BOTH.items()}
 MEASURED_BOUNDS = {path: both[1] for path, both in _BOTH.items()}
-ELECTROLYTE = {path for path in BOUNDS if any(word in path for word in ("electrolyte", "porosity", "transfere"))}
+ELECTROLYTE = {
+    path for path in BOUNDS if any(word in path for word in ("electrolyte", "porosity", "transfere"))
+}
 
 
 def true_model():
@@ -79,7 +81,9 @@ def fit_measured():
         "negative.relative_thickness": 82.8 / 150.4,
     }
     model = jb.GroupedSPMe.from_cell(jb.cells.chen2020(), jb.Mesh(100, 20, 100, 100, graded=False))
-    return jb.fit(blind(jb.replace(model, known), MEASURED_BOUNDS), cell.spectra[1:8], MEASURED_BOUNDS, "unit")
+    return jb.fit(
+        blind(jb.replace(model, known), MEASURED_BOUNDS), cell.spectra[1:8], MEASURED_BOUNDS, "unit"
+    )
 
 
 def voltage_record(model):
@@ -119,6 +123,27 @@ def check_first(_):
     spectra = jb.synthetic_spectra(truth, FREQUENCY, SOC)
     report("First fit, with compilation", jb.fit(blind(truth), spectra, BOUNDS), truth)
     report("Second fit", jb.fit(blind(truth), spectra, BOUNDS, seed=1), truth)
+
+
+def check_many(repeats):
+    jax.clear_caches()  # So that the single fit compiles, whatever ran before.
+    truth = true_model()
+    cells = [
+        jb.synthetic_spectra(truth, FREQUENCY, SOC, noise=1e-3, seed=seed) for seed in range(repeats // 2)
+    ]
+    clocks = [np.array([time.perf_counter(), time.process_time()])]
+    for work in (
+        lambda: [jb.fit(blind(truth), cells[0], BOUNDS)],
+        lambda: jb.fit_many(blind(truth), cells, BOUNDS),
+    ):
+        converged = sum(result.converged for result in work())
+        clocks.append(np.array([time.perf_counter(), time.process_time()]))
+    first, batch = np.diff(clocks, axis=0)
+    print(
+        f"The first fit alone: {first[0]:.1f} s. Then {len(cells)} fits ({converged} converged): "
+        f"{batch[0]:.1f} s, {batch[0] / first[0]:.1f} times as long. "
+        f"In CPU time {first[1]:.1f} s and {batch[1]:.1f} s."
+    )
 
 
 def check_recovery(repeats):
@@ -183,4 +208,6 @@ if __name__ == "__main__":
     for name in arguments.checks or checks:
         began = time.process_time()
         checks[name](arguments.repeats)
-        print(f"({name}: {time.process_time() - began:.0f} s of CPU time, JAX {jax.__version__})\n", flush=True)
+        print(
+            f"({name}: {time.process_time() - began:.0f} s of CPU time, JAX {jax.__version__})\n", flush=True
+        )

@@ -6,6 +6,7 @@ from .analysis.profiles import Profiles, profile_likelihood
 from .analysis.surface import CostSurface, cost_surface
 from .fit import fit
 from .free import Free
+from .many import fit_many
 from .methods.evolution import DifferentialEvolution
 from .methods.lbfgsb import LBFGSB
 from .methods.levenberg_marquardt import LevenbergMarquardt
@@ -29,6 +30,7 @@ __all__ = [
     "Weights",
     "cost_surface",
     "fit",
+    "fit_many",
     "fit_sei",
     "identifiability",
     "log_density",

@@ -1,17 +1,16 @@
 """The verb `fit`."""
 
-import time
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+import jax
 
-from .methods.lanes import BLOCKED, CONVERGED, check_count
+from .._numerics.progress import progress_bar
 from .methods.levenberg_marquardt import LevenbergMarquardt
-from .report import make_result
 from .result import FitResult
-from .search import Search
+from .schedule import complete
+from .search import INTERRUPTED, Search
 from .study import make_study
 from .weights import Weights
 
@@ -31,8 +30,8 @@ def fit(
 ) -> FitResult:
     """Fit a model to any mix of spectra, time series and rest voltages, all at once.
 
-    Many starts within the bounds race for the global minimum. A second fit of the same shapes compiles
-    nothing. Ctrl-C ends the search and returns the best point so far, with a warning.
+    Many starts within the bounds race for the global minimum, on all devices. A second fit of the same
+    shapes compiles nothing. Ctrl-C ends the search and returns the best point so far, with a warning.
 
     Args:
         model: any model. Or the `FitResult` of an earlier stage, whose values hold unless they are free
@@ -61,27 +60,13 @@ def fit(
         >>> print(f"{result.model.resistance:.5f} Ω, {result.model.capacitance:.4f} F")
         0.02000 Ω, 3.0000 F
     """
-    began = time.perf_counter()
-    check_count("seed", seed, least=0)
-    method = LevenbergMarquardt() if method is None else method
     study = make_study("fit", model, data, free, weights, tied, fixed)
-    search = Search(study, method, starts, np.random.default_rng(seed))
-    interrupted = False
+    search = Search(study, LevenbergMarquardt() if method is None else method, starts, seed)
     try:
-        search.run(progress)
+        with progress_bar(progress, desc="Fitting", unit=" iterations") as bar:
+            return complete(search.run(), bar)
     except KeyboardInterrupt:
-        if search.found() is None:
+        if search.found() is None or jax.process_count() > 1:  # The other processes would not join in.
             raise
-        interrupted = True
-        warnings.warn("The fit was interrupted. Its result is the best point so far.", stacklevel=2)
-    best, linearisation, others = search.outcome()
-    outcome = {CONVERGED: "converged", BLOCKED: "stopped next to values at which the model fails"}.get(
-        int(best.status), "stopped at the limit of its iterations"
-    )
-    statistics = {
-        "method": type(method).__name__,
-        **search.counts(),
-        "seconds": time.perf_counter() - began,
-        "outcome": "was interrupted" if interrupted else outcome,
-    }
-    return make_result(study, best.x, linearisation, others, statistics)
+    warnings.warn("The fit was interrupted. Its result is the best point so far.", stacklevel=2)
+    return complete(search.result(INTERRUPTED))

@@ -34,7 +34,7 @@ def known_values(model: Any, data: Sequence[Measurement], fixed: Mapping[str, An
         values = real_array(f"The fixed value of {path}", given)
         if values.shape not in (present.shape, shape := (len(data), *present.shape)):
             raise ValueError(
-                f"The fixed value of {path} has shape {values.shape}, but there are {len(data)} measurements. "
+                f"The fixed value of {path} has shape {values.shape}, for {len(data)} measurements. "
                 "Pass one value for all, or one for each."
             )
         known[path] = Known(per if values.shape == shape else (), np.broadcast_to(values, shape))

@@ -124,7 +124,9 @@ def check_apart(model: Any, paths: Sequence[str]) -> None:
         index = int(element[2]) % len(lookup(model, array)[0]) if element else None
         others = seen.setdefault(array, {})
         if clash := [other for at, other in others.items() if None in (at, index) or at == index]:
-            twice = f"{path} is named twice" if path in clash else f"{clash[0]} and {path} are the same number"
+            twice = (
+                f"{path} is named twice" if path in clash else f"{clash[0]} and {path} are the same number"
+            )
             raise ValueError(f"{twice}. Name it only once in free, tied and fixed.")
         others[index] = path
 

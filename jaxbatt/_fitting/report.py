@@ -92,7 +92,9 @@ def _settled(study: Study, values: np.ndarray) -> tuple[Any, Parameters, dict[st
         models = [model_of(position) for position in range(len(study.data))] if probes else [model]
         for path, _ in ties:
             column = np.array([number_at(each, path)[0] for each in models])
-            moving = [per for per, probe in probes if not np.array_equal(number_at(probe, path)[0], column[0])]
+            moving = [
+                per for per, probe in probes if not np.array_equal(number_at(probe, path)[0], column[0])
+            ]
             columns[path] = Known(tuple(dict.fromkeys(name for per in moving for name in per)), column)
 
     fixed, groups = {}, {entry.path: entry.keys for entry in entries if entry.free.per}

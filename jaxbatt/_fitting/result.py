@@ -65,7 +65,7 @@ class FitResult:
     settings: dict[str, Any]
     """The arguments `"free"`, `"weights"` and `"tied"` as plain data. A tie by a function is None."""
     search: dict[str, Any]
-    """The `"method"`, its `"starts"`, how many `"failed"`, its `"iterations"`, `"seconds"` and `"outcome"`."""
+    """The `"method"`, `"starts"`, how many `"failed"`, `"iterations"`, `"seconds"` and `"outcome"`."""
 
     @property
     def errors(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.measurements import Spectrum
 from .._models.reduced.sei import SEIModel
+from .._numerics.progress import progress_bar
 from .._parameters.paths import lookup
 from .descents import Descents
 from .fit import fit
@@ -18,7 +19,7 @@ from .methods.evolution import DifferentialEvolution
 from .methods.levenberg_marquardt import LevenbergMarquardt
 from .report import make_result
 from .result import FitResult
-from .search import progress_bar
+from .schedule import complete
 from .sei_guesses import default_bounds, guesses
 from .study import Study, make_study, measurements
 from .weights import Weights
@@ -107,16 +108,15 @@ def fit_sei(
         method = LevenbergMarquardt() if joint else DifferentialEvolution()
     by_soc = {path: limits[path] for path in _BY_SOC if limits[path] is not None}
     stages: list[Stage] = []
-    with progress_bar(progress, "Fitting") as bar:
+    with progress_bar(progress, desc="Fitting", unit=" iterations") as bar:
 
         def run(start: SEIModel, positions: list[int], free: Mapping[str, Any]) -> FitResult:
             result = _fit(start, [data[position] for position in positions], free, weights, method, seed)
             if result.search["outcome"] == "was interrupted":
                 raise KeyboardInterrupt  # `fit` returns its best point, but the later stages have none.
             stages.append((positions, result))
-            if bar is not None:
-                bar.set_postfix_str(f"{sum(len(done) for done, _ in stages)} of {len(data)} spectra")
-                bar.update(result.search["iterations"])
+            bar.set_postfix_str(f"{sum(len(done) for done, _ in stages)} of {len(data)} spectra")
+            bar.update(result.search["iterations"])
             return result
 
         for positions in _partition(data, range(len(data)), cells):
@@ -223,7 +223,7 @@ def _combined(study: Study, stages: Sequence[Stage], method: str, began: float) 
             for position, model in zip(positions, result.models, strict=True):
                 values[entry.indices[entry.members[position]]] = lookup(model, entry.path)[0]
     x = layout.coordinates.point(layout.coordinates.shares(values))
-    linearisation = Descents(LevenbergMarquardt(), study.problem).linearise(x)
+    linearisation = complete(Descents(LevenbergMarquardt(), study.problem).linearise(x))
     results = [result for _, result in stages]
     worst = min(results, key=lambda result: result.converged)
     search = _total(results, {**worst.search, "method": method, "seconds": time.perf_counter() - began})

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from .result import FitResult
 
 COARSE_MESH = 0.005
-_MOST_ROWS, _MOST_DIRECTIONS = 24, 5
+_MOST_ROWS, _MOST_DIRECTIONS = 24, 3
 
 
 def summarise(result: "FitResult") -> str:
     """The text of `FitResult.summary`."""
     search, columns = result.search, result.to_columns()
+    if np.isnan(result.cost):
+        return f"The fit of {type(result.model).__name__} has no values, as it {search['outcome']}."
     failed = f", of which {search['failed']} failed" if search["failed"] else ""
     head = (
         f"{type(result.model).__name__}: {count(len(result.names), 'free number')} fitted to "
@@ -117,8 +119,8 @@ def _quality(result: "FitResult") -> str:
     ]
     if len(result.errors):
         lines.append(
-            f"Spectra: mean error {100 * result.errors.mean():.3g} %, worst {100 * result.errors.max():.3g} %, "
-            f"sum of squares {result.sum_of_squares:.4g} Ω²."
+            f"Spectra: mean error {100 * result.errors.mean():.3g} %, "
+            f"worst {100 * result.errors.max():.3g} %, sum of squares {result.sum_of_squares:.4g} Ω²."
         )
     if result.mesh_error:
         lines.append(f"Mesh error {100 * result.mesh_error:.2g} %.")
@@ -129,18 +131,20 @@ def undetermined_cautions(combinations: Sequence[str]) -> list[str]:
     """A sentence for each of the first few undetermined directions."""
     sentences = [f"Undetermined: {combination}." for combination in combinations]
     if len(sentences) > _MOST_DIRECTIONS + 1:
-        sentences[_MOST_DIRECTIONS:] = [f"`combinations` has {len(sentences) - _MOST_DIRECTIONS} more of these."]
+        sentences[_MOST_DIRECTIONS:] = [
+            f"`combinations` has {len(sentences) - _MOST_DIRECTIONS} more of these."
+        ]
     return sentences
 
 
 def _cautions(result: "FitResult") -> Iterator[str]:
     if not result.converged:
         yield f"The fit {result.search['outcome']}, so the values may not be the best ones."
-    if pulled := set(result.at_bounds) - set(result.undetermined):
-        yield (
-            f"On a bound: {count(len(pulled), 'value')}. The data pulls further, so widen the "
-            "bounds or ask what the model lacks."
-        )
+    if result.at_bounds:
+        pulled = [name for name in result.at_bounds if name not in result.undetermined]
+        names = ", ".join(pulled[:6]) + ", ..." * (len(pulled) > 6)
+        advice = f" The data pulls {names} further: widen the bounds, or ask what the model lacks."
+        yield f"On a bound: {count(len(result.at_bounds), 'value')}.{advice if pulled else ''}"
     yield from undetermined_cautions(result.combinations)
     for other in result.alternatives:
         changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])

@@ -54,7 +54,7 @@ def analyse(
     rank = int(np.sum(singular > _RANK * singular[0]))
     left, unseen, to_values = left[: len(residuals), :rank], right[rank:], scale / norms
 
-    variance, noise = _variances(study, residuals, np.sum(left**2, axis=1), estimate_noise)
+    variance, noise = _variances(study, residuals, left, estimate_noise)
     response = (right[:rank].T / singular[:rank]) @ (left.T * np.sqrt(variance))
     covariance = response @ response.T
     involved = np.linalg.norm(unseen, axis=0) > _INVOLVED
@@ -87,16 +87,25 @@ def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _variances(
-    study: Study, residuals: np.ndarray, leverage: np.ndarray, estimate: bool
+    study: Study, residuals: np.ndarray, basis: np.ndarray, estimate: bool
 ) -> tuple[np.ndarray, dict[str, float]]:
-    """The variance of each weighted residual, and the noise of each kind of data that states none."""
+    """The variance of each weighted residual, and the noise of each kind of data that states none.
+
+    `basis` spans the changes of the residuals that the parameters can make.
+    """
     variance = np.append(study.emphasis, np.ones(len(residuals) - len(study.emphasis)))
+    if not np.isin(variance, (0, 1)).all():
+        # Stressing some points worsens the fit of the others, which is not noise: refit them all alike.
+        plain = np.sqrt(np.where(variance > 0, variance, 1.0))
+        basis = np.linalg.qr(basis / plain[:, None])[0]
+        residuals = residuals / plain - basis @ (residuals / plain @ basis)
+    leverage = np.sum(basis**2, axis=1)
     kinds = np.array([KINDS[type(m)] if m.sigma is None else "" for m in study.data])
     noise = {}
     for kind in dict.fromkeys(kinds[kinds != ""].tolist()):
         rows = np.flatnonzero((kinds[study.sources] == kind) & (study.emphasis > 0))
         spare = np.sum(1 - leverage[rows])
-        ratio = np.sum(residuals[rows] ** 2 / variance[rows]) / spare if estimate and spare > 0.5 else 1.0
+        ratio = np.sum(residuals[rows] ** 2) / spare if estimate and spare > 0.5 else 1.0
         ratio = max(ratio, _QUIETEST**2)
         variance[rows] *= ratio
         noise[kind] = float(study.noise[kind] * np.sqrt(ratio))
@@ -157,7 +166,8 @@ def _name_null(layout: Layout, values: np.ndarray, direction: np.ndarray) -> str
         if np.abs(powers).max() < 20 and np.abs(2 * powers - np.round(2 * powers)).max() < 1e-4:
             if len(names) == 2:
                 sign = "*" if powers[1] < 0 else "/"
-                return f"only {_power(names[0], abs(powers[1]))} {sign} {_power(names[1], powers[0])} is determined"
+                terms = _power(names[0], abs(powers[1])), _power(names[1], powers[0])
+                return f"only {terms[0]} {sign} {terms[1]} is determined"
             factors = [f"{name} * {_power('k', power)}" for name, power in zip(names, powers, strict=True)]
             return f"nothing changes, for any k, with {', '.join(factors)}"
     shifts = [f"{name} {step:+.3g} d" for name, step in zip(names, change, strict=True)]

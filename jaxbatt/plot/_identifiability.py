@@ -166,7 +166,8 @@ def profiles(result: Profiles, *, level: float = 0.95, ax: Any = None) -> Any:
 
     Example:
         >>> rises = {"resistance": np.array([9.0, 0.0, 9.0])}
-        >>> figure = jb.plot.profiles(jb.Profiles({"resistance": np.arange(1.0, 4)}, rises, {"resistance": "Ω"}))
+        >>> values = {"resistance": np.array([1.0, 2.0, 3.0])}
+        >>> figure = jb.plot.profiles(jb.Profiles(values, rises, {"resistance": "Ω"}))
     """
     _expect(result, Profiles, "profile_likelihood")
     figure, axes = _grid(ax, len(result.values))

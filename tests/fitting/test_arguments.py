@@ -102,6 +102,8 @@ def test_float32_is_refused_with_the_line_that_mends_it():
 
 
 def test_a_zero_bound_on_a_strictly_positive_parameter_stays_above_zero():
-    coordinates = make_study("fit", SPM, [flat(1.0, 0.5)], {RADIUS: (0, 1e-4)}, "unit", None, None).layout.coordinates
+    coordinates = make_study(
+        "fit", SPM, [flat(1.0, 0.5)], {RADIUS: (0, 1e-4)}, "unit", None, None
+    ).layout.coordinates
     assert 0 < coordinates.host_values(np.zeros(1))[0] < 1e-15
     assert coordinates.host_values(np.ones(1))[0] == 1e-4

@@ -6,8 +6,18 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._fitting import descents
-from tests.fitting.circuits import ARC_BOUNDS, FREQUENCY, WRONG, Arc, Fragile, Table, Thevenin, arc_spectra, flat
+from jaxbatt._numerics import devices
+from tests.fitting.circuits import (
+    ARC_BOUNDS,
+    FREQUENCY,
+    WRONG,
+    Arc,
+    Fragile,
+    Table,
+    Thevenin,
+    arc_spectra,
+    flat,
+)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -52,7 +62,9 @@ def test_new_values_bounds_data_and_settings_compile_nothing(caplog):
     assert "ompil" not in caplog.text
 
 
-@pytest.mark.parametrize(("value", "bounds"), [(-0.004, (-0.1, -1e-5)), (-0.004, (-1, 3)), (-0.004, (-1, 0)), (2e-7, (0, 1e3))])
+@pytest.mark.parametrize(
+    ("value", "bounds"), [(-0.004, (-0.1, -1e-5)), (-0.004, (-1, 3)), (-0.004, (-1, 0)), (2e-7, (0, 1e3))]
+)
 def test_bounds_of_any_sign(value, bounds):
     result = jb.fit(WRONG, arc_spectra(Arc(series=value)), ARC_BOUNDS | {"series": bounds})
     assert result.parameters["series"] == pytest.approx(value, rel=1e-6)
@@ -134,17 +146,17 @@ def test_own_starts():
     assert jb.fit(Arc(), spectra, ARC_BOUNDS, starts=1).search["starts"] == 1
 
 
-@pytest.mark.parametrize("calls", [0, 5])
+@pytest.mark.parametrize("calls", [0, 3])
 def test_ctrl_c_keeps_the_best_point(monkeypatch, calls):
-    advance, made = descents.advance, []
+    start, made = devices.start, []
 
     def interrupted(*arguments):
         made.append(None)
         if len(made) == calls + 1:
             raise KeyboardInterrupt
-        return advance(*arguments)
+        return start(*arguments)
 
-    monkeypatch.setattr(descents, "advance", interrupted)
+    monkeypatch.setattr(devices, "start", interrupted)
     if not calls:
         with pytest.raises(KeyboardInterrupt):
             jb.fit(WRONG, arc_spectra(), ARC_BOUNDS)
@@ -178,7 +190,13 @@ def test_any_mix_of_measurements_in_any_order():
         jb.RestVoltage(0.5, 3.7, sigma=1e-4),
         pulse(np.linspace(0, 10, 11)),
     ]
-    free = {"series": (0, 1), "resistance": (1e-3, 1), "capacitance": (10, 1e4), "slope": (0, 2), "offset": (3, 4)}
+    free = {
+        "series": (0, 1),
+        "resistance": (1e-3, 1),
+        "capacitance": (10, 1e4),
+        "slope": (0, 2),
+        "offset": (3, 4),
+    }
     result = jb.fit(Thevenin(0.5, 0.5, 20.0, 0.1, 3.9), data, free)
     assert result.parameters == pytest.approx({path: getattr(Thevenin(), path) for path in free}, rel=1e-3)
     assert [p.shape for p in result.predictions] == [(31,), (3,), (5,), (), (11,)]

@@ -27,7 +27,9 @@ def test_with_noise_exactly_the_electrolyte_is_undetermined():
     assert set(result.undetermined) == ELECTROLYTE
     assert len(ELECTROLYTE) == 7
     assert result.noise["spectra"] == pytest.approx(1e-3, rel=0.1)
-    assert all(result.standard_errors[path] < 0.004 * result.parameters[path] for path in set(BOUNDS) - ELECTROLYTE)
+    assert all(
+        result.standard_errors[path] < 0.004 * result.parameters[path] for path in set(BOUNDS) - ELECTROLYTE
+    )
     assert "too coarse" not in result.summary()
     coarse = dataclasses.replace(result.model, mesh=jb.Mesh(particle=8, graded=False))
     assert "too coarse" in dataclasses.replace(result, model=coarse).summary()
@@ -35,7 +37,9 @@ def test_with_noise_exactly_the_electrolyte_is_undetermined():
 
 @pytest.mark.slow
 def test_a_plan_foresees_the_errors():
-    report = jb.identifiability(true_model(), jb.synthetic_spectra(true_model(), FREQUENCY, SOC), BOUNDS, noise=1e-3)
+    report = jb.identifiability(
+        true_model(), jb.synthetic_spectra(true_model(), FREQUENCY, SOC), BOUNDS, noise=1e-3
+    )
     assert report.rank == 18
     assert set(report.undetermined) == ELECTROLYTE
     assert all(1.8 < report.standard_errors[path] / report.parameters[path] < 8.5 for path in ELECTROLYTE)
@@ -65,7 +69,10 @@ def test_the_measured_spectra_fit_at_least_as_well_as_in_the_paper(data_dir, mon
 @pytest.mark.parametrize("with_spectra", [False, True])
 def test_the_voltage_record_of_section_6_2(with_spectra):
     truth = true_model()
-    data = [checks.voltage_record(truth), *(jb.synthetic_spectra(truth, FREQUENCY, SOC) if with_spectra else [])]
+    data = [
+        checks.voltage_record(truth),
+        *(jb.synthetic_spectra(truth, FREQUENCY, SOC) if with_spectra else []),
+    ]
     free = {path: pair for path, pair in BOUNDS.items() if with_spectra or "stoichiometry" not in path}
     result = jb.fit(blind(truth, free), data, free, starts=None if with_spectra else 1)
     assert result.voltage_errors[0] < 1e-6

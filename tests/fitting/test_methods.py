@@ -7,8 +7,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 import jaxbatt as jb
-from jaxbatt._fitting import descents
-from jaxbatt._fitting.methods.lanes import CONVERGED, FAILED, advance
+from jaxbatt._fitting import schedule
 from jaxbatt._fitting.methods.levenberg_marquardt import _bounded_step
 from jaxbatt._fitting.study import make_study
 from tests.fitting.circuits import ARC_BOUNDS, WRONG, Arc, Fragile, arc_spectra, flat
@@ -46,7 +45,9 @@ def test_every_method_survives_points_that_fail(name):
 
 
 def test_an_optax_optimiser_with_a_line_search():
-    result = jb.fit(Arc(0.02, 0.03, 1.0), arc_spectra(), ARC_BOUNDS, method=jb.Optax(optax.lbfgs(), 300), starts=1)
+    result = jb.fit(
+        Arc(0.02, 0.03, 1.0), arc_spectra(), ARC_BOUNDS, method=jb.Optax(optax.lbfgs(), 300), starts=1
+    )
     assert result.parameters["capacitance"] == pytest.approx(1.5, rel=1e-5)
 
 
@@ -78,20 +79,13 @@ def test_the_jacobian_of_values_for_each_label_is_that_of_the_residuals():
         np.testing.assert_allclose(jacobian[:, index], slope, rtol=1e-5, atol=1e-6)
 
 
-def test_lanes_side_by_side_match_single_ones_and_fail_alone():
-    method, free = jb.LevenbergMarquardt(), {"value": (0, 1.5)}
-    problems = [problem_of(Fragile(), [flat(value)], free) for value in (1.5, 1.5, 1.6)]
-    lanes = [method.start(problems[0], np.array([x])) for x in (0.99, 0.1, 0.95)]
-    together = [lane for lane, _ in advance(method, problems, lanes, 50, width=4)]
-    assert [lane.status for lane in together] == [CONVERGED, FAILED, CONVERGED]
-    for problem, lane, mapped in zip(problems, lanes, together, strict=True):
-        np.testing.assert_allclose(advance(method, [problem], [lane], 50, width=1)[0][0].x, mapped.x, rtol=1e-12)
-
-
-def test_a_whole_fit_with_lanes_side_by_side_as_on_a_gpu(monkeypatch):
-    monkeypatch.setattr(descents, "preferred_width", lambda problem: 8)
-    result = jb.fit(WRONG, arc_spectra(), ARC_BOUNDS)
-    assert list(result.parameters.values()) == pytest.approx([0.01, 0.02, 1.5], rel=1e-9)
+def test_lanes_side_by_side_as_on_a_gpu_match_those_in_turn_and_fail_alone(monkeypatch):
+    arguments = Fragile(), [[flat(1.5)], [flat(1.6)]], {"value": (0, 1.5)}
+    in_turn = jb.fit_many(*arguments)
+    monkeypatch.setattr(schedule, "side_by_side", lambda: True)
+    for one, other in zip(in_turn, jb.fit_many(*arguments), strict=True):
+        assert other.parameters == pytest.approx(one.parameters, rel=1e-12)
+        assert other.search["failed"] == one.search["failed"] > 0
 
 
 @pytest.mark.parametrize("name", ["marquardt", *METHODS])

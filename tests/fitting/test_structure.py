@@ -76,7 +76,10 @@ def test_order_holds_where_the_data_pulls_the_other_way(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_every_point_of_the_box_keeps_bounds_and_order(seed):
     random = np.random.default_rng(seed)
-    low, high = np.full(6, [0, 1e-9, -2, -5, 3][seed], float), np.full(6, [1, 1e-3, 7, -1, 3.001][seed], float)
+    low, high = (
+        np.full(6, [0, 1e-9, -2, -5, 3][seed], float),
+        np.full(6, [1, 1e-3, 7, -1, 3.001][seed], float),
+    )
     chain = [4, 0, 5, 2]
     coordinates = make_coordinates(low, high, np.zeros(6, bool), [chain])
     for x in np.clip(random.uniform(-0.3, 1.1, (20, 6)), 0, 1):
@@ -112,7 +115,9 @@ def test_a_tie_follows_the_groups_of_its_source_and_known_values_differ():
 
 
 def test_rest_voltages_go_with_values_for_each_state_of_charge():
-    spectra = [jb.synthetic_spectra(Thevenin(series=soc / 10), np.logspace(1, 3, 5), soc)[0] for soc in (0.2, 0.6)]
+    spectra = [
+        jb.synthetic_spectra(Thevenin(series=soc / 10), np.logspace(1, 3, 5), soc)[0] for soc in (0.2, 0.6)
+    ]
     data = [jb.RestVoltage([0.0, 0.5], [3.3, 3.7]), *spectra]
     result = jb.fit(Thevenin(offset=3.0), data, {"series": jb.Free(0, 1, per="soc"), "offset": (2, 4)})
     np.testing.assert_allclose(result.parameters["series"], [0.02, 0.06])

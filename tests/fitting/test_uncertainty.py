@@ -29,7 +29,9 @@ class TwoArcs(jb.AbstractClosedFormModel):
 
 def test_the_interval_of_a_mean_is_student_s():
     values = 1 + 0.01 * np.random.default_rng(0).normal(size=len(FREQUENCY))
-    result = jb.fit(RESISTOR, [jb.Spectrum(FREQUENCY, values)], {"series": (0, 10)}, jb.Weights("unit", imaginary=0))
+    result = jb.fit(
+        RESISTOR, [jb.Spectrum(FREQUENCY, values)], {"series": (0, 10)}, jb.Weights("unit", imaginary=0)
+    )
     assert result.standard_errors["series"] == pytest.approx(stats.sem(values))
     expected = stats.t.interval(0.9, len(values) - 1, values.mean(), stats.sem(values))
     assert result.confidence_intervals(0.9)["series"] == pytest.approx(expected)
@@ -40,7 +42,9 @@ def test_intervals_hold_the_truth_as_often_as_they_claim(weights):
     held = []
     for seed in range(200):
         result = jb.fit(Arc(), arc_spectra(noise=0.02, seed=seed), ARC_BOUNDS, weights, starts=1)
-        held.append([low < getattr(Arc(), path) < high for path, (low, high) in result.confidence_intervals().items()])
+        held.append(
+            [low < getattr(Arc(), path) < high for path, (low, high) in result.confidence_intervals().items()]
+        )
     assert np.mean(held, axis=0) == pytest.approx(0.945, abs=0.045)
 
 
@@ -54,7 +58,9 @@ def test_of_two_resistances_in_series_only_the_sum_is_determined(noise):
     assert result.correlations[0, 3] == pytest.approx(-1)
     assert "only series + lead is determined" in result.summary()
     alone = jb.fit(WRONG, arc_spectra(noise=noise), ARC_BOUNDS)
-    assert result.standard_errors["resistance"] == pytest.approx(alone.standard_errors["resistance"], rel=1e-3, abs=1e-12)
+    assert result.standard_errors["resistance"] == pytest.approx(
+        alone.standard_errors["resistance"], rel=1e-3, abs=1e-12
+    )
 
 
 def test_a_tiny_partner_does_not_make_a_value_look_determined():
@@ -74,19 +80,29 @@ def test_a_value_without_effect_and_too_few_points():
 def test_a_null_direction_is_named_as_a_product_of_powers():
     report = jb.identifiability(Film(), arc_spectra(Film()), ["thickness", "conductivity", "diffusivity"])
     assert report.rank == 2
-    assert report.combinations == ("nothing changes, for any k, with thickness * k, conductivity * k, diffusivity * k^2",)
+    assert report.combinations == (
+        "nothing changes, for any k, with thickness * k, conductivity * k, diffusivity * k^2",
+    )
     (direction,) = report.null_directions
-    assert [change / getattr(Film(), name) for name, change in direction.items()] == pytest.approx([0.5, 0.5, 1])
+    assert [change / getattr(Film(), name) for name, change in direction.items()] == pytest.approx(
+        [0.5, 0.5, 1]
+    )
     assert "rank 2" in report.summary()
 
 
 def test_swapped_electrodes_are_reported_as_another_minimum():
     truth = TwoArcs(Arc(0.0, 0.02, 0.1), Arc(0.0, 0.01, 20.0))
-    free = {f"{side}.{p}": ARC_BOUNDS[p] for side in ("negative", "positive") for p in ("resistance", "capacitance")}
+    free = {
+        f"{side}.{p}": ARC_BOUNDS[p]
+        for side in ("negative", "positive")
+        for p in ("resistance", "capacitance")
+    }
     result = jb.fit(truth, arc_spectra(truth, noise=1e-3), free, starts=2)
     (other,) = result.alternatives
     assert other["cost"] == pytest.approx(result.cost)
-    assert other["parameters"]["positive.capacitance"] == pytest.approx(result.parameters["negative.capacitance"], rel=1e-4)
+    assert other["parameters"]["positive.capacitance"] == pytest.approx(
+        result.parameters["negative.capacitance"], rel=1e-4
+    )
     assert "Another minimum" in result.summary()
 
 
@@ -114,12 +130,16 @@ def test_profiles_agree_with_standard_errors_where_the_problem_is_linear():
     result = jb.fit(WRONG, arc_spectra(noise=1e-3), ARC_BOUNDS)
     for path, (low, high) in jb.profile_likelihood(result).confidence_intervals().items():
         half = 1.96 * result.standard_errors[path]
-        assert [result.parameters[path] - low, high - result.parameters[path]] == pytest.approx([half] * 2, rel=0.01)
+        assert [result.parameters[path] - low, high - result.parameters[path]] == pytest.approx(
+            [half] * 2, rel=0.01
+        )
 
 
 def test_a_profile_is_flat_until_the_partner_meets_its_bound():
     plan = arc_spectra(Arc(0.006, lead=0.004))
-    profiles = jb.profile_likelihood(Arc(0.006, lead=0.004), plan, ARC_BOUNDS | {"lead": (0, 0.1)}, names="series")
+    profiles = jb.profile_likelihood(
+        Arc(0.006, lead=0.004), plan, ARC_BOUNDS | {"lead": (0, 0.1)}, names="series"
+    )
     assert profiles.rises["series"][profiles.values["series"] < 0.01].max() < 1e-6
     error = jb.identifiability(Arc(), plan, ARC_BOUNDS).standard_errors["series"]
     low, high = profiles.confidence_intervals()["series"]
@@ -169,7 +189,9 @@ def test_the_density_of_a_resistor_is_normal():
     ],
 )
 def test_without_information_the_density_is_the_documented_prior(free, mean):
-    density = jb.log_density(RESISTOR, [flat(1.0, labels={"age": age}) for age in (0, 1)], {"capacitance": free})
+    density = jb.log_density(
+        RESISTOR, [flat(1.0, labels={"age": age}) for age in (0, 1)], {"capacitance": free}
+    )
     assert moments(density, "capacitance")[0] == pytest.approx(mean, rel=1e-4)
 
 
@@ -177,13 +199,17 @@ def test_plots_draw_the_numbers():
     report = jb.identifiability(Arc(), arc_spectra(), ARC_BOUNDS)
     figure = jb.plot.sensitivities(report, "series")
     np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), 0.01 / abs(arc_spectra()[0].impedance))
-    np.testing.assert_allclose(jb.plot.correlations(report).axes[0].images[0].get_array(), report.correlations)
+    np.testing.assert_allclose(
+        jb.plot.correlations(report).axes[0].images[0].get_array(), report.correlations
+    )
     assert jb.plot.effects(report).axes[0].images[0].get_array().shape == (3, 1)
     assert jb.plot.directions(report).axes[0].get_xticklabels()[0].get_text().endswith("%")
     lines = jb.plot.variations(Arc(), "series", FREQUENCY).axes[0].lines
     assert lines[5].get_xdata() - lines[0].get_xdata() == pytest.approx(15)  # mΩ, from half to twice 10.
     profiles = jb.profile_likelihood(Arc(), arc_spectra(), ARC_BOUNDS)
-    np.testing.assert_allclose(jb.plot.profiles(profiles).axes[1].lines[0].get_ydata(), profiles.rises["resistance"])
+    np.testing.assert_allclose(
+        jb.plot.profiles(profiles).axes[1].lines[0].get_ydata(), profiles.rises["resistance"]
+    )
     surface = jb.cost_surface(RESISTOR, [flat(1.0)], {"series": (0.01, 2), "lead": (-1, 1)}, points=7)
     assert jb.plot.cost_surface(surface).axes[0].get_xscale() == "log"
     for number in plt.get_fignums():

@@ -34,9 +34,13 @@ def test_a_sigma_for_each_point_and_part():
 
 
 def test_a_window_drops_points():
-    result = jb.fit(RESISTOR, [SPECTRUM], {"series": jb.Free(0, 9, per="spectrum")}, jb.Weights("unit", window=(1, 100)))
+    result = jb.fit(
+        RESISTOR, [SPECTRUM], {"series": jb.Free(0, 9, per="spectrum")}, jb.Weights("unit", window=(1, 100))
+    )
     assert result.data == (SPECTRUM.between(1, 100),)
-    assert result.model_for(SPECTRUM).series == pytest.approx(VALUES[(FREQUENCY >= 1) & (FREQUENCY <= 100)].mean())
+    assert result.model_for(SPECTRUM).series == pytest.approx(
+        VALUES[(FREQUENCY >= 1) & (FREQUENCY <= 100)].mean()
+    )
 
 
 def test_the_cost_of_the_sei_poster():
@@ -45,7 +49,9 @@ def test_the_cost_of_the_sei_poster():
 
     def residuals(values):
         error = Arc(*values).impedance(2j * np.pi * FREQUENCY, None, None) - spectrum.impedance
-        return (np.sqrt(np.outer([1, 2], np.where(FREQUENCY >= 100, 10, 1))) * [error.real, error.imag]).ravel()
+        return (
+            np.sqrt(np.outer([1, 2], np.where(FREQUENCY >= 100, 10, 1))) * [error.real, error.imag]
+        ).ravel()
 
     best = least_squares(residuals, [0.01, 0.02, 1.5], xtol=1e-15, ftol=1e-15, gtol=1e-15).x
     assert list(result.parameters.values()) == pytest.approx(best, rel=1e-5)

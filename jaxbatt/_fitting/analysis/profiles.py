@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..descents import Descents, progress_bar
+from ..._numerics.progress import progress_bar
+from ..descents import Descents
 from ..methods.levenberg_marquardt import LevenbergMarquardt
+from ..schedule import Work, complete
 from ..study import Study
 from ..uncertainty import analyse
 from ..weights import Weights
@@ -97,8 +99,8 @@ def profile_likelihood(
     layout = study.layout
     names = layout.names if names is None else [names] if isinstance(names, str) else list(names)
     indices = [layout.index(name) for name in names]
-    with progress_bar(progress, "Profiling") as bar:
-        found = _walk(study, Descents(LevenbergMarquardt(), study.problem, bar), indices)
+    with progress_bar(progress, desc="Profiling", unit=" iterations") as bar:
+        found = complete(_walk(study, Descents(LevenbergMarquardt(), study.problem), indices), bar)
     lowest = min(cost for points in found.values() for cost in points.values())
     rows = {layout.names[index]: np.array(sorted(points.items())).T for index, points in found.items()}
     return Profiles(
@@ -119,15 +121,15 @@ class _Walker:
     deviation: float = 0.0
 
 
-def _walk(study: Study, descents: Descents, indices: list[int]) -> dict[int, dict[float, float]]:
+def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int, dict[float, float]]]:
     """The cost at each held value. All walkers take each step together, as one batch of descents."""
     coordinates = study.layout.coordinates
-    descents.run(descents.add([coordinates.point(coordinates.shares(study.present()))]))
+    yield from descents.run(descents.add([coordinates.point(coordinates.shares(study.present()))]))
     centre = descents.best()
-    if not np.isfinite(centre.cost):
+    if centre is None:
         raise FloatingPointError("The model fails on this data at its own values. Start from a fit's result.")
     values = coordinates.host_values(centre.x)
-    errors = analyse(study, values, descents.linearise(centre.x), estimate_noise=False).errors
+    errors = analyse(study, values, (yield from descents.linearise(centre.x)), estimate_noise=False).errors
     steps = np.clip(_STRIDE * errors / coordinates.slopes(values), 1e-12, _LONGEST_STEP)
     found = {index: {float(values[index]): float(centre.cost)} for index in indices}
     shares, axes = coordinates.shares(values), np.eye(len(values))
@@ -143,9 +145,9 @@ def _walk(study: Study, descents: Descents, indices: list[int]) -> dict[int, dic
             aim = coordinates.at_shares(np.clip(walker.shares + walker.step * walker.heading, 0, 1))
             pinned = coordinates.pinned(walker.index, aim[walker.index])
             trials.append((descents.add([pinned.point(pinned.shares(aim))], pinned)[0], pinned))
-        descents.run([lane for lane, _ in trials])
-        for walker, (index, pinned) in zip(walkers, trials, strict=True):
-            lane = descents.lanes[index]
+        yield from descents.run([job for job, _ in trials])
+        for walker, (job, pinned) in zip(walkers, trials, strict=True):
+            lane = job.lane
             reached = pinned.host_values(lane.x)
             deviation = np.sqrt(max(lane.cost - centre.cost, 0))
             climb = deviation - walker.deviation

@@ -43,7 +43,7 @@ class DifferentialEvolution(AbstractMethod):
             self.polish, DifferentialEvolution
         ):
             raise TypeError(
-                f"polish must be a gradient method such as jaxbatt.LBFGSB(), or None, got {self.polish!r:.80}."
+                f"polish must be a gradient method such as jaxbatt.LBFGSB() or None, got {self.polish!r:.80}."
             )
 
     def patience(self) -> int:

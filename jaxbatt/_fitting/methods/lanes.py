@@ -1,8 +1,6 @@
-"""What every optimiser offers, and the running of many independent descents."""
+"""What every optimiser offers: a pure step of one descent, which is called a lane."""
 
 import abc
-import dataclasses
-from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -10,13 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._numerics.batching import preferred_lanes
-from ..._numerics.compile import jit
 from ..problem import Linearisation, Problem
-from ..threads import one_blas_thread
 
 RUNNING, CONVERGED, BLOCKED, FAILED = range(4)
-"""A lane is blocked if the model fails wherever the cost would fall, and has failed if it never had a cost."""
+"""A lane is blocked if the model fails wherever the cost would fall. One without a cost has failed."""
 
 
 class Lane(NamedTuple):
@@ -68,8 +63,6 @@ def descend(
 ) -> tuple[Lane, Linearisation | None]:
     """Step one lane until it stops or has taken `until` steps. Also returns the last linearisation."""
 
-    problem = problem.prepared()
-
     def going(carry: tuple[Lane, Any]) -> Any:
         return (carry[0].status == RUNNING) & (carry[0].steps < until)
 
@@ -80,36 +73,3 @@ def descend(
     points = len(problem.observed)
     blank = Linearisation(jnp.zeros(points), jnp.zeros((points, problem.size))) if method.linearises else None
     return jax.lax.while_loop(going, step, (lane, blank))
-
-
-_descend = jit(descend)
-
-
-@jit
-def _descend_together(method: AbstractMethod, common: Problem, own: Problem, lanes: Lane, until: Any) -> Any:
-    return jax.vmap(lambda own, lane: descend(method, eqx.combine(own, common), lane, until))(own, lanes)
-
-
-def preferred_width(problem: Problem) -> int:
-    """How many lanes to step side by side. On a CPU one fills the cache, and no lane waits for another."""
-    if jax.default_backend() == "cpu":
-        return 1
-    return int(np.clip(preferred_lanes() // len(problem.observed) // 4, 1, 64))
-
-
-@one_blas_thread()
-def advance(
-    method: AbstractMethod, problems: Sequence[Problem], lanes: Sequence[Lane], until: int, width: int
-) -> list[tuple[Lane, Any]]:
-    """`descend` for at most `width` lanes, each with its own problem of the same shapes. Results are NumPy."""
-    method = dataclasses.replace(method, iterations=1)  # The limit is `until`, so it need not be compiled in.
-    if width == 1:
-        return [jax.device_get(_descend(method, problems[0], lanes[0], np.array(until)))]
-    count = len(lanes)
-    problems, lanes = ([*items, *[items[-1]] * (width - count)] for items in (problems, lanes))
-    differs = jax.tree.map(lambda first, *rest: any(leaf is not first for leaf in rest), *problems)
-    own = jax.tree.map(lambda *leaves: np.stack(leaves), *(eqx.filter(p, differs) for p in problems))
-    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *lanes)
-    common = eqx.filter(problems[0], differs, inverse=True)
-    result = jax.device_get(_descend_together(method, common, own, stacked, np.array(until)))
-    return [jax.tree.map(lambda leaf, index=index: leaf[index], result) for index in range(count)]

@@ -56,7 +56,7 @@ class LevenbergMarquardt(AbstractMethod):
         settled = exact | (gain <= self.tolerance * cost) | (jnp.max(jnp.abs(found.x - x)) <= _SHORTEST)
         status = jnp.where(settled, jnp.where(found.blocked, BLOCKED, CONVERGED), RUNNING)
 
-        # A derivative may be infinite on a bound. Such a point has a cost, and the way on is from just inside.
+        # A derivative may be infinite on a bound. The way on is then from just inside.
         retreat = jnp.where(lane.steps > 0, x + 1e-3 * (previous - x), jnp.clip(x, 1e-6, 1 - 1e-6))
         lost = jnp.where(jnp.isfinite(cost) & jnp.any(retreat != x), RUNNING, FAILED)
         return Lane(

@@ -1,0 +1,131 @@
+"""The verb `fit_many`."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._numerics.progress import progress_bar
+from .._parameters.paths import Parameters
+from .methods.levenberg_marquardt import LevenbergMarquardt
+from .result import FitResult
+from .schedule import Work, complete_all
+from .search import INTERRUPTED, Search
+from .study import make_study
+from .weights import KINDS, Weights
+
+
+def fit_many(
+    model: Any,
+    datasets: Iterable[Any],
+    free: Mapping[str, Any],
+    weights: str | Weights = "modulus",
+    method: Any = None,
+    starts: Any = None,
+    seed: int = 0,
+    *,
+    tied: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+) -> list[FitResult]:
+    """One independent `fit` for each data set, with their starts batched over all devices.
+
+    Each result is the one that `fit` gives for that data set with the same arguments. Data sets of the same
+    shapes share one compilation. Under `jax.distributed`, every process passes the same arguments and gets
+    all the results.
+
+    A data set that cannot be fitted spoils no other. It gets a warning, and a result whose `converged` is
+    False, whose values are NaN, and whose `search["outcome"]` gives the cause. After Ctrl-C the unfinished
+    fits are marked in the same way.
+
+    Args:
+        model: as in `fit`.
+        datasets: a list, each of whose items is what `fit` takes as `data`.
+        free: this and the other arguments are those of `fit`, and hold for every data set. For cells that
+            are alike, `starts=[one_result, 4]` saves most of the search.
+
+    Example:
+        >>> class Resistor(jb.AbstractClosedFormModel):
+        ...     resistance: float
+        ...
+        ...     def impedance(self, s, soc, temperature):
+        ...         return self.resistance
+        >>> cells = [jb.Spectrum([1.0, 10.0], [ohms, ohms]) for ohms in (0.02, 0.03)]
+        >>> results = jb.fit_many(Resistor(1.0), cells, {"resistance": (0, 1)})
+        >>> [round(result.parameters["resistance"], 6) for result in results]
+        [0.02, 0.03]
+    """
+    if not isinstance(datasets, Iterable) or isinstance(datasets, str | Mapping):
+        raise TypeError(f"datasets must be a list with the data of each fit, got {type(datasets).__name__}.")
+    datasets = list(datasets)
+    method = LevenbergMarquardt() if method is None else method
+    results: dict[int, FitResult] = {}
+    errors: dict[int, Exception] = {}
+
+    def one(position: int) -> Work[None]:
+        try:
+            study = make_study("fit_many", model, datasets[position], free, weights, tied, fixed)
+            results[position] = yield from Search(study, method, starts, seed).run()
+        except (TypeError, ValueError, RuntimeError, ArithmeticError) as error:
+            errors[position] = error
+        bar.update()
+
+    with progress_bar(progress, total=len(datasets), desc="Fitting", unit="fit") as bar:
+        try:
+            complete_all(map(one, range(len(datasets))))
+        except KeyboardInterrupt:
+            if not results or jax.process_count() > 1:
+                raise
+            warnings.warn(f"Interrupted after {len(results)} of {len(datasets)} fits.", stacklevel=2)
+    if errors and not results:
+        raise errors[min(errors)]  # Most likely an argument that all the fits share is wrong.
+    if errors:
+        warnings.warn(
+            f"{len(errors)} of {len(datasets)} fits failed, at positions {sorted(errors)!s:.100}, and their "
+            f"values are NaN. The first: {errors[min(errors)]}",
+            stacklevel=2,
+        )
+    return [
+        results.get(position) or _unfitted(results[min(results)], model, data, errors.get(position))
+        for position, data in enumerate(datasets)
+    ]
+
+
+def _unfitted(other: FitResult, model: Any, data: Any, error: Exception | None) -> FitResult:
+    """A result with the names and shapes of another, so that it fits into the same table, but no values."""
+
+    def blank(values: Parameters) -> Parameters:
+        return Parameters({path: value * np.nan for path, value in values.items()}, values.units)
+
+    kept = tuple(m for m in (data if isinstance(data, list | tuple) else [data]) if type(m) in KINDS)
+    outcome = INTERRUPTED if error is None else f"failed: {str(error).rstrip('.')}"
+    return dataclasses.replace(
+        other,
+        model=model.model if isinstance(model, FitResult) else model,
+        data=kept,
+        predictions=tuple(np.full(len(measurement), np.nan) for measurement in kept),
+        parameters=blank(other.parameters),
+        standard_errors=blank(other.standard_errors),
+        correlations=other.correlations * np.nan,
+        at_bounds=(),
+        undetermined=other.names,
+        combinations=(),
+        alternatives=(),
+        cost=np.nan,
+        noise={},
+        degrees_of_freedom=0,
+        converged=False,
+        groups={},
+        fixed=blank(other.fixed),
+        search={
+            **other.search,
+            "starts": 0,
+            "failed": 0,
+            "iterations": 0,
+            "seconds": 0.0,
+            "outcome": outcome,
+        },
+    )
