@@ -113,9 +113,10 @@ def _variances(
 
 
 def sizes(layout: Layout, values: np.ndarray) -> np.ndarray:
-    """What an error is compared with: the value, or a share of the bounds for one that may well be zero."""
-    coordinates = layout.coordinates
-    return np.maximum(np.abs(values), np.minimum(coordinates.knee, (coordinates.high - coordinates.low) / 4))
+    """What an error is compared with: the value, or a share of the bounds if it is 0 or may change sign."""
+    low, high = layout.coordinates.low, layout.coordinates.high
+    unscaled = ((low < 0) & (high > 0)) | (np.abs(values) <= 1e-14 * layout.coordinates.knee)
+    return np.maximum(np.abs(values), unscaled * (high - low) / 20)
 
 
 def _correlations(covariance: np.ndarray, unseen: np.ndarray, involved: np.ndarray) -> np.ndarray:

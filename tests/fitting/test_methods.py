@@ -16,10 +16,6 @@ ADAM = jb.Optax(optax.adam(optax.cosine_decay_schedule(0.05, 1500)), iterations=
 METHODS = {"evolution": jb.DifferentialEvolution(), "lbfgsb": jb.LBFGSB(), "adam": ADAM}
 
 
-def problem_of(model, data, free):
-    return make_study("fit", model, data, free, "modulus", None, None).problem
-
-
 @pytest.mark.parametrize("series", [0.01, -0.001])
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_reaches_the_same_minimum_inside_or_on_a_bound(name, series):
@@ -91,9 +87,9 @@ def test_lanes_side_by_side_as_on_a_gpu_match_those_in_turn_and_fail_alone(monke
 @pytest.mark.parametrize("name", ["marquardt", *METHODS])
 def test_a_step_exports_for_cuda_without_callbacks(name):
     method = METHODS.get(name, jb.LevenbergMarquardt())
-    problem = problem_of(WRONG, arc_spectra(), ARC_BOUNDS)
+    problem = make_study("fit", WRONG, arc_spectra(), ARC_BOUNDS, "modulus", None, None).problem
     lane = method.start(problem, np.full((8, 3) if name == "evolution" else 3, 0.5))
     leaves, structure = jax.tree.flatten((problem, lane))
     step = jax.jit(lambda *leaves: jax.tree.leaves(method.step(*jax.tree.unflatten(structure, leaves))))
     text = jax.export.export(step, platforms=["cuda"])(*leaves).mlir_module()
-    assert all(target.startswith("cusolver") for target in re.findall(r"custom_call @(\w+)", text))
+    assert not re.search(r"custom_call @\w*callback", text)

@@ -217,3 +217,26 @@ def test_plots_draw_the_numbers():
     plt.close("all")
     with pytest.raises(TypeError, match=r"result of jaxbatt\.profile_likelihood"):
         jb.plot.profiles(report)
+
+
+@pytest.mark.slow
+def test_the_nuts_example_agrees_with_the_standard_errors():
+    pytest.importorskip("blackjax")
+    from examples.nuts import sample
+
+    result = jb.fit(WRONG, arc_spectra(noise=0.01), ARC_BOUNDS)
+    draws, diverged = sample(jb.log_density(result))
+    assert diverged == 0
+    for path, error in result.standard_errors.items():
+        assert float(np.mean(draws[path])) == pytest.approx(result.parameters[path], abs=0.2 * error)
+        assert float(np.std(draws[path])) == pytest.approx(error, rel=0.15)
+
+
+def test_wide_bounds_do_not_make_a_value_look_determined():
+    plan = arc_spectra(Arc(series=1e-6))
+    assert jb.identifiability(Arc(series=1e-6), plan, ARC_BOUNDS | {"series": (0, 1e3)}).undetermined == (
+        "series",
+    )
+    assert (
+        jb.identifiability(Arc(series=1e-6), plan, ARC_BOUNDS | {"series": (-0.01, 0.01)}).undetermined == ()
+    )
