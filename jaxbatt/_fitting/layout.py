@@ -78,7 +78,8 @@ def make_layout(model: Any, data: Sequence[Measurement], free: Mapping[str, Any]
             "free must map at least one path to its bounds, as in {'series_resistance': (0, 0.05)}, "
             f"got {free!r:.80}. jaxbatt.parameters(model) lists the paths."
         )
-    entries, names, units, chains, bounds = [], [], [], [], []
+    names: list[str] = []
+    entries, units, chains, bounds = [], [], [], []
     for path, given in free.items():
         present, spec = number_at(model, path)
         choice = as_free(path, given)

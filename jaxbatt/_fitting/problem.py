@@ -27,8 +27,9 @@ Ties = tuple[tuple[str, str | Callable[[Any], Any]], ...]
 class Linearisation(NamedTuple):
     """The predictions of all blocks, flattened, and their derivatives with respect to the values."""
 
-    prediction: Float[Array, " points"]
-    slopes: Float[Array, "points n"]
+    prediction: Any
+    slopes: Any
+    """Of shape (points, free numbers)."""
 
 
 class Problem(eqx.Module):
@@ -101,7 +102,7 @@ class Problem(eqx.Module):
         parts = self._predict(values, jnp.zeros(len(self.shared) + self.own.shape[1]))
         return jnp.concatenate([part.ravel() for part in parts])
 
-    def linearise(self, values: Float[Array, " n"]) -> Linearisation:
+    def linearise(self, values: Any) -> Linearisation:
         """The predictions and their slopes.
 
         A measurement depends only on its own values, so all measurements take one tangent for each path

@@ -123,8 +123,8 @@ class FitResult:
         estimated = self.noise and self.degrees_of_freedom > 0
         quantile = stdtrit(self.degrees_of_freedom, (1 + level) / 2) if estimated else ndtri((1 + level) / 2)
         intervals = {}
-        for path, value in self.parameters.items():
-            value, half = np.asarray(value), quantile * np.asarray(self.standard_errors[path])
+        for path in self.parameters:
+            value, half = np.asarray(self.parameters[path]), quantile * np.asarray(self.standard_errors[path])
             positive = np.asarray(self.settings["free"][path]["low"]) > 0
             with np.errstate(all="ignore"):
                 factor = np.exp(half / value)

@@ -142,7 +142,9 @@ class _Runner:
             np.array(column) for column in zip(*(leaves[id(job.problem)] for job in padded), strict=True)
         ]
         lanes = jax.tree.map(lambda *rows: np.array(rows), *(job.lane for job in padded))
-        wait = devices.start(self.function, self.shared, (self.structure.unflatten(columns), lanes, until))
+        wait = devices.start(
+            self.function, self.shared, (jax.tree.unflatten(self.structure, columns), lanes, until)
+        )
 
         def finish() -> int:
             stepped, linearisations = wait()

@@ -44,4 +44,4 @@ def synthetic_spectra(
     real, imaginary = np.random.default_rng(seed).normal(size=(2, *z.shape))
     z = z + noise * np.abs(z) * (real + 1j * imaginary)
     points = np.broadcast(np.asarray(soc), np.asarray(temperature))
-    return [Spectrum(frequency, row, *point, labels) for row, point in zip(z, points, strict=True)]
+    return [Spectrum(frequency, row, at, kelvin, labels) for row, (at, kelvin) in zip(z, points, strict=True)]

@@ -146,7 +146,7 @@ def _by_name(names: Sequence[str], direction: np.ndarray, size: np.ndarray) -> d
     """Scaled so that the first change is positive and the largest relative one is 100 %."""
     moved = np.flatnonzero(direction)
     direction = direction * np.sign(direction[moved[0]]) / np.abs(direction / size).max()
-    return {names[index]: float(direction[index]) for index in moved}
+    return {names[index]: float(direction[index]) for index in moved.tolist()}
 
 
 def _name_null(layout: Layout, values: np.ndarray, direction: np.ndarray) -> str:

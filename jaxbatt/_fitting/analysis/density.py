@@ -60,7 +60,7 @@ class LogDensity:
 
 
 @jit
-def _log_density(problem: Problem, logarithmic: Array, position: Array) -> Scalar:
+def _log_density(problem: Problem, logarithmic: np.ndarray, position: Array) -> Scalar:
     x, coordinates = jax.nn.sigmoid(position), problem.coordinates
     values = coordinates.values(x)
     # The map from the position to the values is triangular, so its determinant is that of its diagonal.

@@ -83,7 +83,7 @@ def cost_surface(
 
 
 @jit
-def _costs(problem: Problem, values: Array) -> Array:
+def _costs(problem: Problem, values: Any) -> Array:
     problem = problem.prepared()
     size = max(2 * preferred_lanes() // len(problem.observed), 1)
     return map_chunks(problem.cost_of, jnp.asarray(values), size)

@@ -86,7 +86,7 @@ class _Trials(NamedTuple):
     expected: Array
     """The gain that the linear model promised at this damping."""
     blocked: Array
-    count: Array
+    made: Array
     going: Array
 
 
@@ -132,8 +132,8 @@ def _search(
             jnp.where(correct, last.corrections + 1, 0),
             expected,
             last.blocked | ~finite,
-            last.count + 1,
-            ~accept & ~negligible & (last.count < _MOST_TRIALS),
+            last.made + 1,
+            ~accept & ~negligible & (last.made < _MOST_TRIALS),
         )
 
     zero, no = jnp.zeros((), int), jnp.zeros((), bool)

@@ -31,7 +31,7 @@ class Optax(AbstractMethod):
         >>> method = jb.Optax(optax.adam(optax.cosine_decay_schedule(0.05, 2000)), iterations=2000)
     """
 
-    optimiser: Any = eqx.field(static=True)
+    optimiser: Any = eqx.field(static=True)  # type: ignore[misc]  # `iterations` is abstract in the base.
     iterations: int = 3000
     tolerance: float = 1e-6
 
