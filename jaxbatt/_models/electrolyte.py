@@ -69,12 +69,19 @@ class Stack:
     def mass(self) -> Cells:
         return weighted_sum(self.shares(), [layer.capacity for layer in self.layers])
 
-    def face_resistances(self, concentration: Faces) -> tuple[Faces, Faces]:
-        """To diffusion and to current, between the nodes beside each face."""
-        return (
-            weighted_sum(self.spans(), [layer.diffusion_resistance(concentration) for layer in self.layers]),
-            weighted_sum(self.spans(), [layer.resistance(concentration) for layer in self.layers]),
+    def face_resistances(self, left: Faces, right: Faces) -> tuple[Faces, Faces]:
+        """To diffusion and to current, between the nodes beside each face, which have these concentrations.
+
+        A steady flow is the integral of the diffusivity over concentration, so that is averaged by Gauss's
+        two-point rule. Its value in the middle alone would cost millivolts at high current.
+        """
+        mean, offset = (left + right) / 2, (right - left) / 12**0.5
+        low, high = (
+            weighted_sum(self.spans(), [layer.diffusion_resistance(c) for layer in self.layers])
+            for c in (mean - offset, mean + offset)
         )
+        ohmic = weighted_sum(self.spans(), [layer.resistance(mean) for layer in self.layers])
+        return 2 * low * high / (low + high), ohmic
 
     def salt_flow(self, left: Array, right: Array, diffusion_resistance: Array, current: Array) -> Array:
         """Diffusion and migration of lithium between two points."""

@@ -24,6 +24,7 @@ from .particles import Particles, Shells, Surfaces
 Sites: TypeAlias = Float[Array, " sites"]
 
 _LEAST_SITE_FRACTION = 1e-6  # Keeps the exchange current and its slope finite in an empty or a full particle.
+_OVERSHOOT = 1e-3  # Only overpotentials of volts drive a particle this far beyond empty or full.
 
 
 class ElectrodeState(NamedTuple):
@@ -170,10 +171,15 @@ class Interface:
     def margins(self, state: ElectrodeState, name: str) -> dict[str, Scalar]:
         if self.particles is None:
             return {}
-        surface = self.surface(state)  # The slack lets a run start from exactly 0 or 1.
+        # Where only some particles are full, they stop reacting and the others take over. The slack lets a
+        # run start from exactly 0 or 1.
+        surface = self.surface(state)
+        room = {"empty": surface, "full": 1 - surface}
         return {
-            f"the {name} particles are empty": jnp.min(surface) + _LEAST_SITE_FRACTION,
-            f"the {name} particles are full": 1 - jnp.max(surface) + _LEAST_SITE_FRACTION,
+            f"the {name} particles are {end}": jnp.minimum(
+                x.max() + _LEAST_SITE_FRACTION, x.min() + _OVERSHOOT
+            )
+            for end, x in room.items()
         }
 
     def variables(self, state: ElectrodeState, share: Sites, name: str) -> dict[str, Array]:
@@ -202,4 +208,5 @@ def reacting_potential(state: ElectrodeState) -> Sites:
 
 def site_factor(stoichiometry: Array) -> Array:
     """√(x (1 − x)), the dependence of an intercalation's exchange current on stoichiometry."""
-    return jnp.sqrt(jnp.sqrt((stoichiometry * (1 - stoichiometry)) ** 2 + _LEAST_SITE_FRACTION**2))
+    sites = stoichiometry * (1 - stoichiometry)
+    return jnp.sqrt((sites + jnp.sqrt(sites**2 + _LEAST_SITE_FRACTION**2)) / 2)  # It fades beyond 0 and 1.

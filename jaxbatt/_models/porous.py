@@ -59,7 +59,7 @@ class PorousEquations(AbstractEquations):
     def _faces(self, left: Pair, right: Pair, current: Scalar) -> tuple[Faces, Faces, Faces]:
         """The flow of lithium and the current in the electrolyte, and the rise in its potential."""
         stack, (negative, positive) = self.electrolyte, self._electrodes
-        diffusion_resistance, resistance = stack.face_resistances((left[0] + right[0]) / 2)
+        diffusion_resistance, resistance = stack.face_resistances(left[0], right[0])
         solid = weighted_sum(stack.spans()[[0, -1]], self.solid_resistances)
         junction = stack.diffusion_potential(left[0], right[0])
         # Ohm's law in both phases, which between them carry −current.

@@ -150,7 +150,7 @@ class ElectrolyteEquations(AbstractEquations):
     def _salt_flow(self, left: Faces, right: Faces, current: Scalar) -> Faces:
         """C.10: the current in the electrolyte rises and falls linearly across the electrodes."""
         shares = self.electrolyte.shares()
-        resistance, _ = self.electrolyte.face_resistances((left + right) / 2)
+        resistance, _ = self.electrolyte.face_resistances(left, right)
         return self.electrolyte.salt_flow(
             left, right, resistance, np.cumsum(shares[2] - shares[0])[:-1] * current
         )

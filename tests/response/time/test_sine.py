@@ -52,7 +52,7 @@ def test_small_amplitudes_agree_with_the_linearisation(kind):
 
 @pytest.mark.slow
 def test_a_wave_on_a_discharge_agrees_with_the_operando_impedance():
-    model, frequency = jb.SPMe(jb.cells.chen2020()), np.geomspace(3, 1e3, 6)
+    model, frequency = jb.SPM(jb.cells.chen2020()), np.geomspace(3, 1e3, 6)
     state = jb.simulate(model, np.linspace(0, 900, 61), -5.0, soc=0.8).final_state
     measured = jb.virtual_eis(model, frequency, state=state, current=-5.0, amplitude=0.05).impedance
     np.testing.assert_allclose(measured, jb.impedance(model, frequency, state=state, current=-5.0), rtol=1e-3)
