@@ -5,6 +5,7 @@ Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several se
 """
 
 import os
+import shutil
 import time
 import warnings
 from pathlib import Path
@@ -148,6 +149,9 @@ def compare(kind, case, folder):
         if rms(voltage - reference) < ALLOWED:
             accurate.append((seconds, rms(voltage - reference), settings))
     theirs, error, settings = min(accurate)
+    if shutil.which("cc") and case == "US06":
+        _, seconds, _ = measure(pybamm_run(kind, record, settings, compile=True), 2)
+        theirs, settings = min((theirs, str(settings)), (seconds, f"{settings}, compiled to C"))
     apart = rms(solution.voltage[: len(reference)] - reference)
     print(
         f"{kind} {case}: {theirs / ours:.1f} times as fast\n"

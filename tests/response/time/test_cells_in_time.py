@@ -59,7 +59,7 @@ def test_default_steps_are_near_converged_ones(kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("limits", [True, False])
 def test_abuse_ends_at_a_named_limit(kind, limits):
-    for soc, current in (1.0, -5.0), (1.0, -10.0), (1.0, -50.0), (0.0, 10.0), (0.5, 500.0), (0.001, -0.1):
+    for soc, current in (1.0, -5.0), (1.0, -10.0), (1.0, -50.0), (0.0, 10.0), (0.5, 500.0), (0.02, -1.0):
         solution = run(kind(CELL), TIME, current, soc, limits=limits)
         status = solution.status
         assert not status.failed and not status.completed, (soc, current, status)
@@ -106,7 +106,7 @@ def test_the_dfn_charges_by_cc_cv():
     np.testing.assert_allclose(solution.voltage[101:202], 4.2, atol=1e-5)
     assert 0.998 < solution.charge[-1] / 3600 / CELL.capacity_ah < 1
     soc = solution.charge[-1] / 3600 / CELL.capacity_ah
-    assert solution.voltage[-1] == pytest.approx(jb.open_circuit_voltage(model, soc), abs=1e-4)
+    assert solution.voltage[-1] == pytest.approx(float(jb.open_circuit_voltage(model, soc)), abs=1e-4)
 
 
 @pytest.mark.slow
