@@ -171,3 +171,18 @@ def test_a_fit_is_drawn_from_its_predictions():
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_slips_in_the_arguments_are_named():
+    model = jb.SPM(jb.cells.chen2020())
+    with pytest.raises(TypeError, match="got the model first"):
+        jb.plot.nyquist(model, jb.Spectrum([1.0], [0.02]))
+    with pytest.raises(ValueError, match="Pass soc= when you read"):
+        jb.plot.voltage(jb.TimeSeries([0, 1], -1.0), model)
+
+
+def test_a_window_of_a_record_shows_that_window_of_the_solution():
+    solution = jb.simulate(Thevenin(), TIME, -1.0, soc=0.8)
+    window = jb.TimeSeries(TIME, -1.0, solution.voltage).between(300, 600)
+    measured, modelled = jb.plot.voltage(window, solution).axes[0].lines
+    np.testing.assert_array_equal(modelled.get_xydata(), measured.get_xydata())

@@ -9,6 +9,8 @@ import numpy as np
 from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temperature, first, real_array
 from .._records import check_record
 
+_MILLIVOLTS = 2000, 5500  # Above any pack in volts, and where a cell lies in millivolts.
+
 
 class Labels(Mapping[str, Any]):
     """A read-only mapping from names to whatever tells one measurement from another."""
@@ -187,6 +189,7 @@ class TimeSeries(_Measurement):
         if voltage is not None:
             voltage = real_array("voltage", voltage)
             _check_length("time", time, "voltage", voltage)
+            _refuse_millivolts(voltage)
         self._store(
             temperature,
             labels,
@@ -254,6 +257,7 @@ class RestVoltage(_Measurement):
         if soc.ndim > 1 or soc.size == 0:
             raise ValueError(f"soc must be a number or a 1-D array of them, got shape {soc.shape}.")
         _check_length("soc", soc, "voltage", voltage)
+        _refuse_millivolts(voltage)
         self._store(temperature, labels, soc=soc, voltage=voltage, sigma=_check_sigma(sigma, "soc", soc))
 
     def __len__(self) -> int:
@@ -285,6 +289,14 @@ def _complex_array(name: str, value: Any) -> np.ndarray:
     if (wrong := ~np.isfinite(array)).any():
         raise ValueError(f"{name} must be finite, got {first(array, wrong)}. Remove or mend that point.")
     return array
+
+
+def _refuse_millivolts(voltage: Any) -> None:
+    highest = np.max(voltage, initial=0.0)
+    if _MILLIVOLTS[0] <= highest <= _MILLIVOLTS[1]:
+        raise ValueError(
+            f"voltage is in volts, but reaches {highest:g}, which looks like millivolts. Divide it by 1000."
+        )
 
 
 def _check_length(name: str, array: Any, other_name: str, other: Any) -> None:

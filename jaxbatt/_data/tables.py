@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._parameters.curve import Curve
 from .measurements import RestVoltage, Spectrum, TimeSeries
 from .reading.arrays import SPECTRUM_INDEX
 from .reading.cells import needs_apostrophe, protect
@@ -26,8 +27,8 @@ def to_table(obj: Any) -> "pd.DataFrame":
     """A pandas data frame with one row for each point, and the units in the headings.
 
     `obj` is a `Spectrum`, `TimeSeries` or `RestVoltage`, a result such as a `FitResult` or a `Solution`
-    (anything with a method `to_columns()`), a mapping of columns, or a list of one kind of these. Labels
-    become columns. Im Z has its true sign, and charging is positive.
+    (anything with a method `to_columns()`), a `Curve`, a mapping of columns, or a list of one kind of
+    these. Labels become columns. Im Z has its true sign, and charging is positive.
 
     >>> table = jb.to_table(jb.Spectrum([10, 1], [0.02 - 0.003j, 0.03 - 0.004j], soc=0.5))
     >>> list(table.columns)
@@ -116,12 +117,15 @@ def _columns(obj: Any) -> dict[str, Any]:
             "sigma_voltage_v": obj.sigma,
             "temperature_k": obj.temperature,
         }
+    elif isinstance(obj, Curve):
+        return {"x": np.asarray(obj.x), "y": np.asarray(obj.y)}
     elif isinstance(obj, Mapping) or hasattr(obj, "to_columns"):
         given = obj if isinstance(obj, Mapping) else obj.to_columns()
         return {str(name): np.asarray(v) if hasattr(v, "shape") else v for name, v in given.items()}
     else:
         raise TypeError(
-            f"A table is made from measurements, a result or a mapping of columns, got {obj!r:.80}."
+            f"A table is made from measurements, a result, a Curve or a mapping of columns, got "
+            f"{type(obj).__name__}. For the values of a model or a cell, use jaxbatt.save."
         )
     if clashes := [name for name in obj.labels if name in columns or name == SPECTRUM_INDEX]:
         raise ValueError(f"The label {clashes[0]!r} has the name of a column of the table. Rename it.")

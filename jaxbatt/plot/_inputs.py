@@ -28,6 +28,8 @@ class Pair(NamedTuple):
 
 def of_kind(data: Any, kind: type) -> list[Any]:
     """The measurements of one kind in a single one or a list. Those of the other kinds are passed over."""
+    if isinstance(data, AbstractModel):
+        raise TypeError(f"The {kind.__name__} comes first and the model second, got the model first.")
     members = list(data) if isinstance(data, Iterable) else [data]
     if not all(isinstance(each, Spectrum | TimeSeries | RestVoltage) for each in members):
         raise TypeError(

@@ -32,7 +32,8 @@ def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = No
     Args:
         data: a `TimeSeries`, a `Solution`, a list of either, or a `FitResult` with time series.
         model: a `Solution` for each series, or a model to simulate under the measured current without its
-            voltage limits. A solution at other times is interpolated, and compared as far as it came.
+            voltage limits. A solution at other times is interpolated, and shown and compared where both
+            exist.
         by: what the colours of several series show: `"soc"`, `"temperature"` or the name of a label.
         ax: three matplotlib axes to draw on, or two if there is nothing to compare.
 
@@ -64,7 +65,8 @@ def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = No
             look = style if volts is None else broad | {"linewidth": 2.2}
             axes[0].plot(record.time / second, record.voltage, **look, label=_name("measured", index, errors))
         if volts is not None:
-            axes[0].plot(time / second, volts, **style, label=_name("model", index, errors))
+            shown = _covering(time, record.time[0], record.time[-1])
+            axes[0].plot(time[shown] / second, volts[shown], **style, label=_name("model", index, errors))
         axes[-1].plot(record.time / second, record.current / ampere, **style)
     if errors:
         misses = np.concatenate([miss for _, miss in errors.values()])
@@ -85,6 +87,12 @@ def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = No
     return figure
 
 
+def _covering(time: np.ndarray, first: float, last: float) -> slice:
+    """The samples from `first` to `last`, and one more at an end that falls between two."""
+    start, stop = np.searchsorted(time, first), np.searchsorted(time, last, "right")
+    return slice(max(start - (first not in time), 0), stop + (last not in time))
+
+
 def _name(name: str, index: int, errors: dict[int, Any]) -> str | None:
     return name if index == min(errors, default=None) else None
 
@@ -103,11 +111,15 @@ def _runs(data: Any, model: Any) -> list[_Run]:
     if model is None:
         return [_Run(record) for record in records]
     if isinstance(model, AbstractStateModel):
+        if any(record.soc is None for record in records):
+            raise ValueError(
+                "To be simulated, a series needs its first SOC. Pass soc= when you read or build it."
+            )
         model = [simulate(model, r.time, r.current, r.soc, r.temperature, limits=False) for r in records]
     if len(solutions := _solutions(model)) != len(records):
         raise ValueError(
-            f"model must be a model that can be simulated, or one Solution for each of the {len(records)} "
-            f"series, got {type(model).__name__}."
+            f"model must be a model that can be simulated, such as result.model, or one Solution for each "
+            f"of the {len(records)} series, got {type(model).__name__}."
         )
     return [_Run(record, time, volts) for record, (time, _, volts) in zip(records, solutions, strict=True)]
 

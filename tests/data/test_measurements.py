@@ -77,3 +77,11 @@ def test_bad_input_names_the_value_and_the_remedy(build, message):
 def test_a_traced_record_passes_and_a_scalar_current_holds_throughout():
     _, current = jax.jit(check_record)(jnp.arange(3.0), 2.0)
     assert current.tolist() == [2, 2, 2]
+
+
+def test_millivolts_are_refused_and_a_pack_is_not():
+    with pytest.raises(ValueError, match="Divide it by 1000"):
+        jb.RestVoltage([0.1, 0.9], [3296, 4097])
+    with pytest.raises(ValueError, match="Divide it by 1000"):
+        jb.TimeSeries([0, 1], 0.0, [3296, 3295])
+    assert jb.RestVoltage(0.5, 1500).voltage == 1500

@@ -99,6 +99,7 @@ _MINUS_WORD = re.compile(r"^(minus|negative|neg)|(negative|neg)$")
 _MINUS_SIGN = re.compile(r"^[\s#'=]*-|[(\[]\s*-|\s-\S")
 _UNIT_FOLLOWS = re.compile(r"[\s)\]}>]*([(\[{/,]|in\s)")
 _LIKE_A_UNIT = re.compile(r"[\s)>]*(/|[(\[](?!z)[^()\[\]]*[)\]]$)|[\W_]*[mkuμ]?(ohm|ω)", re.I)
+_VERSUS_LITHIUM = re.compile(r"[\s_]vs[\s._]+Li[+⁺]?([/_]Li[+⁺]?)?(?![a-z])", re.I)
 _LONGEST = 100  # characters of a heading
 _DOUBTFUL, _UNKNOWN_UNIT = 50, 100  # ranks of doubtful matches
 
@@ -138,6 +139,8 @@ def _splits(text: str) -> list[tuple[str, str, str]]:
 @functools.lru_cache(maxsize=16384)
 def match(text: str, quantity: str) -> Heading | None:
     """The reading of a heading as this quantity, if it has one."""
+    if DIMENSIONS[quantity] == "voltage" and len(text) <= _LONGEST:
+        text = _VERSUS_LITHIUM.sub("", text)
     for name, written, rest in _splits(text):
         bare = _MINUS_WORD.sub("", name, count=1) if quantity in _SIGNED else name
         rank = _RANKS[quantity].get(bare)

@@ -27,7 +27,9 @@ def read_ocp(
 ) -> Curve:
     """Read an open-circuit potential in volts against stoichiometry, as a spline through every point.
 
-    The rows may come in any order. A column of SOC may stand for the stoichiometry.
+    The rows may come in any order. A column of SOC may stand for the stoichiometry, as in a whole cell's
+    curve; an electrode's potential must fall as x rises. Pass a measured table through `smooth_ocp` before
+    a model gets it: impedance follows the slope, which in a raw table is mostly noise.
 
     Args:
         path: a path, an open file, a data frame, a mapping of columns, a tuple (stoichiometry, ocp), or an

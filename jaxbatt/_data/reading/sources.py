@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,15 @@ def expand(source: Any) -> list[Any]:
         return [path]
     if matches := [Path(match) for match in glob.glob(str(path), recursive=True) if os.path.isfile(match)]:
         return sorted(matches, key=_natural)
-    raise FileNotFoundError(f"No file matches '{path}'. The working folder is {Path.cwd()}.")
+    raise FileNotFoundError(
+        f"No file matches '{path}'.{_case_hint(path)} The working folder is {Path.cwd()}."
+    )
+
+
+def _case_hint(path: Path) -> str:
+    neighbours = sorted(glob.glob(os.path.join(glob.escape(str(path.parent)), "*")))
+    near = (name for name in map(os.path.basename, neighbours) if fnmatch(name.lower(), path.name.lower()))
+    return f" Upper and lower case differ: there is {name!r}." if (name := next(near, None)) else ""
 
 
 def _is_source(member: Any) -> bool:

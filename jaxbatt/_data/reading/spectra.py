@@ -1,6 +1,7 @@
 """Reading impedance spectra."""
 
 import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,8 @@ def read_spectra(
         paths: a path, a pattern such as "eis/*.DTA" (read in the order of the numbers in the names), an open
             file, a data frame, or a list of these. Also a mapping of columns, a tuple (frequency, impedance)
             or (frequency, z_real, z_imag), or an array with those three columns.
-        soc: from 0 to 1: one for all spectra, one for each, or one for each file. It is needed only where
-            the file has none.
+        soc: from 0 to 1: one for all spectra, one for each, one for each file, or a mapping from file names
+            to values. It is needed only where the file has none.
         temperature: kelvin, given in the same way. Without it or a column, it is 298.15.
         columns: where to find a quantity, by heading or by position from 0, as in {"z_imag": "X"}; None
             ignores its column. The keys are frequency, z_real, z_imag, modulus, phase, impedance (complex),
@@ -66,12 +67,13 @@ def read_spectra(
     >>> complex(spectrum.impedance[1])
     (0.02-0.003j)
     """
-    soc = None if soc is None else np.asarray(check_soc(soc))
-    temperature = None if temperature is None else np.asarray(check_temperature(temperature))
+    sources = expand(paths)
+    soc = None if soc is None else np.asarray(check_soc(_by_file("soc", soc, sources)))
+    if temperature is not None:
+        temperature = np.asarray(check_temperature(_by_file("temperature", temperature, sources)))
     request = Request(
         "spectrum", _LAYOUTS, _OPTIONAL, columns, units, imag_sign, sheet, decimal, encoding, skip_bad_rows
     )
-    sources = expand(paths)
     sweeps = [sweep for i, source in enumerate(sources) for sweep in _read_sweeps(source, i, request)]
     socs = _conditions("soc", soc, sweeps, len(sources))
     temperatures = _conditions("temperature", temperature, sweeps, len(sources))
@@ -143,6 +145,25 @@ def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
             labels.pop(SPECTRUM_INDEX, None)
             sweeps.append(_Sweep(selection, indices, number, labels))
     return sweeps
+
+
+def _by_file(name: str, given: Any, sources: list[Any]) -> Any:
+    """One value for each file, if a mapping gives them by the files' names or paths."""
+    if not isinstance(given, Mapping):
+        return given
+    values = {Path(str(key)): value for key, value in given.items()}
+    chosen = []
+    for source in sources:
+        keys = (
+            [key for key in (source, Path(source.name)) if key in values] if isinstance(source, Path) else []
+        )
+        if not keys:
+            raise ValueError(
+                f"{name} has no entry for {source!s:.200}. Its keys must be the names of the files, but are "
+                f"{list(map(str, given))!s:.200}."
+            )
+        chosen.append(values[keys[0]])
+    return chosen[0] if len(chosen) == 1 else chosen
 
 
 def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files: int) -> list[float | None]:

@@ -48,3 +48,14 @@ def test_a_capacity_is_not_taken_for_a_stoichiometry(write):
 def test_a_real_curve_passes_through_every_point(data_dir):
     x, y = np.loadtxt(path := data_dir / "lg_m50lt/ocp_negative.csv", delimiter=",", skiprows=1, unpack=True)
     np.testing.assert_allclose(jb.read_ocp(path)(x), y, rtol=1e-12)
+
+
+@pytest.mark.parametrize("heading", ["Potential vs Li/Li+ (V)", "E vs. Li [V]", "OCP vs Li+/Li"])
+def test_the_reference_electrode_may_stand_in_the_heading(heading):
+    assert jb.read_ocp({"x": X, heading: U}).y.tolist() == U
+
+
+def test_a_written_curve_reads_back(tmp_path):
+    jb.write_table(jb.Curve(X, U), tmp_path / "ocp.csv")
+    curve = jb.read_ocp(tmp_path / "ocp.csv")
+    assert (curve.x.tolist(), curve.y.tolist()) == (X, U)

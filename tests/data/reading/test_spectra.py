@@ -1,4 +1,5 @@
 import io
+import os
 import zipfile
 
 import numpy as np
@@ -231,3 +232,28 @@ def test_limits(write, tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "MAX_BYTES", 10)
     with pytest.raises(ValueError, match="bytes, and the limit is 10"):
         jb.read_spectra(write(SMALL))
+
+
+@pytest.fixture
+def two_files(tmp_path):
+    for name in "low.CSV", "high.CSV":
+        (tmp_path / name).write_text("f,Zreal,Zimag\n100,0.01,-0.001\n1,0.02,-0.002\n")
+    return tmp_path
+
+
+def test_conditions_may_be_given_by_file_name_or_path(two_files):
+    soc, kelvin = {"low.CSV": 0.2, "high.CSV": 0.8}, {two_files / "low.CSV": 280, "high.CSV": 300}
+    spectra = jb.read_spectra(two_files / "*.CSV", soc=soc, temperature=kelvin)
+    assert [(s.labels["file"], s.soc, s.temperature) for s in spectra] == [
+        ("high.CSV", 0.8, 300),
+        ("low.CSV", 0.2, 280),
+    ]
+    assert jb.read_spectra(two_files / "low.CSV", soc=soc)[0].soc == 0.2
+    with pytest.raises(ValueError, match=r"soc has no entry for .*high\.CSV"):
+        jb.read_spectra(two_files / "*.CSV", soc={"low.CSV": 0.2})
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows ignores case")
+def test_a_pattern_in_the_wrong_case_is_pointed_out(two_files):
+    with pytest.raises(FileNotFoundError, match=r"case differ: there is 'high\.CSV'"):
+        jb.read_spectra(two_files / "*.csv")
