@@ -127,6 +127,11 @@ def measurements(data: Any) -> list[Measurement]:
         else [data]
     )
     for item in items:
+        if isinstance(item, list | tuple):
+            raise TypeError(
+                "data must be a flat list of measurements, but it holds another list. Unpack that, as in "
+                "[*spectra, rest_voltages], or use jaxbatt.fit_many for a fit of each."
+            )
         if type(item) not in KINDS:
             raise TypeError(
                 "data must be a flat list of Spectrum, TimeSeries and RestVoltage objects, "

@@ -1,5 +1,6 @@
 """A fit's result in words."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._data.measurements import RestVoltage, Spectrum
+from .._parameters.paths import parameters
 from .blocks import observed
 from .groups import Measurement
 from .weights import DEFAULT_NOISE, Weights
@@ -151,11 +153,25 @@ def _cautions(result: "FitResult") -> Iterator[str]:
         more = ", ..." if len(other["differs"]) > 6 else ""
         yield f"Another minimum fits nearly as well, at a cost of {other['cost']:.6g}: {changes}{more}."
     yield from _noise_cautions(result)
+    for path in _noisy_tables(result.model) if len(result.errors) else ():
+        yield (
+            f"{path} is a noisy table, and the impedance depends on its slope, so the values and their errors "
+            "may be far off. Pass it through jaxbatt.smooth_ocp and fit again."
+        )
     if result.mesh_error > COARSE_MESH:
         yield (
             f"The mesh is too coarse for these values: it changes the spectra by up to "
             f"{100 * result.mesh_error:.2g} %. Fit result.model.refined() instead."
         )
+
+
+def _noisy_tables(model: Any) -> Iterator[str]:
+    """The long tables of a potential that go up and down."""
+    for path, values in parameters(model).items():
+        if re.search(r"(^|\.)(ocp|ocv)(\.base)?\.y$", path) and np.size(values) > 50:
+            steps = np.diff(np.asarray(values))
+            if min(np.mean(steps > 0), np.mean(steps < 0)) > 0.02:
+                yield path.removesuffix(".y")
 
 
 def _noise_cautions(result: "FitResult") -> Iterator[str]:

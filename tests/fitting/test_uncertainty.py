@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,6 +19,13 @@ class Film(jb.AbstractClosedFormModel):
 
     def impedance(self, s, soc, temperature):
         return self.thickness / self.conductivity / (1 + s * self.thickness**2 / self.diffusivity)
+
+
+class WithTable(jb.AbstractClosedFormModel):
+    ocp: jb.Curve
+
+    def impedance(self, s, soc, temperature):
+        return -jax.grad(self.ocp)(soc) / s
 
 
 class TwoArcs(jb.AbstractClosedFormModel):
@@ -240,3 +249,12 @@ def test_wide_bounds_do_not_make_a_value_look_determined():
     assert (
         jb.identifiability(Arc(series=1e-6), plan, ARC_BOUNDS | {"series": (-0.01, 0.01)}).undetermined == ()
     )
+
+
+def test_a_noisy_open_circuit_table_is_flagged():
+    result = jb.fit(WRONG, arc_spectra(), ARC_BOUNDS)
+    x = np.linspace(0, 1, 500)
+    for noise in (0, 3e-3):
+        table = jb.Curve(x, 4.2 - x + noise * np.random.default_rng(0).normal(size=500))
+        summary = dataclasses.replace(result, model=WithTable(table)).summary()
+        assert ("ocp is a noisy table" in summary) == bool(noise)
