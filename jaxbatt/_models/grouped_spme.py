@@ -12,6 +12,7 @@ from .._parameters.cell import (
     Cell,
     Electrode,
     limits_requirement,
+    warn_about_ocps,
     window_capacity,
     window_requirement,
 )
@@ -88,7 +89,8 @@ class GroupedSPMe(AbstractPhysicsModel):
     """`SPMe` in the grouped parameters of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b), table 2.
 
     Current and voltage cannot tell apart the physical parameters within a group, so this is the form to
-    fit. Its electrolyte has constant properties.
+    fit. Build it with `GroupedSPMe.from_cell(cell)` and `replace`, or from its fields. Its electrolyte has
+    constant properties.
 
     Example:
         >>> model = jb.GroupedSPMe.from_cell(jb.cells.chen2020())
@@ -149,6 +151,7 @@ class GroupedSPMe(AbstractPhysicsModel):
         )
 
     def requirements(self) -> Iterator[Requirement]:
+        warn_about_ocps(self)
         yield window_requirement(self.negative, "negative")
         yield window_requirement(self.positive, "positive")
         yield limits_requirement(self)

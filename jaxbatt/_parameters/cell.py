@@ -1,9 +1,11 @@
 """A cell in physical parameters."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Scalar
 
 from .._checks import ROOM_TEMPERATURE
@@ -184,6 +186,25 @@ def window_requirement(electrode: Any, name: str) -> Requirement:
     return Requirement(holds, message, (full, empty))
 
 
+def warn_about_ocps(cell: Any) -> None:
+    """Warn of tables that were taken against state of charge, or given to the wrong electrode."""
+    means = {}
+    for name in ("negative", "positive"):
+        ocp = getattr(getattr(cell, name), "ocp", None)
+        volts = getattr(getattr(ocp, "base", ocp), "y", None)
+        if not isinstance(volts, np.ndarray):  # A formula, or traced.
+            continue
+        means[name] = volts.mean()
+        if volts[-1] > volts[0]:
+            warnings.warn(
+                f"{name}.ocp rises from {volts[0]:.3g} to {volts[-1]:.3g} V, but a potential falls as an "
+                "electrode takes up lithium. Its x must be stoichiometry, not state of charge: try 1 - x.",
+                stacklevel=2,
+            )
+    if len(means) == 2 and means["negative"] > means["positive"] + 0.5:
+        warnings.warn("negative.ocp lies above positive.ocp. Are the two tables swapped?", stacklevel=2)
+
+
 def limits_requirement(cell: Any) -> Requirement:
     """The voltage limits are in order."""
     low, high = cell.min_voltage, cell.max_voltage
@@ -213,6 +234,7 @@ class Cell(AbstractChecked):
     """The temperature at which the properties are given."""
 
     def requirements(self) -> Iterator[Requirement]:
+        warn_about_ocps(self)
         if isinstance(self.negative, Electrode):
             yield window_requirement(self.negative, "negative")
         yield window_requirement(self.positive, "positive")

@@ -97,6 +97,7 @@ def check_model(model: Any) -> None:
     """Refuse what is not a model."""
     if not isinstance(model, AbstractModel):
         remedy = " Wrap a cell in one, as in jaxbatt.DFN(cell)." if hasattr(model, "electrolyte") else ""
+        remedy = " Pass its .model." if isinstance(getattr(model, "model", None), AbstractModel) else remedy
         raise TypeError(f"Expected a model, got {type(model).__name__}.{remedy}")
 
 

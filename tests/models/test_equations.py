@@ -32,12 +32,16 @@ MODELS = {
     "HalfCell": jb.HalfCell(jb.replace(jb.cells.mele2024(), {"positive.sizes.count": 2}), EQUAL),
 }
 FREQUENCY, TEMPERATURE = np.geomspace(1e-3, 1e4, 8), 288.0
-every_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+QUICK = "GroupedSPMe", "DFN"  # One for each set of equations.
+every_model = pytest.mark.parametrize(
+    "model",
+    [pytest.param(m, id=name, marks=[] if name in QUICK else [pytest.mark.slow]) for name, m in MODELS.items()],
+)
 
 
 @every_model
 def test_structured_solves_equal_the_dense_linearisation_and_conserve_lithium(model):
-    rest, unravel = ravel_pytree(model.rest_state(jnp.asarray(0.3), TEMPERATURE))
+    rest, unravel = ravel_pytree(jax.jit(lambda: model.rest_state(jnp.asarray(0.3), TEMPERATURE))())
 
     @jax.jit
     def dense(x, current):
@@ -77,26 +81,31 @@ def test_structured_solves_equal_the_dense_linearisation_and_conserve_lithium(mo
 
 @every_model
 def test_gradients_of_every_parameter_in_both_modes(model):
-    start, unravel = ravel_pytree(model)
+    leaves, structure = jax.tree.flatten(jax.device_get(model))
+    start, ends = np.hstack(leaves), np.cumsum([leaf.size for leaf in leaves])[:-1]
     weights = np.random.default_rng(1).normal(size=(2, 3, 8))
 
-    def spectra(x, frequency, soc):
-        return jb.impedance(unravel(x), frequency, soc=soc, temperature=TEMPERATURE)
+    def unflatten(x):
+        return structure.unflatten([p.reshape(leaf.shape) for p, leaf in zip(np.split(x, ends), leaves, strict=True)])
 
-    def loss(x, frequency, soc):
-        z = jnp.log(spectra(x, frequency, soc))
+    def loss(model, frequency, soc):
+        z = jnp.log(jb.impedance(model, frequency, soc=soc, temperature=TEMPERATURE))
         return jnp.sum(weights[0] * z.real + weights[1] * z.imag)
 
-    point = FREQUENCY, np.array([0.15, 0.45, 0.8])
-    values = jax.jit(jax.vmap(loss, (0, None, None)))
+    reverse = jax.jit(jax.value_and_grad(loss))
+    forward = jax.jit(lambda tangent, model, *point: jax.jvp(lambda m: loss(m, *point), (model,), (tangent,))[1])
     # Parameters at zero are activation energies, entropic coefficients, a knot and an inductance.
     scale = np.where(start == 0, np.array([_scale(path) for path in _paths(model)]), np.abs(start))
-    steps = 2e-6 * np.diag(scale)
-    differences = (values(start[None] + steps, *point) - values(start[None] - steps, *point)) / 4e-6
-    for transform in (jax.grad, jax.jacfwd):
-        derivative = jax.jit(transform(loss))
-        np.testing.assert_allclose(scale * derivative(start, *point), differences, rtol=1e-5, atol=3e-8)
-        assert np.isfinite(derivative(start, np.geomspace(1e-6, 1e6, 8), np.array([0.0, 0.5, 1.0]))).all()
+
+    def both_modes(*point):
+        gradient = scale * np.hstack(jax.tree.leaves(reverse(unflatten(start), *point)[1]))
+        return np.array([gradient, [forward(unflatten(row), unflatten(start), *point) for row in np.diag(scale)]])
+
+    point = FREQUENCY, np.array([0.15, 0.45, 0.8])
+    values = np.array([[reverse(unflatten(start + h * row), *point)[0] for row in np.diag(scale)] for h in (2e-6, -2e-6)])
+    for derivative in both_modes(*point):
+        np.testing.assert_allclose(derivative, (values[0] - values[1]) / 4e-6, rtol=1e-5, atol=3e-8)
+    assert np.isfinite(both_modes(np.geomspace(1e-6, 1e6, 8), np.array([0.0, 0.5, 1.0]))).all()
 
 
 def _paths(model):
@@ -109,7 +118,7 @@ def _scale(path):
 
 def test_an_empty_particle_and_no_double_layer_stay_finite():
     changes = {"negative.stoichiometry_empty": 0.0, "positive.double_layer_capacitance": 0.0}
-    model = jb.DFN(jb.replace(EXTENDED, changes), GRADED)
+    model = jb.SPM(jb.replace(jb.cells.chen2020(), changes))
     frequency = np.geomspace(1e-6, 1e6, 8)
     gradient = jax.jit(jax.grad(lambda m: jnp.abs(jb.impedance(m, frequency, soc=0.0)).sum()))(model)
     assert np.isfinite(ravel_pytree(gradient)[0]).all()

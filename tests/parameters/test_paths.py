@@ -57,3 +57,12 @@ def test_related_values_are_checked_once_all_have_changed():
 def test_bad_changes_are_named(path, value, error, message):
     with pytest.raises(error, match=message):
         jb.replace(MODEL, {path: value})
+
+
+def test_tables_that_look_wrong_are_pointed_out():
+    anode, cathode = jb.Curve([0, 1], [0.5, 0.1]), jb.Curve([0, 1], [4.3, 3.4])
+    jb.replace(MODEL.cell, {"negative.ocp": anode, "positive.ocp": cathode})
+    with pytest.warns(UserWarning, match="swapped"):
+        jb.replace(MODEL.cell, {"negative.ocp": cathode, "positive.ocp": anode})
+    with pytest.warns(UserWarning, match="not state of charge"):
+        jb.replace(MODEL.cell, {"positive.ocp": jb.Curve([0, 1], [3.4, 4.3])})
