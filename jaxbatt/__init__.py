@@ -1,20 +1,59 @@
 """Differentiable battery models in JAX: from impedance spectra to physical parameters."""
 
-# ruff: noqa: F401, F403
 from . import cells, datasets, plot
-from ._data import *
-from ._data.exchange import *
-from ._fitting import *
+from ._data import (
+    KramersKronigResult,
+    RestVoltage,
+    Spectrum,
+    TimeSeries,
+    kramers_kronig,
+    read_ocp,
+    read_spectra,
+    read_timeseries,
+    to_table,
+    write_table,
+)
+from ._data.exchange import load, read_bpx, save, write_bpx
+from ._fitting import (
+    LBFGSB,
+    CostSurface,
+    DifferentialEvolution,
+    FitResult,
+    Free,
+    Identifiability,
+    LevenbergMarquardt,
+    LogDensity,
+    Optax,
+    Profiles,
+    Weights,
+    cost_surface,
+    fit,
+    fit_many,
+    fit_sei,
+    identifiability,
+    log_density,
+    profile_likelihood,
+    synthetic_spectra,
+)
 from ._models.contract import AbstractClosedFormModel, AbstractStateModel
 from ._models.dfn import DFN
 from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
 from ._models.half_cell import HalfCell
 from ._models.mesh import Mesh
-from ._models.reduced import *
+from ._models.reduced import ElectrolyteModel, FractionalECM, LumpedECM, SEIModel
 from ._models.spm import SPM
 from ._models.spme import SPMe
 from ._numerics.compile import use_compilation_cache
-from ._parameters.cell import CarbonBlack, Cell, Electrode, Electrolyte, Film, LithiumMetal, PorousSEI, Separator
+from ._parameters.cell import (
+    CarbonBlack,
+    Cell,
+    Electrode,
+    Electrolyte,
+    Film,
+    LithiumMetal,
+    PorousSEI,
+    Separator,
+)
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
 from ._parameters.ocp import CorrectedOCP, smooth_ocp
@@ -23,4 +62,102 @@ from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
 from ._response.mesh_error import mesh_error
 from ._response.sweep import sweep
-from ._response.time import *
+from ._response.time import (
+    ConstantCurrent,
+    ConstantVoltage,
+    Rest,
+    Solution,
+    Status,
+    VirtualSpectrum,
+    run_protocol,
+    simulate,
+    virtual_eis,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DFN",
+    "LBFGSB",
+    "SPM",
+    "AbstractClosedFormModel",
+    "AbstractStateModel",
+    "CarbonBlack",
+    "Cell",
+    "ConstantCurrent",
+    "ConstantVoltage",
+    "CorrectedOCP",
+    "CostSurface",
+    "Curve",
+    "DifferentialEvolution",
+    "DiscreteSizes",
+    "Electrode",
+    "Electrolyte",
+    "ElectrolyteModel",
+    "Film",
+    "FitResult",
+    "Formula",
+    "FractionalECM",
+    "Free",
+    "GroupedElectrode",
+    "GroupedFilm",
+    "GroupedSPMe",
+    "HalfCell",
+    "Identifiability",
+    "ImpedanceShares",
+    "KramersKronigResult",
+    "LevenbergMarquardt",
+    "LithiumMetal",
+    "LogDensity",
+    "LogNormalSizes",
+    "LumpedECM",
+    "Mesh",
+    "NormalSizes",
+    "Optax",
+    "PorousSEI",
+    "Profiles",
+    "Rest",
+    "RestVoltage",
+    "SEIModel",
+    "SPMe",
+    "Separator",
+    "Solution",
+    "Spectrum",
+    "Status",
+    "TimeSeries",
+    "VirtualSpectrum",
+    "Weights",
+    "cells",
+    "cost_surface",
+    "datasets",
+    "fit",
+    "fit_many",
+    "fit_sei",
+    "identifiability",
+    "impedance",
+    "impedance_shares",
+    "kramers_kronig",
+    "load",
+    "log_density",
+    "mesh_error",
+    "open_circuit_voltage",
+    "parameters",
+    "plot",
+    "profile_likelihood",
+    "read_bpx",
+    "read_ocp",
+    "read_spectra",
+    "read_timeseries",
+    "replace",
+    "run_protocol",
+    "save",
+    "simulate",
+    "smooth_ocp",
+    "sweep",
+    "synthetic_spectra",
+    "to_table",
+    "use_compilation_cache",
+    "virtual_eis",
+    "write_bpx",
+    "write_table",
+]

@@ -88,10 +88,12 @@ assert jax.device_count() == devices * processes
 model, frequency = jb.GroupedSPMe.from_cell(jb.cells.chen2020()), np.geomspace(1e-3, 1e3, 10)
 values = {"positive.diffusion_time": np.linspace(1e3, 9e3, 301)}
 z = jb.sweep(model, values, frequency, soc=[0.3, 0.7], chunk_size=2)
-stored = jb.sweep(model, values, frequency, soc=[0.3, 0.7], chunk_size=2, out=f"{folder}/z{devices}{processes}.npy")
+out = f"{folder}/z{devices}{processes}.npy"
+stored = jb.sweep(model, values, frequency, soc=[0.3, 0.7], chunk_size=2, out=out)
 assert np.array_equal(z, stored)
-cells = [[jb.Spectrum(frequency, row, soc=soc) for row, soc in zip(rows, (0.3, 0.7))] for rows in z[10:300:60]]
-free = {"positive.diffusion_time": (5e2, 1e4), "negative.charge_transfer_time": (1e3, 5e4), "series_resistance": (0, 0.05)}
+cells = [[jb.Spectrum(frequency, *pair) for pair in zip(rows, (0.3, 0.7))] for rows in z[10:300:60]]
+free = {"positive.diffusion_time": (5e2, 1e4), "negative.charge_transfer_time": (1e3, 5e4)}
+free["series_resistance"] = 0, 0.05
 results = [*jb.fit_many(model, cells, free), jb.fit(model, cells[0], free)]
 assert all(result.converged for result in results)
 fitted = [list(result.parameters.values()) for result in results]
@@ -132,9 +134,10 @@ import numpy as np, jaxbatt as jb
 jb.use_compilation_cache(sys.argv[1])
 events = []
 jax.monitoring.register_event_listener(lambda name, **_: events.append(name.rpartition("/")[2]))
-model, frequency = jb.replace(jb.SPM(jb.cells.chen2020()), {"cell.area": float(sys.argv[2])}), [0.1, 1.0, 10.0]
+model = jb.replace(jb.SPM(jb.cells.chen2020()), {"cell.area": float(sys.argv[2])})
+frequency = [0.1, 1.0, 10.0]
 jb.sweep(model, {"cell.area": [0.1, 0.2]}, frequency, soc=0.5)
-jb.fit(model, jb.Spectrum(frequency, jb.impedance(model, frequency, soc=0.5), soc=0.5), {"cell.area": (0.01, 1)})
+jb.fit(model, jb.synthetic_spectra(model, frequency, soc=0.5), {"cell.area": (0.01, 1)})
 jb.simulate(model, [0.0, 1.0], -1.0, soc=0.5)
 jb.run_protocol(model, [jb.Rest(1.0)], soc=0.5)
 jb.virtual_eis(model, [1.0], amplitude=0.01, soc=0.5)

@@ -46,7 +46,7 @@ def test_imports_point_one_way():
         layer = path.relative_to(ROOT / "jaxbatt").parts[0].removesuffix(".py")
         for module in imports(path):
             upward = LEVEL.get(module[0], LEVEL["__init__"]) > LEVEL[layer]
-            # The verbs see only the contract, never a particular model. The poster's procedure is one model's.
+            # The verbs see only the contract. `fit_sei` is the one procedure for a particular model.
             peeks = layer in ("_response", "_fitting") and module[0] == "_models" and module[1] != "contract"
             if upward or (peeks and not path.name.startswith("sei_")):
                 wrong.append(f"{path.relative_to(ROOT)} imports {'.'.join(module)}")

@@ -92,8 +92,7 @@ def members(kind: type) -> list[str]:
                 if not (
                     node.name.startswith("_")
                     or hidden
-                    or "abstractmethod" in ast.unparse(node)
-                    and kind not in CONTRACT
+                    or ("abstractmethod" in ast.unparse(node) and kind not in CONTRACT)
                 ):
                     is_property = any("property" in ast.unparse(d) for d in node.decorator_list)
                     head = node.name if is_property else signature(getattr(ancestor, node.name), node.name)

@@ -35,7 +35,10 @@ FREQUENCY, TEMPERATURE = np.geomspace(1e-3, 1e4, 8), 288.0
 QUICK = "GroupedSPMe", "DFN"  # One for each set of equations.
 every_model = pytest.mark.parametrize(
     "model",
-    [pytest.param(m, id=name, marks=[] if name in QUICK else [pytest.mark.slow]) for name, m in MODELS.items()],
+    [
+        pytest.param(m, id=name, marks=[] if name in QUICK else [pytest.mark.slow])
+        for name, m in MODELS.items()
+    ],
 )
 
 
@@ -86,23 +89,31 @@ def test_gradients_of_every_parameter_in_both_modes(model):
     weights = np.random.default_rng(1).normal(size=(2, 3, 8))
 
     def unflatten(x):
-        return structure.unflatten([p.reshape(leaf.shape) for p, leaf in zip(np.split(x, ends), leaves, strict=True)])
+        return structure.unflatten(
+            [p.reshape(leaf.shape) for p, leaf in zip(np.split(x, ends), leaves, strict=True)]
+        )
 
     def loss(model, frequency, soc):
         z = jnp.log(jb.impedance(model, frequency, soc=soc, temperature=TEMPERATURE))
         return jnp.sum(weights[0] * z.real + weights[1] * z.imag)
 
     reverse = jax.jit(jax.value_and_grad(loss))
-    forward = jax.jit(lambda tangent, model, *point: jax.jvp(lambda m: loss(m, *point), (model,), (tangent,))[1])
+    forward = jax.jit(
+        lambda tangent, model, *point: jax.jvp(lambda m: loss(m, *point), (model,), (tangent,))[1]
+    )
     # Parameters at zero are activation energies, entropic coefficients, a knot and an inductance.
     scale = np.where(start == 0, np.array([_scale(path) for path in _paths(model)]), np.abs(start))
 
     def both_modes(*point):
         gradient = scale * np.hstack(jax.tree.leaves(reverse(unflatten(start), *point)[1]))
-        return np.array([gradient, [forward(unflatten(row), unflatten(start), *point) for row in np.diag(scale)]])
+        return np.array(
+            [gradient, [forward(unflatten(row), unflatten(start), *point) for row in np.diag(scale)]]
+        )
 
     point = FREQUENCY, np.array([0.15, 0.45, 0.8])
-    values = np.array([[reverse(unflatten(start + h * row), *point)[0] for row in np.diag(scale)] for h in (2e-6, -2e-6)])
+    values = np.array(
+        [[reverse(unflatten(start + h * row), *point)[0] for row in np.diag(scale)] for h in (2e-6, -2e-6)]
+    )
     for derivative in both_modes(*point):
         np.testing.assert_allclose(derivative, (values[0] - values[1]) / 4e-6, rtol=1e-5, atol=3e-8)
     assert np.isfinite(both_modes(np.geomspace(1e-6, 1e6, 8), np.array([0.0, 0.5, 1.0]))).all()
