@@ -14,7 +14,7 @@ WINDOWS = {
 
 
 def pybamm_spectra(name, mesh=None, changes=None, graded=False, options=None, windows=WINDOWS):
-    """A function of frequency and SOCs. `mesh` is (negative, separator, positive, particle), or PyBaMM's default."""
+    """A function of frequency and SOCs. `mesh` is (negative, separator, positive, particle) or None."""
     import pybamm
 
     model = getattr(pybamm.lithium_ion, name)({"surface form": "differential"} | (options or {}))

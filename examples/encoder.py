@@ -42,7 +42,7 @@ def train(steps):
     def loss(network, key):
         z = jax.vmap(spectra)(jax.random.uniform(key, (32, len(BOUNDS))))
         rebuilt = jax.vmap(lambda z: spectra(encode(network, z)))(z)
-        return jnp.mean(jnp.abs(rebuilt / z - 1) ** 2)
+        return jnp.mean(jnp.sqrt(jnp.abs(rebuilt / z - 1) ** 2 + 1e-8))  # Small misses keep counting.
 
     network = eqx.nn.MLP(2 * centre.size, len(BOUNDS), 64, 2, jax.nn.gelu, key=jax.random.key(0))
     optimiser = optax.adam(optax.cosine_decay_schedule(3e-3, steps))
@@ -58,7 +58,7 @@ def train(steps):
     return lambda z: {path: float(value) for path, value in decode(encode(network, z)).items()}
 
 
-def main(steps=10000):
+def main(steps=6000):
     jax.config.update("jax_enable_x64", False)
     encoder = train(steps)
 
@@ -73,9 +73,7 @@ def main(steps=10000):
         max(abs(float(values[path]) / truth[path] - 1) for path in BOUNDS)
         for values in (guess, result.parameters)
     ]
-    print(
-        f"Largest parameter error: {100 * errors[0]:.2f} % from the encoder, {100 * errors[1]:.2f} % after the fit."
-    )
+    print(f"Largest error: {100 * errors[0]:.2f} % from the encoder, {100 * errors[1]:.2f} % after the fit.")
     return errors
 
 

@@ -70,16 +70,14 @@ TIED = {f"{side}.electrolyte_time": "separator_electrolyte_time" for side in ("n
 
 def main(folder):
     spectra = [s for s in jb.read_spectra(Path(folder) / "eis.csv") if s.temperature > 270]
-    # The full cell at 0 °C is distorted, and below SOC 0.1 the steep ends of both assumed potentials decide all.
+    # The full cell at 0 °C is distorted, and below SOC 0.1 the assumed potentials decide all.
     spectra = [s for s in spectra if s.soc >= 0.1 and not (s.soc == 1 and s.temperature < 275)]
     model = model_from_discharge(jb.read_timeseries(Path(folder) / "c20_25c.csv"))
     result = jb.fit(model, spectra, FREE, tied=TIED, starts=32)
     print(result.summary())
     for temperature in sorted({s.temperature for s in spectra}, reverse=True):
         errors = 100 * result.errors[[s.temperature == temperature for s in spectra]]
-        print(
-            f"{temperature - 273.15:.0f} °C: {len(errors)} spectra, mean {errors.mean():.2f} %, worst {errors.max():.2f} %"
-        )
+        print(f"{temperature - 273.15:.0f} °C: mean {errors.mean():.2f} %, worst {errors.max():.2f} %")
     return result
 
 

@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     demo.add_argument(
         "--measured",
         action="store_true",
-        help="fit the measured LG M50LT (a download of 4 MB) and predict its drive cycle, instead of simulated spectra",
+        help="fit the measured LG M50LT (a download of 4 MB) and predict its drive cycle",
     )
     demo.add_argument(
         "--out", type=Path, default=Path("jaxbatt-demo"), metavar="DIR", help="default: %(default)s"

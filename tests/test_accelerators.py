@@ -1,4 +1,4 @@
-"""What can be proved about GPUs and clusters on a CPU: export for CUDA, sharding, and the compilation cache."""
+"""What a CPU can prove about GPUs and clusters: export for CUDA, sharding, and the compilation cache."""
 
 import os
 import re

@@ -123,8 +123,9 @@ def reference() -> str:
         else:
             sections[TOPICS[thing.__module__.split(".")[1]]].append(entry(thing, name))
     head = (
-        "# API reference\n\nEverything public, from the docstrings (`make docs` rewrites this page). The examples "
-        "assume `import jaxbatt as jb`,\n`import numpy as np`, `import jax`, `import jax.numpy as jnp` and float64."
+        "# API reference\n\nEverything public, from the docstrings (`make docs` rewrites this page).\n"
+        "The examples assume float64, `import jaxbatt as jb`, `import numpy as np`, `import jax` and\n"
+        "`import jax.numpy as jnp`."
     )
     return (
         "\n\n".join(

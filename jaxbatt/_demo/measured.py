@@ -28,7 +28,7 @@ for _side in ("negative", "positive"):
     FREE |= {
         f"{_side}.charge_transfer_time.y": (50, 2e4),
         f"{_side}.capacitance": (0.05, 50),
-        # The spectra end at 0.4 mHz and cannot rule out slower particles, which would dominate a long discharge.
+        # Spectra down to 0.4 mHz cannot rule out slower particles, which would dominate a long discharge.
         f"{_side}.diffusion_time.y": (1e2, 1e4),
         f"{_side}.sizes.spread": (0.01, 0.4),
     }

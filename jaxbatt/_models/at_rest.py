@@ -10,7 +10,7 @@ electrode is described as if it lay on the left and passed a unit anodic current
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,7 @@ class InterfaceSlopes(NamedTuple):
 
     conductance: Array
     """Of the reaction, in siemens."""
-    feedback: Array | None
+    feedback: Any
     """How strongly a particle's surface opposes the reaction, for a unit response of the unit sphere."""
     diffusion_time: Array | None
     capacitance: Array

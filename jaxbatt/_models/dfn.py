@@ -17,7 +17,7 @@ class DFN(grouping.AbstractCellModel):
     Example:
         >>> z = jb.impedance(jb.DFN(jb.cells.chen2020()), 1.0, soc=0.5)
         >>> print(f"{1e3 * z.real:.1f} mΩ")
-        30.4 mΩ
+        30.7 mΩ
     """
 
     cell: Cell = part(Cell)

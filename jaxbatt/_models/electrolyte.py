@@ -5,8 +5,9 @@ are positive from the negative electrode towards the positive one.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -46,7 +47,7 @@ class Stack:
     def slices(self) -> list[slice]:
         """The cells of each layer."""
         ends = np.cumsum([0] + [len(layer.grid.widths) for layer in self.layers])
-        return [slice(int(start), int(stop)) for start, stop in zip(ends[:-1], ends[1:], strict=True)]
+        return [slice(int(start), int(stop)) for start, stop in itertools.pairwise(ends)]
 
     @property
     def size(self) -> int:
@@ -104,6 +105,6 @@ def net_inflow(flow: Faces) -> Cells:
     return -jnp.diff(jnp.pad(flow, 1))
 
 
-def middle(values: Cells, cells: slice) -> Scalar:
+def middle(values: Any, cells: slice) -> Any:
     """The value in the middle of a layer."""
     return (values[(cells.start + cells.stop - 1) // 2] + values[(cells.start + cells.stop) // 2]) / 2

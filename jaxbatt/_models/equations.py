@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
@@ -14,7 +13,6 @@ from .._parameters.paths import replace
 from .contract import AbstractStateModel, Laplace
 from .electrolyte import DEPLETED, Stack
 from .interface import ElectrodeState, Interface, Sites
-from .mesh import Mesh
 
 
 class CellState(NamedTuple):
@@ -89,9 +87,7 @@ class AbstractEquations(abc.ABC):
 
 
 class AbstractPhysicsModel(AbstractStateModel):
-    """A model that turns its parameters into one of the shared sets of equations."""
-
-    mesh: eqx.AbstractVar[Mesh]
+    """A model that turns its parameters into one of the shared sets of equations. It has a field `mesh`."""
 
     @abc.abstractmethod
     def equations(self, temperature: Scalar) -> AbstractEquations:
@@ -144,4 +140,4 @@ class AbstractPhysicsModel(AbstractStateModel):
         return self.equations(temperature).variables(state, current)
 
     def refined(self) -> Self:
-        return replace(self, {"mesh": self.mesh.refined()})
+        return replace(self, {"mesh": self.mesh.refined()})  # type: ignore[attr-defined]

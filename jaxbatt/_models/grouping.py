@@ -150,7 +150,7 @@ def solid_resistance(cell: Cell, electrode: Electrode) -> Scalar:
 
 
 def ohmic_resistances(cell: Cell, layers: list[Layer]) -> tuple[Scalar, Scalar]:
-    """Of the electrolyte and of the solids, when each electrode reacts evenly: a third of its thickness counts."""
+    """Of the electrolyte and of the solids. Of an electrode that reacts evenly, a third counts."""
     negative, separator, positive = (layer.resistance(jnp.ones(())) for layer in layers)
     solid = solid_resistance(cell, cell.negative) + solid_resistance(cell, cell.positive)
     return (negative + positive) / 3 + separator, solid / 3

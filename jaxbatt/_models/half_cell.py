@@ -27,7 +27,7 @@ class HalfCell(grouping.AbstractCellModel):
     Example:
         >>> z = jb.impedance(jb.HalfCell(jb.cells.mele2024()), 1e3, soc=0.5)
         >>> print(f"{z.real:.0f} Ω")
-        17 Ω
+        20 Ω
     """
 
     cell: Cell = part(Cell)

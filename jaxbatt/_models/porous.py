@@ -87,7 +87,7 @@ class PorousEquations(AbstractEquations):
             sources.append(self.shares()[side] * through)
             electrodes.append(rates._replace(potential=arriving[self._electrodes[side]] - sources[side]))
         if not self.double_layers_exchange_lithium:
-            salt += self._across(*sources)
+            salt += self._across(sources[0], sources[1])
         return CellState(electrodes[0], electrodes[1], salt)
 
     def _potential_rise(self, state: CellState, current: Scalar, weights: np.ndarray) -> Scalar:
@@ -168,7 +168,7 @@ class PorousEquations(AbstractEquations):
             electrodes, salt = slopes
             negative, positive = (
                 _termination(
-                    s, *electrodes[side], spheres[side], grids[-side], salt.layers[-side], salt, exchange
+                    s, electrodes[side], spheres[side], grids[-side], salt.layers[-side], salt, exchange
                 )
                 for side in (0, 1)
             )
@@ -181,9 +181,7 @@ class PorousEquations(AbstractEquations):
 
 def _termination(
     s: Laplace,
-    interface: at_rest.InterfaceSlopes,
-    ionic: Array,
-    solid: Array,
+    electrode: tuple[at_rest.InterfaceSlopes, Array, Array],
     sphere: Modes | None,
     grid: Slab,
     layer: at_rest.LayerSlopes,
@@ -197,6 +195,7 @@ def _termination(
 
     with storage m, salt source θ, admittance a and diffusion voltage β.
     """
+    interface, ionic, solid = electrode
     through, whole = at_rest.admittances(s, interface, sphere)
     if sphere is None:  # A metal foil: a surface without pores.
         salt_flow = (1 if exchange else through * reciprocal(whole)) - salt.transference_number

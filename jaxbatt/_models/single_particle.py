@@ -254,9 +254,7 @@ class ElectrolyteEquations(AbstractEquations):
         def network(s: Laplace, slopes: Any) -> Laplace:
             electrodes, salt = slopes
             negative, positive = (
-                _termination(
-                    s, *electrodes[side], spheres[side], grids[2 * side], salt.layers[2 * side], salt
-                )
+                _termination(s, electrodes[side], spheres[side], grids[2 * side], salt.layers[2 * side], salt)
                 for side in (0, 1)
             )
             return at_rest.join(s, negative, positive, grids[1:2], salt)
@@ -266,14 +264,14 @@ class ElectrolyteEquations(AbstractEquations):
 
 def _termination(
     s: Laplace,
-    interface: at_rest.InterfaceSlopes,
-    relaxation: Array,
+    electrode: tuple[at_rest.InterfaceSlopes, Array],
     sphere: Modes | None,
     grid: Slab,
     layer: at_rest.LayerSlopes,
     salt: at_rest.SaltSlopes,
 ) -> at_rest.Termination:
     """An electrode at rest. The reaction evens out differences in concentration, but leaves their mean."""
+    interface, relaxation = electrode
     through, whole = at_rest.admittances(s, interface, sphere)
     impedance, storage = reciprocal(whole), reciprocal(s * layer.capacity)
     uneven = Modes(*(np.concatenate([even[1:], odd]) for even, odd in zip(grid.even, grid.odd, strict=True)))

@@ -20,7 +20,7 @@ class SPM(grouping.AbstractCellModel):
     Example:
         >>> z = jb.impedance(jb.SPM(jb.cells.chen2020()), 1.0, soc=0.5)
         >>> print(f"{1e3 * z.real:.1f} mΩ")
-        25.2 mΩ
+        25.3 mΩ
     """
 
     cell: Cell = part(Cell)

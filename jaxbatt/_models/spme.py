@@ -21,7 +21,7 @@ class SPMe(grouping.AbstractCellModel):
     Example:
         >>> z = jb.impedance(jb.SPMe(jb.cells.chen2020()), 1.0, soc=0.5)
         >>> print(f"{1e3 * z.real:.1f} mΩ")
-        30.6 mΩ
+        30.7 mΩ
     """
 
     cell: Cell = part(Cell)

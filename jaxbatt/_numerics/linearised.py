@@ -12,13 +12,17 @@ Tree = Any
 Solver = Callable[[Tree], Tree]
 
 
+def same_structure(a: Tree, b: Tree) -> bool:
+    return len({jax.tree.structure(a), jax.tree.structure(b)}) == 1
+
+
 def check_like(name: str, tree: Tree, state: Tree, scalars: bool = False) -> None:
     """Refuse a `tree` that is not shaped like the state."""
 
     def shapes(tree: Tree) -> Any:
         return jax.tree.map(lambda leaf: str(jnp.shape(leaf)), tree)
 
-    if jax.tree.structure(tree) != jax.tree.structure(state) or any(
+    if not same_structure(tree, state) or any(
         jnp.shape(a) != jnp.shape(b) and not (scalars and jnp.ndim(a) in (0, jnp.ndim(b)))
         for a, b in zip(jax.tree.leaves(tree), jax.tree.leaves(state), strict=True)
     ):

@@ -47,7 +47,7 @@ class Formula(AbstractProperty):
     """
 
     coefficients: Number = quantity(ndim=1)
-    template: str = eqx.field(static=True)
+    template: str = eqx.field(default="x", static=True)
     """The text, with `c0`, `c1`, ... in place of the coefficients."""
 
     def __init__(self, expression: str) -> None:

@@ -13,6 +13,7 @@ from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temper
 from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc
 from .._numerics.batching import map_points
 from .._numerics.compile import jit
+from .._numerics.linearised import same_structure
 from .._parameters.fields import check_all, is_valid
 from .._parameters.properties import prepare
 
@@ -146,8 +147,8 @@ def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
         check_all(model)
         bad = sum(int(jnp.sum(~jnp.isfinite(leaf))) for leaf in jax.tree.leaves(result))
         raise FloatingPointError(
-            f"{type(model).__name__} gave {bad} values that are not finite. Check that its parameters and its "
-            "state are finite, and that its material properties are defined at these operating points."
+            f"{type(model).__name__} gave {bad} values that are not finite. Check that its parameters and "
+            "its state are finite, and that its material properties are defined at these operating points."
         )
     return result
 
@@ -168,7 +169,7 @@ def _rest_voltages(model: AbstractModel, soc: Any, temperature: Any) -> tuple[Ar
 def checked_spectra(
     model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
 ) -> tuple[Any, Array]:
-    """The result of `impedance` or `impedance_shares`, and whether the model is valid and the result finite."""
+    """The result of `impedance` or `impedance_shares`, and whether it is finite and the model valid."""
     valid = is_valid(model)
     if soc is None:
         if state is None and needs_soc(model):
@@ -218,7 +219,7 @@ def _in_state(
 def state_ranks(rest_state: Callable[..., State], state: State) -> Any:
     """The number of axes of each part of one state, once `state` is known to hold such states."""
     one = jax.eval_shape(lambda: as_state(rest_state(jnp.asarray(0.5), jnp.asarray(ROOM_TEMPERATURE))))
-    if jax.tree.structure(one) != jax.tree.structure(state) or any(
+    if not same_structure(one, state) or any(
         given.shape[max(given.ndim - wanted.ndim, 0) :] != wanted.shape
         for wanted, given in zip(jax.tree.leaves(one), jax.tree.leaves(state), strict=True)
     ):

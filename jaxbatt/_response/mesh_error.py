@@ -15,15 +15,15 @@ def mesh_error(
     soc: ArrayLike | None = None,
     temperature: ArrayLike = ROOM_TEMPERATURE,
 ) -> Float[Array, "*points frequencies"]:
-    """The relative error of `impedance` that is due to the mesh, for the same arguments and in the same shape.
+    """The relative error of `impedance` that is due to the mesh, in the same shape.
 
-    It is the difference from a mesh four times as fine. Above about 0.005, refine the mesh, for example with
-    `model.refined()`. A model without a mesh gives zeros.
+    It is the difference from a mesh four times as fine, so it runs a little low for a very coarse one. Above
+    about 0.005, refine the mesh, for example with `model.refined()`. A model without a mesh gives zeros.
 
     Example:
         >>> coarse = jb.SPM(jb.cells.chen2020(), jb.Mesh(particle=20, graded=False))
         >>> print(f"{jb.mesh_error(coarse, np.logspace(-4, 3, 60), soc=0.1).max():.0%}")
-        4%
+        3%
     """
     z = impedance(model, frequency, soc, temperature)
     finer = model.refined()

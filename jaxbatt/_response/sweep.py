@@ -147,10 +147,10 @@ def _shape(frequency: Any, soc: Any, temperature: Any) -> tuple[int, ...]:
 
 
 def _rows(shared: tuple[AbstractModel, tuple[Any, ...], int], columns: dict[str, Any]) -> jax.Array:
-    model, point, chunk_size = shared
+    model, (frequency, soc, temperature), chunk_size = shared
 
     def one(changes: dict[str, Any]) -> jax.Array:
-        z, healthy = checked_spectra(replace(model, changes), *point, None, None, False)
+        z, healthy = checked_spectra(replace(model, changes), frequency, soc, temperature, None, None, False)
         return jnp.where(healthy, z, complex(math.nan, math.nan))
 
     return map_chunks(one, columns, chunk_size)
@@ -166,7 +166,8 @@ def _report(model: AbstractModel, columns: dict[str, np.ndarray], failed: list[i
         cause = str(error)
     rows = ", ".join(map(str, failed[:10])) + (", ..." if len(failed) > 10 else "")
     warnings.warn(
-        f"{len(failed)} of the parameter sets failed, and their rows are NaN: {rows}. In row {failed[0]}, {cause}",
+        f"{len(failed)} of the parameter sets failed, and their rows are NaN: {rows}. "
+        f"In row {failed[0]}, {cause}",
         RuntimeWarning,
         stacklevel=3,
     )

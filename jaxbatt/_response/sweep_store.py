@@ -78,7 +78,7 @@ class DiskStore(_Store):
             done, failed = int(record["done"]), [int(row) for row in record["failed"]]
         except (OSError, ValueError, KeyError, TypeError):
             raise FileExistsError(
-                f"{self._path} exists, but {self._record.name} beside it, which says how far its sweep got, is "
+                f"{self._path} exists, but {self._record.name} beside it, the record of its sweep, is "
                 "missing or damaged. Choose another file, or delete this one to start again."
             ) from None
         if not same:

@@ -135,7 +135,8 @@ import jax, numpy as np, jaxbatt as jb
 assert not jax.config.jax_enable_x64 and not {"matplotlib", "pandas", "pybamm"} & set(sys.modules)
 def spectra():
     cell = jb.cells.chen2020()
-    models = jb.SPMe(cell), jb.DFN(cell), jb.DFN(cell, jb.Mesh(100, 20, 100, 100, False)), jb.HalfCell(jb.cells.mele2024())
+    models = jb.SPMe(cell), jb.DFN(cell), jb.DFN(cell, jb.Mesh(100, 20, 100, 100, False))
+    models += (jb.HalfCell(jb.cells.mele2024()),)
     return np.array([jb.impedance(m, frequency, np.linspace(0, 1, 11)) for m in models])
 frequency, dfn = np.geomspace(1e-6, 1e6, 60), lambda: jb.DFN(jb.cells.chen2020())
 single = spectra()

@@ -98,7 +98,8 @@ from jaxbatt._response.sweep_store import DiskStore
 append = DiskStore.append
 DiskStore.append = lambda *arguments: (append(*arguments), time.sleep(0.3))
 radii = np.linspace(2e-6, 8e-6, 20000)
-jb.sweep(jb.SPM(jb.cells.chen2020()), {"cell.positive.radius": radii}, [0.1, 10.0], 0.5, out=sys.argv[1], chunk_size=4)
+model = jb.SPM(jb.cells.chen2020())
+jb.sweep(model, {"cell.positive.radius": radii}, [0.1, 10.0], 0.5, out=sys.argv[1], chunk_size=4)
 """
 
 
