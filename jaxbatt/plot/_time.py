@@ -74,9 +74,7 @@ def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = No
         for index, (time, miss) in errors.items():
             axes[1].plot(time / second, miss / volt, **key.line(index) | {"linewidth": 0.7})
         axes[1].axhline(0, color="0.35", linewidth=0.6)
-        summary = (
-            f"{1e3 * np.sqrt(np.mean(misses**2)):.3g} mV RMS, {1e3 * np.abs(misses).max():.3g} mV at most"
-        )
+        summary = f"{_volts(np.sqrt(np.mean(misses**2)))} RMS, {_volts(np.abs(misses).max())} at most"
         if len(misses) < (samples := sum(len(runs[index].record) for index in errors)):
             summary += f", over {len(misses)} of {samples} samples"
         axes[1].set_title(f"measured − model: {summary}", loc="right", fontsize="small")
@@ -91,6 +89,10 @@ def _covering(time: np.ndarray, first: float, last: float) -> slice:
     """The samples from `first` to `last`, and one more at an end that falls between two."""
     start, stop = np.searchsorted(time, first), np.searchsorted(time, last, "right")
     return slice(max(start - (first not in time), 0), stop + (last not in time))
+
+
+def _volts(value: float) -> str:
+    return f"{1e3 * value:.3g} mV" if value < 0.999 else f"{value:.3g} V"
 
 
 def _name(name: str, index: int, errors: dict[int, Any]) -> str | None:
