@@ -12,6 +12,7 @@ import optax
 import jaxbatt as jb
 
 FREQUENCY, SOC = np.geomspace(1e-3, 1e3, 16), np.array([0.2, 0.8])
+NOISE = 1e-3
 BOUNDS = {
     "positive.diffusion_time": (2e3, 2e4),
     "positive.charge_transfer_time": (2e3, 8e3),
@@ -33,18 +34,28 @@ def train(steps):
     def spectra(unit):
         return jb.impedance(jb.replace(model, decode(unit)), FREQUENCY, SOC)
 
-    centre = spectra(jnp.full(len(BOUNDS), 0.5))
+    def features(z):
+        return jnp.concatenate([jnp.log(jnp.abs(z)), jnp.angle(z)]).ravel()
+
+    def measure(key, count):
+        cells, noise = jax.random.split(key)
+        z = jax.vmap(spectra)(jax.random.uniform(cells, (count, len(BOUNDS))))
+        return z * (1 + 2**0.5 * NOISE * jax.random.normal(noise, z.shape, z.dtype))
+
+    # Whitening lets the network see a parameter with a small effect as well as one with a large effect.
+    sample = np.asarray(jax.vmap(features)(measure(jax.random.key(2), 1000)))
+    _, sizes, directions = np.linalg.svd(sample - sample.mean(0), full_matrices=False)
+    whiten = directions[:10] * len(sample) ** 0.5 / sizes[:10, None]
 
     def encode(network, z):
-        features = 3 * jnp.log(z / centre).ravel()
-        return jax.nn.sigmoid(network(jnp.concatenate([features.real, features.imag])))
+        return jax.nn.sigmoid(network(whiten @ (features(z) - sample.mean(0))))
 
     def loss(network, key):
-        z = jax.vmap(spectra)(jax.random.uniform(key, (32, len(BOUNDS))))
+        z = measure(key, 32)
         rebuilt = jax.vmap(lambda z: spectra(encode(network, z)))(z)
-        return jnp.mean(jnp.sqrt(jnp.abs(rebuilt / z - 1) ** 2 + 1e-8))  # Small misses keep counting.
+        return jnp.mean(jnp.abs(rebuilt / z - 1))
 
-    network = eqx.nn.MLP(2 * centre.size, len(BOUNDS), 64, 2, jax.nn.gelu, key=jax.random.key(0))
+    network = eqx.nn.MLP(len(whiten), len(BOUNDS), 64, 2, jax.nn.gelu, key=jax.random.key(0))
     optimiser = optax.adam(optax.cosine_decay_schedule(3e-3, steps))
     state = optimiser.init(eqx.filter(network, eqx.is_array))
 
@@ -58,14 +69,14 @@ def train(steps):
     return lambda z: {path: float(value) for path, value in decode(encode(network, z)).items()}
 
 
-def main(steps=6000):
+def main(steps=3000):
     jax.config.update("jax_enable_x64", False)
     encoder = train(steps)
 
     jax.config.update("jax_enable_x64", True)  # `fit` needs float64, and a model built in it.
     model = jb.GroupedSPMe.from_cell(jb.cells.chen2020())
     truth = decode([0.3, 0.7, 0.2, 0.6])
-    spectra = jb.synthetic_spectra(jb.replace(model, truth), FREQUENCY, soc=SOC, noise=1e-3)
+    spectra = jb.synthetic_spectra(jb.replace(model, truth), FREQUENCY, soc=SOC, noise=NOISE)
     guess = encoder(np.array([spectrum.impedance for spectrum in spectra]))
     result = jb.fit(model, spectra, BOUNDS, starts=guess)
 
