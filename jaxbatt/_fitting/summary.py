@@ -155,8 +155,8 @@ def _cautions(result: "FitResult") -> Iterator[str]:
     yield from _noise_cautions(result)
     for path in _noisy_tables(result.model) if len(result.errors) else ():
         yield (
-            f"{path} is a noisy table, and the impedance depends on its slope, so the values and their errors "
-            "may be far off. Pass it through jaxbatt.smooth_ocp and fit again."
+            f"{path} is a noisy table, and the impedance depends on its slope, so the values and their "
+            "errors may be far off. Pass it through jaxbatt.smooth_ocp and fit again."
         )
     if result.mesh_error > COARSE_MESH:
         yield (

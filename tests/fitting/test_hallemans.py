@@ -74,6 +74,6 @@ def test_the_voltage_record_of_section_6_2(with_spectra):
         *(jb.synthetic_spectra(truth, FREQUENCY, SOC) if with_spectra else []),
     ]
     free = {path: pair for path, pair in BOUNDS.items() if with_spectra or "stoichiometry" not in path}
-    result = jb.fit(blind(truth, free), data, free, starts=None if with_spectra else 1)
+    result = jb.fit(blind(truth, free), data, free)
     assert result.voltage_errors[0] < 1e-6
     assert max(relative_errors(result, truth).values()) < 1e-3
