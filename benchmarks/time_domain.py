@@ -1,7 +1,8 @@
 """Time-domain simulation against PyBaMM: `python -m benchmarks.time_domain`.
 
 Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several settings that stays within
-0.5 mV RMS of its own converged solution, and jaxbatt keeps its defaults. Times are the best of a few calls.
+0.5 mV RMS of its own converged solution. jaxbatt runs with its defaults, and as coarsely as PyBaMM.
+Errors are RMS from converged PyBaMM, whose SPMe differs slightly in its equations.
 """
 
 import os
@@ -9,6 +10,7 @@ import shutil
 import time
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
@@ -17,6 +19,7 @@ import jax
 import numpy as np
 
 import jaxbatt as jb
+from jaxbatt._demo.hallemans import published_lg_m50lt
 
 ALLOWED = 5e-4  # V RMS
 
@@ -56,42 +59,11 @@ def load(case, folder):
 
 
 def lg_m50lt(folder):
-    """Table 5 of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b), its record and the voltage."""
-
-    def table(name):
-        return np.loadtxt(folder / "lg_m50lt" / f"{name}.csv", delimiter=",", skiprows=1).T
-
-    shared = {"electrolyte_time": 100.0, "relative_porosity": 1.7}
-    negative = jb.GroupedElectrode(
-        ocp=jb.Curve(*table("ocp_negative")),
-        diffusion_time=7974.2,
-        charge_transfer_time=1515.3,
-        capacitance=0.532,
-        relative_thickness=82.8 / 150.4,
-        stoichiometry_empty=0.0015,
-        stoichiometry_full=0.8864,
-        **shared,
-    )
-    positive = jb.GroupedElectrode(
-        ocp=jb.Curve(*table("ocp_positive")),
-        diffusion_time=8953.2,
-        charge_transfer_time=1086.7,
-        capacitance=2.0,
-        relative_thickness=55.6 / 150.4,
-        stoichiometry_empty=0.982937,
-        stoichiometry_full=0.1897,
-        **shared,
-    )
-    model = jb.GroupedSPMe(
-        negative,
-        positive,
-        capacity_ah=17586 / 3600,
-        electrolyte_capacity=2000.0,
-        separator_electrolyte_time=100.0,
-        transference_number=0.7,
-        series_resistance=0.0144971,
-    )
-    seconds, current, voltage = table("drive_cycle")
+    """The published fit of the LG M50LT, its drive cycle and the measured voltage."""
+    files = folder / "lg_m50lt"
+    curves = {name: jb.read_ocp(files / f"{name}.csv") for name in ("ocp_negative", "ocp_positive")}
+    model = published_lg_m50lt(SimpleNamespace(**curves, capacity_ah=17586 / 3600))
+    seconds, current, voltage = np.loadtxt(files / "drive_cycle.csv", delimiter=",", skiprows=1).T
     return model, Record(seconds, current, 0.8), voltage
 
 
@@ -149,15 +121,21 @@ def compare(kind, case, folder):
         if rms(voltage - reference) < ALLOWED:
             accurate.append((seconds, rms(voltage - reference), settings))
     theirs, error, settings = min(accurate)
-    if shutil.which("cc") and case == "US06":
-        _, seconds, _ = measure(pybamm_run(kind, record, settings, compile=True), 2)
-        theirs, settings = min((theirs, str(settings)), (seconds, f"{settings}, compiled to C"))
-    apart = rms(solution.voltage[: len(reference)] - reference)
-    print(
-        f"{kind} {case}: {theirs / ours:.1f} times as fast\n"
-        f"  jaxbatt {1e3 * ours:.1f} ms, {1e3 * apart:.2f} mV from PyBaMM, compiling {compiling:.1f} s\n"
-        f"  PyBaMM {1e3 * theirs:.0f} ms, {1e3 * error:.2f} mV from converged, {settings}"
-    )
+    print(f"{kind} {case}\n  PyBaMM {1e3 * theirs:.0f} ms, {1e3 * error:.2f} mV, {settings}")
+    runs = {"defaults": (solution, ours, compiling)}
+    if case == "US06":
+        if shutil.which("cc"):
+            _, seconds, compiling = measure(pybamm_run(kind, record, settings, compile=True), 2)
+            print(f"  PyBaMM compiled to C {1e3 * seconds:.0f} ms, compiling {compiling:.1f} s")
+            theirs = min(theirs, seconds)
+        coarse = getattr(jb, kind)(model.cell, jb.Mesh(8, 2, 8, 10))
+        runs["coarse"] = measure(lambda: jb.simulate(coarse, *record, tolerance=2e-3), 10)
+    for name, (solution, ours, compiling) in runs.items():
+        error = rms(solution.voltage[: len(reference)] - reference)
+        print(
+            f"  jaxbatt, {name}: {theirs / ours:.1f} times as fast as the best. "
+            f"{1e3 * ours:.1f} ms, {1e3 * error:.2f} mV, compiling {compiling:.1f} s"
+        )
     return theirs
 
 

@@ -207,7 +207,7 @@ class ElectrolyteEquations(AbstractEquations):
 
         loop = jax.vmap(averaged, 1, 1)(by_weight)
         gain = jax.scipy.linalg.block_diag(*(electrode.gain for electrode in electrodes))
-        closure = small.inverse(np.eye(4) - small.product(gain, loop))
+        closure = small.inverse(jnp.eye(4) - small.product(gain, loop))
 
         def solve(b: CellState) -> CellState:
             assert b.electrolyte is not None

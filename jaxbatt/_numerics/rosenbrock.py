@@ -86,7 +86,7 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
             return (y, each(lambda c, k: kept * c + added * k, history, k), k), None
 
         zero = each(jnp.zeros_like, y0)
-        (y1, _, k4), _ = jax.lax.scan(stage, (y0, zero, zero), _STAGES)
+        (y1, _, k4), _ = jax.lax.scan(stage, (y0, zero, zero), jnp.asarray(_STAGES))
         return y1, k4, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 

@@ -1,6 +1,5 @@
 """The integrator's entry: the adaptive loop for values, and a replay of its steps for derivatives."""
 
-import math
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
@@ -122,7 +121,8 @@ def _interpolate(time: Array, values: Tree, known: Array) -> Tree:
     order = jnp.zeros_like(index).at[jnp.where(known, before - 1, len(time))].set(index, mode="drop")
     nodes = pick(order, jnp.clip(before[None] + np.arange(-3, 1, dtype=np.int32)[:, None], 0, len(time) - 1))
     gaps = jnp.where(known[None], np.arange(1.0, 5.0)[:, None], time[None] - pick(time, nodes))
-    weights = math.prod(other / (other - gaps) for other in (jnp.roll(gaps, k, axis=0) for k in (1, 2, 3)))
+    a, b, c = (other / (other - gaps) for other in (jnp.roll(gaps, k, axis=0) for k in (1, 2, 3)))
+    weights = a * b * c
 
     def fill(leaf: Array) -> Array:
         near = pick(leaf, nodes)

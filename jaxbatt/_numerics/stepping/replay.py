@@ -47,7 +47,7 @@ def replay(system: AbstractSystem, y: Tree, grid: Grid, found: Found) -> tuple[T
         move = grid.move(origin, plan.target[index], start, plan.fraction[index])
         # A member of a batch that has finished takes steps that go nowhere, and so stay finite.
         resting = move.control(move.stop)
-        move = select(used, move, Move(resting, resting, 0.0, 0.0, 1e-12))
+        move = select(used, move, Move(resting, resting, *jnp.array([0.0, 0.0, 1e-12])))
         probes = (row >= end.accepted) & (row < total)
         shapes = jax.tree.map(lambda leaf: leaf[0], blank_outputs(system, y, 1))
         return jax.lax.scan(_unless_idle(step, shapes), carry, (used, (move, probes, used & ~probes)))

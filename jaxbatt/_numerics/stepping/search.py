@@ -52,7 +52,7 @@ class Bracket(NamedTuple):
 class History(NamedTuple):
     """The last three samples that were landed on, oldest first, since the control last bent."""
 
-    count: Array
+    known: Array
     times: tuple[Array, ...]
     signals: tuple[Array, ...]
     reach: Array
@@ -260,12 +260,12 @@ def _interpolation_error(history: History, time: Scalar, signal: Scalar) -> Scal
         )
     half = (time - times[2]) / 2
     return jnp.where(
-        history.count >= 3, jnp.abs(differences[0]) * half**2 * (time - half - times[1]), jnp.inf
+        history.known >= 3, jnp.abs(differences[0]) * half**2 * (time - half - times[1]), jnp.inf
     )
 
 
 def _remember(history: History, time: Scalar, signal: Scalar, roughness: Scalar, bends: Array) -> History:
-    count = jnp.where(bends, 1, history.count + 1)
+    count = jnp.where(bends, 1, history.known + 1)
     growth = jnp.clip(jnp.round(-0.8 - jnp.log2(roughness) * (2 / 3)) / 2, -2, 1.5)
     reach = jnp.where(count > 3, (time - history.times[2]) * jnp.exp2(growth), 0.0)
     return History(count, (*history.times[1:], time), (*history.signals[1:], signal), reach)

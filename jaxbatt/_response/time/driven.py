@@ -106,7 +106,7 @@ def failure_code(reason: str) -> int:
 
 def status_code(run: Run, margins: Array) -> Array:
     """The code of a status, for a run that ended with these margins of a `Driven`."""
-    outcomes = {
+    outcomes: dict[int, Any] = {
         system.STOPPED: 1 + len(FAILURES) + jnp.argmin(margins),
         system.STALLED: failure_code("solver stalled"),
         system.EXHAUSTED: failure_code("too many steps"),

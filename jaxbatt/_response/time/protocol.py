@@ -119,7 +119,7 @@ class _Position(NamedTuple):
 def _run(
     model: AbstractStateModel,
     settings: Setting,
-    used: Array,
+    used: Any,
     soc: Scalar | None,
     temperature: Scalar,
     state: State | None,

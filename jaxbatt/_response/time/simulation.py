@@ -100,14 +100,14 @@ def follow(
 @jit
 def _simulate(
     model: AbstractStateModel,
-    time: Array,
-    current: Array,
+    time: Any,
+    current: Any,
     soc: Scalar | None,
     temperature: Scalar,
     state: State | None,
     limits: Limits,
     recording: Recording,
-    tolerance: Scalar,
+    tolerance: Any,
     max_steps: int,
 ) -> Solution:
     # Not a difference: fused with a product that made the times, that of two equal ones need not be zero.

@@ -150,7 +150,7 @@ def _analyser(harmonics: int, settling_periods: int) -> tuple[np.ndarray, np.nda
 @jit
 def _measure(
     model: AbstractStateModel,
-    frequency: Array,
+    frequency: Any,
     soc: Array | None,
     temperature: Array,
     amplitude: Array,
