@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -149,9 +150,7 @@ def _evaluate(node: ast.expr, x: Array, numbers: Sequence[Array]) -> Any:
         case ast.Name(id=name):
             return x if name == "x" else numbers[int(name[1:])]
         case ast.BinOp(left, ast.Pow(), right) if (power := _literal(right)) is not None:
-            return _evaluate(left, x, numbers) ** (
-                int(power) if power.is_integer() and abs(power) < 64 else power
-            )
+            return _power(_evaluate(left, x, numbers), power)
         case ast.BinOp(left, op, right):
             return _OPERATORS[type(op)](_evaluate(left, x, numbers), _evaluate(right, x, numbers))
         case ast.UnaryOp(sign, operand):
@@ -159,3 +158,21 @@ def _evaluate(node: ast.expr, x: Array, numbers: Sequence[Array]) -> Any:
         case ast.Call(ast.Name(id=name), [argument]):
             return _FUNCTIONS[name](_evaluate(argument, x, numbers))
     return jnp.asarray(_literal(node), dtype=float)
+
+
+def _power(base: Array, power: float) -> Array:
+    """Whole and half powers avoid the general routine, which takes a tenth of a time step."""
+    if abs(power) >= 64 or not (2 * power).is_integer():
+        return base**power
+    return base ** int(power) if power.is_integer() else _half_power(base, power)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _half_power(base: Array, power: float) -> Array:
+    return jnp.sqrt(base) ** int(2 * power)
+
+
+@_half_power.defjvp
+def _half_power_jvp(power: float, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # The chain rule through the root would give 0 × ∞ at zero.
+    return _half_power(primals[0], power), power * _half_power(primals[0], power - 1) * tangents[0]

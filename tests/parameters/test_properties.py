@@ -76,3 +76,10 @@ def test_sizes_have_the_moments_that_they_claim():
     radii, volumes = map(np.asarray, jb.NormalSizes(0.2).bins())
     assert np.average(radii, weights=volumes / radii**3) == pytest.approx(1)
     assert np.cov(radii, aweights=volumes / radii**3, ddof=0) ** 0.5 == pytest.approx(0.2, rel=0.02)
+
+
+@pytest.mark.parametrize("power", [1.5, 2.5, -0.5, 3, 0.3])
+def test_powers_and_their_slopes(power):
+    formula = jb.Formula(f"x**{power}")
+    assert jax.value_and_grad(formula)(2.0) == pytest.approx((2**power, power * 2 ** (power - 1)))
+    assert power < 1 or jax.grad(formula)(0.0) == 0
