@@ -14,40 +14,35 @@ import jax
 import numpy as np
 
 import jaxbatt as jb
+from jaxbatt._demo.hallemans import FREQUENCY, PAPER_MESH, SOC, TABLE_3_BOUNDS, published_lg_m50lt, table_3
 
 jax.config.update("jax_enable_x64", True)
 
-FREQUENCY, SOC = np.geomspace(2e-4, 1e3, 60), np.linspace(0.1, 0.9, 9)
-# Path: the bounds for simulated data (table 3), and those that the authors used for the measured cell.
-_BOTH = {
-    "positive.diffusion_time": ((5e2, 1e4), (5e2, 1e4)),
-    "negative.diffusion_time": ((5e2, 1e4), (5e2, 1e4)),
-    "positive.electrolyte_time": ((2e2, 1e3), (1e2, 1e3)),
-    "negative.electrolyte_time": ((2e2, 1e3), (1e2, 1e3)),
-    "separator_electrolyte_time": ((2e2, 1e3), (1e2, 1e3)),
-    "positive.relative_porosity": ((0.5, 1.5), (0.5, 1.7)),
-    "negative.relative_porosity": ((0.5, 1.5), (0.5, 1.7)),
-    "electrolyte_capacity": ((5e2, 1e3), (5e2, 2e3)),
-    "transference_number": ((0.2, 0.5), (0.2, 0.7)),
-    "positive.charge_transfer_time": ((1e3, 5e4), (10, 5e3)),
-    "negative.charge_transfer_time": ((1e3, 5e4), (10, 5e3)),
-    "positive.capacitance": ((0, 1), (0, 2)),
-    "negative.capacitance": ((0, 1), (0, 2)),
-    "positive.stoichiometry_empty": ((0.8, 0.9), (0.982, 0.984)),
-    "negative.stoichiometry_empty": ((0, 0.1), (0.0014, 0.0015)),
-    "positive.stoichiometry_full": ((0.2, 0.3), (0.1897, 0.1899)),
-    "negative.stoichiometry_full": ((0.85, 0.95), (0.8862, 0.8864)),
-    "series_resistance": ((0, 0.05), (0.0125, 0.016)),
+# The bounds that the authors used for the measured cell.
+MEASURED_BOUNDS = {
+    "positive.diffusion_time": (5e2, 1e4),
+    "negative.diffusion_time": (5e2, 1e4),
+    "positive.electrolyte_time": (1e2, 1e3),
+    "negative.electrolyte_time": (1e2, 1e3),
+    "separator_electrolyte_time": (1e2, 1e3),
+    "positive.relative_porosity": (0.5, 1.7),
+    "negative.relative_porosity": (0.5, 1.7),
+    "electrolyte_capacity": (5e2, 2e3),
+    "transference_number": (0.2, 0.7),
+    "positive.charge_transfer_time": (10, 5e3),
+    "negative.charge_transfer_time": (10, 5e3),
+    "positive.capacitance": (0, 2),
+    "negative.capacitance": (0, 2),
+    "positive.stoichiometry_empty": (0.982, 0.984),
+    "negative.stoichiometry_empty": (0.0014, 0.0015),
+    "positive.stoichiometry_full": (0.1897, 0.1899),
+    "negative.stoichiometry_full": (0.8862, 0.8864),
+    "series_resistance": (0.0125, 0.016),
 }
-BOUNDS = {path: both[0] for path, both in _BOTH.items()}
-MEASURED_BOUNDS = {path: both[1] for path, both in _BOTH.items()}
+BOUNDS = {path: TABLE_3_BOUNDS[path] for path in MEASURED_BOUNDS}
 ELECTROLYTE = {
     path for path in BOUNDS if any(word in path for word in ("electrolyte", "porosity", "transfere"))
 }
-
-
-def true_model():
-    return jb.replace(jb.GroupedSPMe.from_cell(jb.cells.chen2020()), {"series_resistance": 0.01})
 
 
 def blind(model, bounds=BOUNDS):
@@ -62,7 +57,7 @@ def other_truth(seed):
         path: np.exp(random.uniform(*np.log(pair))) if seed % 2 and pair[0] else random.uniform(*pair)
         for path, pair in BOUNDS.items()
     }
-    return jb.replace(true_model(), values)
+    return jb.replace(table_3(), values)
 
 
 def relative_errors(result, truth):
@@ -73,17 +68,8 @@ def relative_errors(result, truth):
 def fit_measured():
     """The paper's fit: its bounds and mesh, SOC 0.2 to 0.8 and unit weights."""
     cell = jb.datasets.lg_m50lt()
-    known = {
-        "negative.ocp": cell.ocp_negative,
-        "positive.ocp": cell.ocp_positive,
-        "capacity_ah": cell.capacity_ah,
-        "positive.relative_thickness": 55.6 / 150.4,
-        "negative.relative_thickness": 82.8 / 150.4,
-    }
-    model = jb.GroupedSPMe.from_cell(jb.cells.chen2020(), jb.Mesh(100, 20, 100, 100, graded=False))
-    return jb.fit(
-        blind(jb.replace(model, known), MEASURED_BOUNDS), cell.spectra[1:8], MEASURED_BOUNDS, "unit"
-    )
+    model = blind(published_lg_m50lt(cell, PAPER_MESH), MEASURED_BOUNDS)
+    return jb.fit(model, cell.spectra[1:8], MEASURED_BOUNDS, "unit")
 
 
 def voltage_record(model):
@@ -96,7 +82,7 @@ def voltage_record(model):
 
 def noisy_repeats(repeats, starts=None):
     """For 0.1 % noise: how often each 95 % interval holds the truth, and how often each is undetermined."""
-    truth = true_model()
+    truth = table_3()
     true = jb.parameters(truth)
     held, flagged = dict.fromkeys(BOUNDS, 0), dict.fromkeys(BOUNDS, 0)
     for seed in range(repeats):
@@ -119,7 +105,7 @@ def report(title, result, truth):
 
 
 def check_first(_):
-    truth = true_model()
+    truth = table_3()
     spectra = jb.synthetic_spectra(truth, FREQUENCY, SOC)
     report("First fit, with compilation", jb.fit(blind(truth), spectra, BOUNDS), truth)
     report("Second fit", jb.fit(blind(truth), spectra, BOUNDS, seed=1), truth)
@@ -127,7 +113,7 @@ def check_first(_):
 
 def check_many(repeats):
     jax.clear_caches()  # So that the single fit compiles, whatever ran before.
-    truth = true_model()
+    truth = table_3()
     cells = [
         jb.synthetic_spectra(truth, FREQUENCY, SOC, noise=1e-3, seed=seed) for seed in range(repeats // 2)
     ]
@@ -174,7 +160,7 @@ def check_coverage(repeats):
 
 
 def check_time(_):
-    truth = true_model()
+    truth = table_3()
     record = voltage_record(truth)
     free = {path: pair for path, pair in BOUNDS.items() if "stoichiometry" not in path}
     result = jb.fit(blind(truth, free), [record], free)
@@ -186,7 +172,7 @@ def check_time(_):
 def check_methods(_):
     import optax
 
-    truth = true_model()
+    truth = table_3()
     spectra = jb.synthetic_spectra(truth, FREQUENCY, SOC, noise=1e-3)
     adam = jb.Optax(optax.adam(optax.cosine_decay_schedule(0.03, 3000)))
     for method in (jb.LevenbergMarquardt(), jb.DifferentialEvolution(), jb.LBFGSB(), adam):

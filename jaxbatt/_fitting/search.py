@@ -65,6 +65,9 @@ class Search:
             yield from self._scout()
         else:
             yield from self._everywhere(self.study.problem)
+        if (stage := self.found()) is not None:
+            # A lane that left the race for having joined another may still lie lowest, by rounding.
+            yield from stage.run(stage.ranked(most=1))
         return (yield from self.result())
 
     def found(self) -> Descents | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
+from jaxbatt._fitting.descents import Descents
 from jaxbatt._numerics import devices
 from tests.fitting.circuits import (
     ARC_BOUNDS,
@@ -213,3 +214,10 @@ def test_each_measurement_has_its_own_noise():
     assert result.parameters["offset"] == pytest.approx(3.1)
     assert result.standard_errors["offset"] == pytest.approx(1e-3 / np.sqrt(1.25))
     assert "times the stated sigma" in result.summary()
+
+
+def test_a_winner_that_left_the_race_early_is_still_run_to_its_end(monkeypatch):
+    monkeypatch.setattr(Descents, "race", lambda self, jobs, finalists: self.run(jobs, 1))
+    result = jb.fit(WRONG, arc_spectra(), ARC_BOUNDS)
+    assert result.converged
+    assert result.parameters["capacitance"] == pytest.approx(1.5)

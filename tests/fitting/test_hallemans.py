@@ -6,7 +6,7 @@ import pytest
 
 import jaxbatt as jb
 from benchmarks import fitting_checks as checks
-from benchmarks.fitting_checks import BOUNDS, ELECTROLYTE, FREQUENCY, SOC, blind, relative_errors, true_model
+from benchmarks.fitting_checks import BOUNDS, ELECTROLYTE, FREQUENCY, SOC, blind, relative_errors, table_3
 
 
 def fit_spectra(truth, seed=0, noise=0.0):
@@ -15,7 +15,7 @@ def fit_spectra(truth, seed=0, noise=0.0):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_all_parameters_are_recovered_without_noise(seed):
-    truth = checks.other_truth(seed) if seed else true_model()
+    truth = checks.other_truth(seed) if seed else table_3()
     result = fit_spectra(truth, seed)
     assert max(relative_errors(result, truth).values()) < 1e-6
     assert result.converged
@@ -23,7 +23,7 @@ def test_all_parameters_are_recovered_without_noise(seed):
 
 
 def test_with_noise_exactly_the_electrolyte_is_undetermined():
-    result = fit_spectra(true_model(), noise=1e-3)
+    result = fit_spectra(table_3(), noise=1e-3)
     assert set(result.undetermined) == ELECTROLYTE
     assert len(ELECTROLYTE) == 7
     assert result.noise["spectra"] == pytest.approx(1e-3, rel=0.1)
@@ -38,7 +38,7 @@ def test_with_noise_exactly_the_electrolyte_is_undetermined():
 @pytest.mark.slow
 def test_a_plan_foresees_the_errors():
     report = jb.identifiability(
-        true_model(), jb.synthetic_spectra(true_model(), FREQUENCY, SOC), BOUNDS, noise=1e-3
+        table_3(), jb.synthetic_spectra(table_3(), FREQUENCY, SOC), BOUNDS, noise=1e-3
     )
     assert report.rank == 18
     assert set(report.undetermined) == ELECTROLYTE
@@ -68,7 +68,7 @@ def test_the_measured_spectra_fit_at_least_as_well_as_in_the_paper(data_dir, mon
 @pytest.mark.slow
 @pytest.mark.parametrize("with_spectra", [False, True])
 def test_the_voltage_record_of_section_6_2(with_spectra):
-    truth = true_model()
+    truth = table_3()
     data = [
         checks.voltage_record(truth),
         *(jb.synthetic_spectra(truth, FREQUENCY, SOC) if with_spectra else []),
