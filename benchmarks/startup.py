@@ -1,5 +1,6 @@
 """The first spectrum and the first fit in a new process, against PyBaMM and PyBOP."""
 
+import compileall
 import tempfile
 
 import numpy as np
@@ -13,12 +14,10 @@ from .timing import duration, first_and_warm, table
 
 
 def first_spectrum(cache):
-    def median(*case):
-        return np.median([fresh.run(*case)[0] for _ in range(3)])
-
-    theirs = median("first_pybamm_spectrum")
     fresh.run("first_spectrum", cache)
-    for label, ours in (("none", median("first_spectrum")), ("warm", median("first_spectrum", cache))):
+    cases = ["first_pybamm_spectrum"], ["first_spectrum"], ["first_spectrum", cache]
+    theirs, cold, warm = np.median([[fresh.run(*case)[0] for case in cases] for _ in range(5)], axis=0)
+    for label, ours in (("none", cold), ("warm", warm)):
         yield label, duration(ours), duration(theirs), f"{ours / theirs:.2f}"
 
 
@@ -44,6 +43,7 @@ def first_fit(cache):
 
 
 def main():
+    compileall.compile_dir(jb.__path__[0], quiet=1)  # As pip does when it installs, and did for PyBaMM.
     with tempfile.TemporaryDirectory() as cache:
         header = "Compilation cache", "jaxbatt", "PyBaMM", "Ours over theirs"
         table("A first DFN spectrum, from the start of Python", header, first_spectrum(cache))

@@ -40,7 +40,7 @@ from ._models.dfn import DFN
 from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
 from ._models.half_cell import HalfCell
 from ._models.mesh import Mesh
-from ._models.reduced import ElectrolyteModel, FractionalECM, LumpedECM, SEIModel
+from ._models.reduced import DiscreteCircuit, ElectrolyteModel, FractionalECM, LumpedECM, SEIModel
 from ._models.spm import SPM
 from ._models.spme import SPMe
 from ._numerics.compile import use_compilation_cache
@@ -57,7 +57,7 @@ from ._parameters.cell import (
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
 from ._parameters.ocp import CorrectedOCP, smooth_ocp
-from ._parameters.paths import parameters, replace
+from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
 from ._response.mesh_error import mesh_error
@@ -90,6 +90,7 @@ __all__ = [
     "CostSurface",
     "Curve",
     "DifferentialEvolution",
+    "DiscreteCircuit",
     "DiscreteSizes",
     "Electrode",
     "Electrolyte",
@@ -114,6 +115,7 @@ __all__ = [
     "Mesh",
     "NormalSizes",
     "Optax",
+    "Parameters",
     "PorousSEI",
     "Profiles",
     "Rest",

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 ROOM_TEMPERATURE = 298.15  # K
-_COLDEST, _HOTTEST = 150.0, 1000.0  # K; any cell temperature in °C or °F lies below this range
+COLDEST, HOTTEST = 150.0, 1000.0  # K; any cell temperature in °C or °F lies below this range
 
 
 def is_traced(value: Any) -> bool:
@@ -73,13 +73,11 @@ def check_soc(soc: Any) -> np.ndarray | Array:
 def check_temperature(temperature: Any, name: str = "temperature") -> np.ndarray | Array:
     """Temperatures in kelvin."""
     kelvin = real_array(name, temperature)
-    if isinstance(kelvin, np.ndarray) and (wrong := (kelvin < _COLDEST) | (kelvin > _HOTTEST)).any():
+    if isinstance(kelvin, np.ndarray) and (wrong := (kelvin < COLDEST) | (kelvin > HOTTEST)).any():
         value = kelvin[wrong].flat[0]
-        remedy = (
-            f" For {value:g} °C, pass {value + 273.15:g}." if _COLDEST - 273.15 < value < _COLDEST else ""
-        )
+        remedy = f" For {value:g} °C, pass {value + 273.15:g}." if COLDEST - 273.15 < value < COLDEST else ""
         raise ValueError(
-            f"{name} is in kelvin and must lie between {_COLDEST:g} and {_HOTTEST:g}, "
+            f"{name} is in kelvin and must lie between {COLDEST:g} and {HOTTEST:g}, "
             f"got {first(kelvin, wrong)}.{remedy}"
         )
     return kelvin
@@ -94,3 +92,21 @@ def check_frequency(frequency: Any) -> np.ndarray | Array:
             "impedance at 0 Hz: drop the point, or pass a small frequency such as 1e-6."
         )
     return frequency
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """A whole number of at least `least`. It fixes a size, so it cannot be traced."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise CountError(f"{name} must be a whole number of at least {least}, got {value!r:.80}.")
+    if value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value}.")
+    return int(value)
+
+
+class CountError(TypeError, ValueError):
+    """A count that is not a whole number."""
+
+
+def all_finite(tree: Any) -> Array:
+    """Whether every number in `tree` is finite."""
+    return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()

@@ -17,7 +17,7 @@ TOPICS = {
     "_numerics": "Compilation",
 }
 CONTRACT = jb.AbstractClosedFormModel, jb.AbstractStateModel
-HOOKS = {*dir(jb.AbstractStateModel), "equations", "prepared"}
+HOOKS = {*dir(jb.AbstractStateModel), "equations", "prepared", "emphasis", "sigmas", "along"}
 
 
 def syntax(thing) -> ast.stmt:
@@ -88,7 +88,7 @@ def members(kind: type) -> list[str]:
     for ancestor in reversed([a for a in kind.__mro__ if a.__module__.startswith("jaxbatt")]):
         for node in syntax(ancestor).body:
             if isinstance(node, ast.FunctionDef) and (docstring := ast.get_docstring(node)):
-                hidden = node.name in HOOKS and kind not in CONTRACT
+                hidden = node.name == "requirements" or (node.name in HOOKS and kind not in CONTRACT)
                 if not (
                     node.name.startswith("_")
                     or hidden

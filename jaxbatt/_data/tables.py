@@ -4,7 +4,6 @@ import csv
 import math
 import os
 import re
-import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._parameters.curve import Curve
+from .atomic import draft_of
 from .measurements import RestVoltage, Spectrum, TimeSeries
 from .reading.arrays import SPECTRUM_INDEX
 from .reading.cells import needs_apostrophe, protect
@@ -59,7 +59,7 @@ def to_table(obj: Any) -> "pd.DataFrame":
 
 
 def write_table(obj: Any, path: str | os.PathLike) -> None:
-    """Write `to_table(obj)` to a .csv, .tsv or .xlsx file, which the readers turn back into the same numbers.
+    """Write `to_table(obj)` to a .csv, .tsv or .xlsx file, with every digit.
 
     Text that a spreadsheet would run as a formula stays text; in a CSV file an apostrophe precedes it.
     An existing file is replaced only once the new one is complete.
@@ -82,8 +82,7 @@ def write_table(obj: Any, path: str | os.PathLike) -> None:
         raise ValueError(
             f"A sheet holds {_MAX_SHEET_ROWS:,} rows, but there are {len(table):,}. Write a .csv file."
         )
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".jaxbatt-") as folder:
-        draft = Path(folder, path.name)
+    with draft_of(path) as draft:
         if suffix == ".xlsx":
             _write_workbook(table, draft)
         else:
@@ -92,7 +91,6 @@ def write_table(obj: Any, path: str | os.PathLike) -> None:
                 writer.writerows(
                     [protect(v) if isinstance(v, str) else v for v in row] for row in _rows(table)
                 )
-        draft.replace(path)
 
 
 def _columns(obj: Any) -> dict[str, Any]:

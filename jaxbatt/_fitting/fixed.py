@@ -73,9 +73,9 @@ def ordered_ties(model: Any, tied: Mapping[str, Any]) -> Ties:
             raise ValueError(f"{path} has shape {shape}, so it cannot be tied to {source} of shape {other}.")
     waiting, ordered = dict(tied), []
     while waiting:
-        ready = next(
-            (path for path, source in waiting.items() if callable(source) or source not in waiting), None
-        )
+        # A function may read any value, so copies go first. Functions then run in the order given.
+        copies = [path for path, source in waiting.items() if not callable(source) and source not in waiting]
+        ready = next(iter(copies + [path for path, source in waiting.items() if callable(source)]), None)
         if ready is None:
             raise ValueError(f"The ties of {list(waiting)} form a circle. Make one of them free.")
         ordered.append((ready, waiting.pop(ready)))

@@ -1,13 +1,12 @@
 """Where each free number of a fit sits in one flat vector."""
 
 import dataclasses
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._parameters.paths import Parameters, lookup
+from .._parameters.paths import ELEMENT, Parameters, lookup
 from .coordinates import Coordinates, make_coordinates
 from .free import Free, as_free, checked_bounds
 from .groups import Key, Measurement, describe, group, lines
@@ -24,7 +23,7 @@ class Entry(NamedTuple):
     keys: tuple[Key, ...]
     """The groups. A shared parameter has one, which is empty."""
     members: np.ndarray
-    """The group of each measurement, or -1 if it keeps the model's value."""
+    """The group of each measurement, or -1 if it has none and takes the first group's value."""
     indices: np.ndarray
     """Positions in the flat vector, of shape (groups, *present.shape)."""
 
@@ -120,7 +119,7 @@ def check_apart(model: Any, paths: Sequence[str]) -> None:
     """Refuse two paths that name the same number."""
     seen: dict[str, dict[int | None, str]] = {}
     for path in paths:
-        element = re.fullmatch(r"(.+)\[(-?\d+)\]", path)
+        element = ELEMENT.fullmatch(path)
         array = element[1] if element else path
         index = int(element[2]) % len(lookup(model, array)[0]) if element else None
         others = seen.setdefault(array, {})

@@ -38,8 +38,8 @@ def fit_many(
     all the results.
 
     A data set that cannot be fitted spoils no other. It gets a warning, and a result whose `converged` is
-    False, whose values are NaN, and whose `search["outcome"]` gives the cause. After Ctrl-C the unfinished
-    fits are marked in the same way.
+    False, whose values are NaN, whose `model` is None, and whose `search["outcome"]` gives the cause.
+    After Ctrl-C the unfinished fits are marked in the same way.
 
     Args:
         model: as in `fit`.
@@ -89,12 +89,12 @@ def fit_many(
             stacklevel=2,
         )
     return [
-        results.get(position) or _unfitted(results[min(results)], model, data, errors.get(position))
+        results.get(position) or _unfitted(results[min(results)], data, errors.get(position))
         for position, data in enumerate(datasets)
     ]
 
 
-def _unfitted(other: FitResult, model: Any, data: Any, error: Exception | None) -> FitResult:
+def _unfitted(other: FitResult, data: Any, error: Exception | None) -> FitResult:
     """A result with the names and shapes of another, so that it fits into the same table, but no values."""
 
     def blank(values: Parameters) -> Parameters:
@@ -104,7 +104,7 @@ def _unfitted(other: FitResult, model: Any, data: Any, error: Exception | None) 
     outcome = INTERRUPTED if error is None else f"failed: {str(error).rstrip('.')}"
     return dataclasses.replace(
         other,
-        model=model.model if isinstance(model, FitResult) else model,
+        model=None,
         data=kept,
         predictions=tuple(np.full(len(measurement), np.nan) for measurement in kept),
         parameters=blank(other.parameters),

@@ -49,8 +49,7 @@ class Problem(eqx.Module):
     shared: Any
     """The positions of the values that all measurements share."""
     own: Any
-    """For each measurement, the positions of its own values. Beyond the free ones they point into `spare`."""
-    spare: Any
+    """For each measurement, the positions of its own values."""
     fixed: dict[str, Any]
     """Values that are not free but differ between measurements, which are on the first axis."""
     shared_slots: Slots = eqx.field(static=True)
@@ -139,7 +138,7 @@ class Problem(eqx.Module):
     def _predict(self, values: Array, shift: Array) -> list[Array]:
         count = len(self.shared)
         model = replace(self.model, _by_path(self.shared_slots, values[self.shared] + shift[:count]))
-        own = jnp.append(values, self.spare)[self.own] + shift[None, count:] if self.own_slots else None
+        own = values[self.own] + shift[None, count:] if self.own_slots else None
         return [self._predict_block(block, model, own) for block in self.blocks]
 
     def _predict_block(self, block: AbstractBlock, model: Any, own: Array | None) -> Array:

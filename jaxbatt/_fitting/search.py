@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_count
 from .._data.measurements import Spectrum, TimeSeries
 from .descents import Descents
 from .methods.evolution import SMALLEST_POPULATION, DifferentialEvolution
-from .methods.lanes import BLOCKED, CONVERGED, FAILED, AbstractMethod, check_count
+from .methods.lanes import BLOCKED, CONVERGED, FAILED, AbstractMethod
 from .problem import Problem
 from .report import make_result
 from .result import FitResult

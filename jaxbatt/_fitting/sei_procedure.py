@@ -20,6 +20,7 @@ from .methods.levenberg_marquardt import LevenbergMarquardt
 from .report import make_result
 from .result import FitResult
 from .schedule import complete
+from .search import INTERRUPTED
 from .sei_guesses import default_bounds, guesses
 from .study import Study, make_study, measurements
 from .weights import Weights
@@ -112,7 +113,7 @@ def fit_sei(
 
         def run(start: SEIModel, positions: list[int], free: Mapping[str, Any]) -> FitResult:
             result = _fit(start, [data[position] for position in positions], free, weights, method, seed)
-            if result.search["outcome"] == "was interrupted":
+            if result.search["outcome"] == INTERRUPTED:
                 raise KeyboardInterrupt  # `fit` returns its best point, but the later stages have none.
             stages.append((positions, result))
             bar.set_postfix_str(f"{sum(len(done) for done, _ in stages)} of {len(data)} spectra")
@@ -144,7 +145,7 @@ def _fit(
     evolves = isinstance(method, DifferentialEvolution)
     near = guesses(model, spectra, free, 12 * len(free) if evolves else _STARTS, seed)
     result = fit(model, spectra, free, weights, method, [*near, len(near) // 4], seed, progress=False)
-    interrupted = result.search["outcome"] == "was interrupted"
+    interrupted = result.search["outcome"] == INTERRUPTED
     if interrupted or not evolves or method.polish is None or free.keys() <= set(_BY_SOC):
         return result
     # A population can settle on a wrong diffusion time, so its winner must also beat polished guesses.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_count
 from .._models.contract import AbstractModel
 from .layout import Layout
-from .methods.lanes import check_count
 from .result import FitResult
 from .study import Study
 

@@ -108,7 +108,7 @@ def make_study(
         make_penalties(model, layout),
         float(weights.threshold),
         np.array([index for entry in shared for index in entry.indices.flat], int),
-        *_own_positions(own, len(layout.names), len(data)),
+        _own_positions(own, len(data)),
         {path: values for path, (_, values) in known.items()},
         _slots(shared),
         _slots(own),
@@ -147,10 +147,6 @@ def _slots(entries: Sequence[Entry]) -> Slots:
     return tuple((entry.path, entry.present.shape) for entry in entries)
 
 
-def _own_positions(entries: Sequence[Entry], free: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    columns, spare = [np.empty((count, 0), int)], np.empty(0)
-    for entry in entries:
-        unfitted = free + len(spare) + np.arange(entry.present.size)
-        columns.append(np.vstack([entry.indices.reshape(len(entry.keys), -1), unfitted])[entry.members])
-        spare = np.append(spare, entry.present)
-    return np.hstack(columns), spare
+def _own_positions(entries: Sequence[Entry], count: int) -> np.ndarray:
+    rows = [entry.indices.reshape(len(entry.keys), -1)[np.maximum(entry.members, 0)] for entry in entries]
+    return np.hstack([np.empty((count, 0), int), *rows])

@@ -24,7 +24,7 @@ def summarise(result: "FitResult") -> str:
     """The text of `FitResult.summary`."""
     search, columns = result.search, result.to_columns()
     if np.isnan(result.cost):
-        return f"The fit of {type(result.model).__name__} has no values, as it {search['outcome']}."
+        return f"The fit has no values, as it {search['outcome']}."
     failed = f", of which {search['failed']} failed" if search["failed"] else ""
     head = (
         f"{type(result.model).__name__}: {count(len(result.names), 'free number')} fitted to "

@@ -43,6 +43,8 @@ def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSl
         return InterfaceSlopes(conductance, None, None, interface.capacitance, interface.film)
     ocp_slope = jax.jvp(interface.ocp, (stoichiometry,), (jnp.ones_like(stoichiometry),))[1]
     time = particles.radii**2 / particles.diffusion_rate(stoichiometry)
+    # A curve can overshoot below zero between or beyond its knots, which must not pass for physics.
+    time = jnp.where((time > 0) & (conductance > 0), time, jnp.nan)
     feedback = -conductance * ocp_slope * time / (particles.capacity * particles.radii)
     return InterfaceSlopes(
         conductance * particles.areas, feedback, time, interface.capacitance, interface.film

@@ -2,8 +2,7 @@
 
 import dataclasses
 
-import numpy as np
-
+from .._checks import check_count
 from .._numerics import grids
 
 _ELECTRODE_STRETCH = 2.4
@@ -35,10 +34,7 @@ class Mesh:
 
     def __post_init__(self) -> None:
         for name, least in (("negative", 1), ("separator", 1), ("positive", 1), ("particle", 2)):
-            count = getattr(self, name)
-            if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < least:
-                raise ValueError(f"Mesh.{name} must be a whole number of at least {least}, got {count!r}.")
-            object.__setattr__(self, name, int(count))
+            object.__setattr__(self, name, check_count(f"Mesh.{name}", getattr(self, name), least))
         if not isinstance(self.graded, bool):
             raise TypeError(f"Mesh.graded must be True or False, got {self.graded!r}.")
 

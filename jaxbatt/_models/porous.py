@@ -113,8 +113,12 @@ class PorousEquations(AbstractEquations):
 
     def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
         shares = self.electrolyte.shares()
-        overpotential = self._potential_rise(state, current, shares[-1] - shares[0])
-        return super().variables(state, current) | {"electrolyte_overpotential": overpotential}
+        weights, c = shares[-1] - shares[0], state.electrolyte
+        junctions = self.electrolyte.diffusion_potential(c[:-1], c[1:])
+        return super().variables(state, current) | {
+            "electrolyte_overpotential": jnp.sum(-np.cumsum(weights)[:-1] * junctions),
+            "electrolyte_voltage": self._potential_rise(state, current, weights),
+        }
 
     def factorise(self, state: CellState, current: Scalar, shift: Scalar) -> Callable[[CellState], CellState]:
         shares, drives, interfaces = self.shares(), self._drives(state), (self.negative, self.positive)

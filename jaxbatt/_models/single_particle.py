@@ -181,9 +181,12 @@ class ElectrolyteEquations(AbstractEquations):
     def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
         log, beta = jnp.log(state.electrolyte), self._diffusion_voltage()
         beside_separator = log[self.electrolyte.slices[0].stop - 1]
+        # From the electrode's mean to its face, an even reaction crosses a third of its electrolyte.
+        ohmic = current * self.electrolyte.layers[0].resistance(jnp.ones(())) / 3
+        rise = beta * (beside_separator - self._mean(log, 0)) + ohmic
         return super().variables(state, current) | {
             "electrolyte_overpotential": beta * (self._mean(log, 1) - self._mean(log, 0)),
-            "anode_potential": state.negative.potential[0] + beta * (self._mean(log, 0) - beside_separator),
+            "anode_potential": state.negative.potential[0] - rise,
         }
 
     def factorise(self, state: CellState, current: Scalar, shift: Scalar) -> Callable[[CellState], CellState]:

@@ -16,6 +16,9 @@ from jaxtyping import Array
 
 from .grids import Modes
 
+# A CPU works on many lanes at once only if the sum is short enough to unroll, so longer ones go in blocks.
+_MOST_MODES = 24
+
 
 def _reciprocal_parts(real: Array, imag: Array) -> tuple[Array, Array]:
     if real.dtype == jnp.float64:
@@ -42,16 +45,34 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
 def _moments(modes: Modes, coefficients: tuple[Array, ...], power: int, count: int) -> tuple[Array, ...]:
     """Σ weight rate^j / P(rate)^power for j below `count`, where P is monic with these lower coefficients."""
     coefficients = tuple(jnp.broadcast_arrays(*coefficients))
-    shape, dtype = coefficients[0].shape, coefficients[0].real.dtype
-    rates = modes.rates.astype(dtype).reshape(-1, *(1,) * len(shape))
-    real, imag = rates + coefficients[0].real[None], coefficients[0].imag[None]
-    for coefficient in coefficients[1:]:
-        real, imag = real * rates + coefficient.real[None], imag * rates + coefficient.imag[None]
-    real, imag = _reciprocal_parts(real, jnp.broadcast_to(imag, real.shape))
-    if power == 2:
-        real, imag = real * real - imag * imag, 2 * real * imag
-    weights = [(modes.weights * modes.rates**j).astype(dtype).reshape(rates.shape) for j in range(count)]
-    sums = _sum_together([weight * part for weight in weights for part in (real, imag)])
+    lanes, dtype = (1,) * coefficients[0].ndim, coefficients[0].real.dtype
+
+    def over(rates: Any, weights: Any) -> list[Array]:
+        rates = rates.reshape(-1, *lanes)
+        real, imag = rates + coefficients[0].real[None], coefficients[0].imag[None]
+        for coefficient in coefficients[1:]:
+            real, imag = real * rates + coefficient.real[None], imag * rates + coefficient.imag[None]
+        real, imag = _reciprocal_parts(real, jnp.broadcast_to(imag, real.shape))
+        if power == 2:
+            real, imag = real * real - imag * imag, 2 * real * imag
+        return _sum_together(
+            [weight.reshape(rates.shape) * part for weight in weights for part in (real, imag)]
+        )
+
+    table = np.stack([modes.rates, *(modes.weights * modes.rates**j for j in range(count))]).astype(dtype)
+    if len(modes.rates) <= _MOST_MODES or jax.default_backend() != "cpu":
+        sums = over(table[0], table[1:])
+    else:
+        size = 4 if count == 1 else 2
+        blocks = -(-len(modes.rates) // size)
+        table = np.pad(table, [(0, 0), (0, blocks * size - len(modes.rates))])
+        table[0, len(modes.rates) :] = 1  # The padding has no weight.
+
+        def add(sums: list[Array], block: Array) -> tuple[list[Array], None]:
+            return [a + b for a, b in zip(sums, over(block[0], block[1:]), strict=True)], None
+
+        zeros = [jnp.zeros(coefficients[0].shape, dtype)] * (2 * count)
+        sums, _ = jax.lax.scan(add, zeros, jnp.asarray(table.reshape(-1, blocks, size).swapaxes(0, 1)))
     return tuple(map(jax.lax.complex, sums[::2], sums[1::2]))
 
 

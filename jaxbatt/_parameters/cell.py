@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Scalar
 
-from .._checks import ROOM_TEMPERATURE
+from .._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE
 from .constants import FARADAY, SECONDS_PER_HOUR
 from .fields import (
     FRACTION,
@@ -25,7 +25,7 @@ from .fields import (
 from .properties import Number, Property
 from .sizes import AbstractSizes
 
-KELVIN = Range(150.0, 1000.0, (True, True), "in kelvin, between 150 and 1000")
+KELVIN = Range(COLDEST, HOTTEST, (True, True), f"in kelvin, between {COLDEST:g} and {HOTTEST:g}")
 TRANSFERENCE = Range(-1.0, 1.0, (True, True), "between -1 and 1")
 
 

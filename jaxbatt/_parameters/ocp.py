@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Array
 
-from .._checks import real_array
+from .._checks import check_count, real_array
 from .curve import Curve
 from .fields import material_property
 from .properties import AbstractProperty, Property, evaluate
@@ -45,8 +45,7 @@ class CorrectedOCP(AbstractProperty):
             raise ValueError(
                 f"low and high must be two different stoichiometries from 0 to 1, got {low} and {high}."
             )
-        if not isinstance(knots, int | np.integer) or knots < 2:
-            raise ValueError(f"knots must be a whole number of at least 2, got {knots!r}.")
+        check_count("knots", knots, 2)
         return cls(base, Curve(np.linspace(ends[0], ends[1], knots), np.zeros(knots)))
 
     def __call__(self, x: Any) -> Array:

@@ -16,7 +16,7 @@ from .._checks import is_traced
 from .fields import ANY, AbstractChecked, Spec, as_number, check, children
 
 T = TypeVar("T")
-_ELEMENT = re.compile(r"(.+)\[(-?\d+)\]")
+ELEMENT = re.compile(r"(.+)\[(-?\d+)\]")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -88,7 +88,7 @@ def parameters(model: Any) -> Parameters:
 def lookup(model: Any, path: str) -> tuple[Any, Spec]:
     """The part of `model` at `path`, which may end in an index as in `"ocp.y[3]"`, and its unit and range."""
     _check_path(path)
-    element = _ELEMENT.fullmatch(path)
+    element = ELEMENT.fullmatch(path)
     name = element[1] if element else path
     for candidate, value, spec in _walk(model):
         if candidate == name:
@@ -123,7 +123,7 @@ def _replace(node: Any, changes: dict[str, Any], prefix: str, root: Any) -> Any:
     elements = []
     for path, value in changes.items():
         head, dot, rest = path.partition(".")
-        element = None if dot else _ELEMENT.fullmatch(head)
+        element = None if dot else ELEMENT.fullmatch(head)
         name = element[1] if element else head
         if name not in parts:
             raise _unknown(root, prefix + path)

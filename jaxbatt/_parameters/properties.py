@@ -57,6 +57,8 @@ class ChemicalDiffusivity(AbstractProperty):
 
 def reciprocal(numerator: Scalar, denominator: Property) -> Property:
     """`numerator / denominator`, as a number or a function as the denominator is."""
+    if getattr(denominator, "tabulates_values", False) and denominator.log:  # Exact, and `y` can be fitted.
+        return eqx.tree_at(lambda curve: curve.y, denominator, numerator / denominator.y)
     return Reciprocal(numerator, denominator) if callable(denominator) else numerator / denominator
 
 

@@ -9,7 +9,15 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 from numpy.typing import ArrayLike
 
-from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temperature, is_traced, real_array
+from .._checks import (
+    ROOM_TEMPERATURE,
+    all_finite,
+    check_frequency,
+    check_soc,
+    check_temperature,
+    is_traced,
+    real_array,
+)
 from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc
 from .._numerics.batching import map_points
 from .._numerics.compile import jit
@@ -48,7 +56,8 @@ def impedance(
         soc: states of charge from 0 to 1, at which the cell is at rest. A model that does not depend on it
             needs none.
         temperature: in kelvin. It broadcasts with `soc`.
-        state: in place of `soc`, any state of a simulation, or several stacked on leading axes.
+        state: in place of `soc`, any state of a simulation, or several stacked on leading axes. It
+            remembers neither its temperature nor its current, so pass those too.
         current: the current in amperes that flows in that state, positive on charge. The default is 0.
 
     Returns:
@@ -148,13 +157,10 @@ def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
         bad = sum(int(jnp.sum(~jnp.isfinite(leaf))) for leaf in jax.tree.leaves(result))
         raise FloatingPointError(
             f"{type(model).__name__} gave {bad} values that are not finite. Check that its parameters and "
-            "its state are finite, and that its material properties are defined at these operating points."
+            "its state are finite, and that its material properties are defined and positive at "
+            "these operating points. A Curve with log=True stays positive."
         )
     return result
-
-
-def _finite(result: Any) -> Array:
-    return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(result)]).all()
 
 
 @jit
@@ -162,7 +168,7 @@ def _rest_voltages(model: AbstractModel, soc: Any, temperature: Any) -> tuple[Ar
     valid = is_valid(model)
     points = {"soc": (soc, 0), "temperature": (temperature, 0)}
     voltage = map_points(prepare(model).open_circuit_voltage, points, 1)
-    return voltage, valid & _finite(voltage)
+    return voltage, valid & all_finite(voltage)
 
 
 @jit
@@ -184,7 +190,7 @@ def checked_spectra(
         current = jnp.zeros(()) if current is None else current
         result = _in_state(prepare(model), _laplace(flat), soc, temperature, state, current, shares)
     result = jax.tree.map(lambda z: z.reshape(z.shape[:-1] + frequency.shape), result)
-    return result, valid & _finite(result)
+    return result, valid & all_finite(result)
 
 
 def _in_state(

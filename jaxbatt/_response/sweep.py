@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import (
     ROOM_TEMPERATURE,
+    check_count,
     check_frequency,
     check_soc,
     check_temperature,
@@ -78,9 +79,8 @@ def sweep(
     shape = _shape(*point)
     if chunk_size is None:
         chunk_size = max(preferred_lanes() // max(math.prod(shape), 1), 1)
-    elif not isinstance(chunk_size, int | np.integer) or chunk_size < 1:
-        raise ValueError(f"chunk_size must be a whole number of at least 1, got {chunk_size!r}.")
-    shared = model, point, int(chunk_size)
+    chunk_size = check_count("chunk_size", chunk_size)
+    shared = model, point, chunk_size
     if is_traced((shared, columns)):
         if out is not None:
             raise ValueError("A sweep under jit, vmap or grad cannot write to a file. Drop out=.")

@@ -156,3 +156,32 @@ def test_an_array_s_elements_in_order():
     model = Table(jb.Curve(x, np.ones(5), method="linear"))
     result = jb.fit(model, spectra, {"curve.y": jb.Free(0.1, 9, decreasing=True)}, "unit")
     np.testing.assert_allclose(result.parameters["curve.y"], [3, 2.2, 2.2, 1.8, 1], rtol=1e-5)
+
+
+class Three(jb.AbstractClosedFormModel):
+    a: float = 1.0
+    b: float = 1.0
+    c: float = 1.0
+
+    def impedance(self, s, soc, temperature):
+        return self.a + self.b + self.c
+
+    def open_circuit_voltage(self, soc, temperature):
+        return self.a + 0 * soc
+
+
+def test_a_tie_by_a_function_sees_the_copies_and_analyses_keep_ties():
+    data = jb.Spectrum([1.0, 2.0], [8.0, 8.0])
+    result = jb.fit(Three(), data, {"c": (0.1, 10)}, tied={"a": lambda model: 2 * model.b, "b": "c"})
+    assert (result.model.a, result.model.b) == pytest.approx((4, 2))
+    result = jb.fit(Three(), data, {"c": (0.1, 10)}, tied={"b": "c"})
+    errors = [
+        jb.identifiability(result, free=free, noise=0.01).standard_errors["c"] for free in (None, ["c"])
+    ]
+    assert errors[0] == pytest.approx(errors[1])
+
+
+def test_each_measurements_model_gives_its_prediction():
+    data = [jb.Spectrum([1.0, 2.0], [z, z], soc=soc) for soc, z in ((0.2, 5.0), (0.8, 6.0))]
+    result = jb.fit(Three(), [*data, jb.RestVoltage(0.5, 3.0)], {"a": jb.Free(0.1, 10, per="soc")})
+    assert result.models[2].a == pytest.approx(result.predictions[2]) == pytest.approx(3)

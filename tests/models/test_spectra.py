@@ -156,3 +156,20 @@ def test_the_mesh_error_is_the_distance_from_the_converged_spectrum():
     coarse = jb.SPM(CELL, jb.Mesh(particle=20, graded=False))
     true = np.abs(spectra(coarse) / spectra(jb.SPM(CELL)) - 1)
     assert jb.mesh_error(coarse, FREQUENCY, SOC).max() == pytest.approx(true.max(), rel=0.25)
+
+
+def test_a_curve_that_turns_negative_is_refused():
+    falling = jb.Curve([0.0, 0.4], [8e-15, 1e-15])
+    with pytest.raises(FloatingPointError, match="log=True"):
+        spectra(jb.SPM(jb.replace(CELL, {"positive.diffusivity": falling})))
+
+
+def test_the_anode_potential_of_the_spme_follows_the_dfn_on_charge():
+    def last(kind):
+        run = jb.simulate(kind(CELL), [0.0, 60.0], 5.0, soc=0.5, variables=True)
+        return np.array(
+            [run.variables[name][-1] for name in ("anode_potential", "electrolyte_overpotential")]
+        )
+
+    # The anode's ohmic drop is 12 mV, and the DFN's uneven reaction accounts for what remains.
+    np.testing.assert_allclose(last(jb.SPMe), last(jb.DFN), atol=4e-3)

@@ -3,10 +3,10 @@
 import collections
 import json
 import os
-import shutil
-import tempfile
 from pathlib import Path
 from typing import Any, TypeAlias
+
+from ..atomic import draft_of
 
 FilePath: TypeAlias = str | os.PathLike
 
@@ -43,15 +43,8 @@ def write_json(document: Any, path: FilePath, limit: int) -> None:
         raise IsADirectoryError(f"{path} is a folder or a device. Name a file.")
     content = (_text(document, "\n") + "\n").encode("ascii")
     _check_size(path, len(content), limit)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".jaxbatt-") as folder:
-        draft = Path(folder, path.name)
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        os.replace(draft, path)
+    with draft_of(path) as draft:
+        draft.write_bytes(content)
 
 
 def _path(path: Any) -> Path:

@@ -112,7 +112,7 @@ def _biologic(data: bytes, origin: str) -> Table:
     except ImportError:
         raise ImportError(
             f"{origin} is a BioLogic .mpr file, which needs the package galvani (GPL). {export}, "
-            "or run: pip install 'jaxbatt[biologic]'"
+            "or run: pip install galvani"
         ) from None
     with other_library(origin, "a BioLogic .mpr file", f"{export}."):
         records = BioLogic.MPRfile(io.BytesIO(data)).data

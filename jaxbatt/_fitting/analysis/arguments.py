@@ -1,6 +1,5 @@
 """The arguments that the analyses share with `fit`, which a `FitResult` can supply."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,9 @@ def read_study(
         levels = dict(model.noise)
         if free is None:
             free = {path: Free(**choice) for path, choice in model.settings["free"].items()}
-            tied = model.settings["tied"] if tied is None else tied
-            if isinstance(tied, Mapping) and (lost := [path for path in tied if tied[path] is None]):
+        if tied is None:
+            tied = {path: source for path, source in model.settings["tied"].items() if path not in free}
+            if lost := [path for path in tied if tied[path] is None]:
                 raise ValueError(
                     f"{lost[0]} was tied by a function, which a result does not keep. Pass tied= again."
                 )

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..._checks import check_count
 from ..._numerics.batching import map_chunks, preferred_lanes
 from ..._numerics.compile import jit
-from ..methods.lanes import check_count
 from ..problem import Problem
 from ..weights import Weights
 from .arguments import read_study

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..._checks import check_count
 from ..problem import Linearisation, Problem
 
 RUNNING, CONVERGED, BLOCKED, FAILED = range(4)
@@ -45,12 +46,6 @@ class AbstractMethod(eqx.Module):
     @abc.abstractmethod
     def patience(self) -> int:
         """About how many iterations show whether a start is promising."""
-
-
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    """Refuse what is not a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r:.80}.")
 
 
 def new_lane(x: Any, memory: Any) -> Lane:

@@ -120,8 +120,8 @@ class ElectrolyteModel(AbstractClosedFormModel):
     ) -> tuple[Array, Array]:
         """The change of relative concentration for each ampere, at the negative and the positive terminal.
 
-        These are the paper's H⁰ and Hᴸ with the other sign, since charging is positive here. `frequency`
-        (Hz) and `temperature` (K) broadcast together.
+        These are the paper's H⁰ and Hᴸ with the other sign, since charging is positive here. As in
+        `impedance`, the shape of `temperature` (K) comes first, and that of `frequency` (Hz) last.
 
         Example:
             >>> negative, positive = jb.ElectrolyteModel(331.55, 473.75).terminal_response(1e-6)
@@ -177,7 +177,9 @@ def _voltage(s: Laplace, coefficients: tuple[_Layers, Array]) -> Laplace:
 
 @jit
 def _terminal_response(model: ElectrolyteModel, frequency: Any, temperature: Any) -> tuple[Array, Array]:
-    frequency, temperature = jnp.broadcast_arrays(frequency, temperature)
+    shape = temperature.shape + frequency.shape
+    temperature = jnp.broadcast_to(temperature.reshape(temperature.shape + (1,) * frequency.ndim), shape)
+    frequency = jnp.broadcast_to(frequency, shape)
     layers = jax.vmap(model._layers, out_axes=-1)(temperature.ravel())
     negative, positive = _terminals(2j * jnp.pi * frequency.ravel(), layers).reshape(2, *frequency.shape)
     return negative, positive

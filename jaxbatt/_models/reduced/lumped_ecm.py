@@ -54,7 +54,7 @@ class LumpedECM(AbstractCircuit):
     series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
     min_voltage: Number | None = quantity("V", default=None)
     max_voltage: Number | None = quantity("V", default=None)
-    series_activation_energy: Number = quantity("J/mol", default=0.0)
+    resistance_activation_energy: Number = quantity("J/mol", default=0.0)
     """Like the other energies, positive if the resistance falls as the cell warms."""
     reaction_activation_energy: Number = quantity("J/mol", default=0.0)
     electrolyte_activation_energy: Number = quantity("J/mol", default=0.0)
@@ -80,7 +80,7 @@ class LumpedECM(AbstractCircuit):
         warming = temperature - self.reference_temperature
         ocv = evaluate(self.ocv, chain.surface) + warming * evaluate(self.entropic_coefficient, chain.surface)
         series = evaluate(self.series_resistance, chain.mean) / self._faster(
-            self.series_activation_energy, temperature
+            self.resistance_activation_energy, temperature
         )
         return ocv + chain.electrolyte + self._overpotential(state, current, temperature) + series * current
 

@@ -1,6 +1,5 @@
 """The arguments that the time-domain verbs share: checks on the host, and their traceable twins."""
 
-import operator
 from typing import Any
 
 import jax
@@ -8,7 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from ..._checks import check_soc, check_temperature, first, is_traced, real_array, require_float64
+from ..._checks import (
+    check_count,
+    check_soc,
+    check_temperature,
+    first,
+    is_traced,
+    real_array,
+    require_float64,
+)
 from ..._models.contract import AbstractStateModel, State, as_state
 from ..._parameters.fields import check_all
 from ..impedance import check_model, state_ranks
@@ -53,17 +60,6 @@ def positive(name: str, value: Any, remedy: str) -> Any:
 def check_tolerance(tolerance: Any) -> Any:
     """The error allowed in one step."""
     return single("tolerance", positive("tolerance", tolerance, f"The default is {TOLERANCE:g}."))
-
-
-def check_count(name: str, value: Any, least: int) -> int:
-    """A whole number that fixes the size of an array."""
-    try:
-        count = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be a whole number (and static under jit), got {value!r:.80}.") from None
-    if count < least:
-        raise ValueError(f"{name} must be at least {least}, got {count}.")
-    return count
 
 
 def step_budget(max_steps: Any, samples: int) -> int:
@@ -119,11 +115,6 @@ def initial_state(model: AbstractStateModel, soc: Any, temperature: Scalar, stat
                 "rest, or state=, from an earlier run."
             )
     return as_state(model.rest_state(soc, temperature))
-
-
-def all_finite(tree: Any) -> Array:
-    """Whether every number in `tree` is finite."""
-    return jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)]).all()
 
 
 def raise_if_invalid(model: AbstractStateModel, status: Status, voltage: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Scalar
 from numpy.typing import ArrayLike
 
-from ..._checks import ROOM_TEMPERATURE, is_traced
+from ..._checks import ROOM_TEMPERATURE, all_finite, check_count, is_traced
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.compile import jit
 from ..._numerics.stepping.integrate import Run, integrate
@@ -70,7 +70,7 @@ def run_protocol(
     settings = [step.setting() for step in _flatten(steps)]
     if not settings:
         raise ValueError("The protocol has no steps. Pass a list such as [jaxbatt.Rest(60)].")
-    samples = arguments.check_count("samples", samples, 2)
+    samples = check_count("samples", samples, 2)
     count, stack = len(settings), jnp.stack if is_traced(settings) else np.stack
     if not is_traced((model, settings, soc, temperature, state)):
         # Unused steps cost next to nothing, and let protocols of many lengths share a compilation.
@@ -132,7 +132,7 @@ def _run(
     valid = is_valid(model) & (settings.duration >= 0).all()
     model = prepare(model)
     state = arguments.initial_state(model, soc, temperature, state)
-    valid &= arguments.all_finite((settings, state, temperature))
+    valid &= all_finite((settings, state, temperature))
     cell = Driven(model, temperature, limits.of(model), recording)
     zero = jnp.zeros(())
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 from numpy.typing import ArrayLike
 
-from ..._checks import ROOM_TEMPERATURE
+from ..._checks import ROOM_TEMPERATURE, all_finite
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.compile import jit
 from ..._numerics.stepping.integrate import integrate
@@ -45,7 +45,8 @@ def simulate(
         current: amperes, shape (n,) or a scalar. Charging is positive.
         soc: the state of charge, from 0 to 1, of a cell that is at rest until the first sample.
         temperature: in kelvin, one for the whole run.
-        state: in place of `soc`, the `final_state` of an earlier run, or any other state.
+        state: in place of `soc`, the `final_state` of an earlier run, or any other state. It does not
+            remember its temperature, so pass that again.
         limits: the voltages at which to stop. True takes the model's, False sets none, and `(low, high)`
             is in volts. An empty or full particle and depleted electrolyte always stop a run.
         variables: the names of the internal variables to record, or True for all that the model has.
@@ -114,7 +115,7 @@ def _simulate(
     valid = is_valid(model) & (time[1:] >= time[:-1]).all()
     model = prepare(model)
     state = arguments.initial_state(model, soc, temperature, state)
-    valid &= arguments.all_finite((time, current, state, temperature))
+    valid &= all_finite((time, current, state, temperature))
     system = Driven(model, temperature, limits.of(model), recording)
     run = integrate(
         system, state, time, current, tolerance, valid, max_steps=max_steps, stride="for fixed samples"

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Scalar
 from numpy.typing import ArrayLike
 
-from ..._checks import ROOM_TEMPERATURE, check_frequency, is_traced, real_array
+from ..._checks import ROOM_TEMPERATURE, all_finite, check_count, check_frequency, is_traced, real_array
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.batching import map_points
 from ..._numerics.compile import jit
@@ -109,8 +109,8 @@ def virtual_eis(
         amplitude,
         state,
         arguments.single("current", real_array("current", current)),
-        arguments.check_count("harmonics", harmonics, 2),
-        arguments.check_count("settling_periods", settling_periods, 0),
+        check_count("harmonics", harmonics, 2),
+        check_count("settling_periods", settling_periods, 0),
         arguments.check_tolerance(tolerance),
     )
     if not is_traced(result) and np.any(result.status.code):
@@ -169,7 +169,7 @@ def _measure(
         start = arguments.initial_state(model, soc, temperature, state)
         system = Driven(model, temperature, waveform=_Wave(current, amplitude))
         omega = 2 * np.pi * frequency
-        sound = valid & (frequency > 0) & arguments.all_finite((start, frequency, amplitude, current))
+        sound = valid & (frequency > 0) & all_finite((start, frequency, amplitude, current))
         run = integrate(
             system,
             start,
