@@ -142,7 +142,7 @@ def test_temperature_scales_a_fractional_circuit_as_it_scales_the_cell():
 
 
 def test_temperature_scales_a_lumped_circuit():
-    names = "series", "reaction", "electrolyte", "diffusion"
+    names = "resistance", "reaction", "electrolyte", "diffusion"
     energies = {f"{name}_activation_energy": 1e4 * (k + 1) for k, name in enumerate(names)}
     slower = np.exp(-1e4 / GAS_CONSTANT * (1 / 298.15 - 1 / 273.15))
     powers = {
