@@ -64,19 +64,20 @@ def intercalation(
         film = electrode.film.resistance / (area * film_area * warming), outer
         outer = electrode.film.capacitance * area * film_area
 
-    def ocp(x: Array) -> Array:
-        return evaluate(electrode.ocp, x) + (temperature - reference) * evaluate(
-            electrode.entropic_coefficient, x
-        )
-
     return Interface(
         particles,
-        ocp,
+        lambda x: ocp(electrode, x, temperature - reference),
         lambda x: kinetics * exchange_current(x) * site_factor(x),
         thermal_voltage(temperature),
         outer + inert_capacitance,
         film,
     )
+
+
+def ocp(electrode: Any, stoichiometry: Array, warming: Scalar) -> Array:
+    """An electrode's open-circuit potential, `warming` kelvin above the reference temperature."""
+    slope = evaluate(electrode.entropic_coefficient, stoichiometry)
+    return evaluate(electrode.ocp, stoichiometry) + warming * slope
 
 
 def interface(cell: Cell, electrode: Electrode, mesh: Mesh, temperature: Scalar) -> Interface:

@@ -168,10 +168,7 @@ class FractionalECM(AbstractCircuit):
         return grouping.stack(self.cell, [], temperature).diffusion_voltage(jnp.ones(()))
 
     def _ocp(self, electrode: Electrode, chain: Chain, temperature: Scalar) -> Scalar:
-        warming = temperature - self.cell.reference_temperature
-        return evaluate(electrode.ocp, chain.surface) + warming * evaluate(
-            electrode.entropic_coefficient, chain.surface
-        )
+        return grouping.ocp(electrode, chain.surface, temperature - self.cell.reference_temperature)
 
     def _interface(self, electrode: Electrode) -> Scalar:
         """The surface of all the electrode's particles, in m²."""
