@@ -5,23 +5,24 @@ import functools
 import operator
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .fields import Requirement, quantity
-from .properties import AbstractProperty, Number
+from .properties import AbstractProperty, Number, required_temperature
 
 MAX_LENGTH = 20_000  # characters
 MAX_DEPTH = 200  # levels of the syntax tree; a sum of n terms has n
 
 _NAMES = ("exp", "log", "log10", "sqrt", "tanh", "sinh", "cosh", "arctan", "arcsinh", "sin", "cos", "abs")
-_FUNCTIONS: dict[str, Callable[[Array], Array]] = {name: getattr(jnp, name) for name in _NAMES}
+_FUNCTIONS: dict[str, Callable[..., Array]] = {name: getattr(jnp, name) for name in _NAMES}
+_CHOICES: dict[str, Callable[..., Array]] = {"min": jnp.minimum, "max": jnp.maximum}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -35,16 +36,20 @@ _PLACEHOLDER = re.compile(r"\bc(\d+)\b")
 
 
 class Formula(AbstractProperty):
-    """A function of `x`, written as in Python.
+    """A function of `x`, and perhaps of the temperature `T` in kelvin, written as in Python.
 
-    It may hold numbers, `x`, `+ - * / **`, and exp, log, log10, sqrt, tanh, sinh, cosh, arctan, arcsinh,
-    sin, cos and abs. Its numbers, except for plain exponents, become the array `coefficients` in the order
-    of the text, so that they have gradients and can be fitted. `str` gives the text back.
+    It may hold numbers, `x`, `T`, `+ - * / **`, exp, log, log10, sqrt, tanh, sinh, cosh, arctan, arcsinh,
+    sin, cos, abs, and min and max of two values. Its numbers, except for plain exponents, become the array
+    `coefficients` in the order of the text, so that they have gradients and can be fitted. `str` gives the
+    text back. A model multiplies it by the Arrhenius factor of its activation energy, if that is not zero.
 
     Example:
         >>> ocp = jb.Formula("4.2 - 0.8 * x**2")
         >>> float(ocp(0.5)), ocp.coefficients.tolist()
         (4.0, [4.2, 0.8])
+        >>> conductivity = jb.Formula("1e-5 * x * (T - 200)")
+        >>> print(f"{conductivity(1000.0, 300.0):.2f}")
+        1.00
     """
 
     coefficients: Number = quantity(ndim=1)
@@ -62,10 +67,18 @@ class Formula(AbstractProperty):
         _parse(self.template, len(self.coefficients))
         yield from ()
 
-    def __call__(self, x: Any) -> Array:
-        x = jnp.asarray(x, dtype=float)
-        tree = _parse(self.template, len(self.coefficients))
-        return jnp.broadcast_to(_evaluate(tree, x, list(self.coefficients)), x.shape)
+    @property
+    def uses_temperature(self) -> bool:
+        """Whether the text holds `T`."""
+        return "T" in self.template
+
+    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+        values = {"x": jnp.asarray(x, dtype=float)}
+        if self.uses_temperature:
+            values["T"] = required_temperature(temperature, self.template)
+        shape = jnp.broadcast_shapes(*(value.shape for value in values.values()))
+        values |= {f"c{index}": number for index, number in enumerate(self.coefficients)}
+        return jnp.broadcast_to(_evaluate(_parse(self.template, len(self.coefficients)), values), shape)
 
     def __str__(self) -> str:
         numbers = [repr(c) if c >= 0 else f"({c!r})" for c in np.asarray(self.coefficients).tolist()]
@@ -87,7 +100,7 @@ def _parse(text: str, placeholders: int) -> ast.expr:
         if "too many nested" in str(error):
             raise too_deep from None
         raise ValueError(f"The formula {text!r:.80} cannot be read: {error.args[0]}.") from None
-    names = {"x", *(f"c{index}" for index in range(placeholders))}
+    names = {"x", "T", *(f"c{index}" for index in range(placeholders))}
     pending = [(tree, 1)]
     while pending:
         node, depth = pending.pop()
@@ -110,9 +123,12 @@ def _operands(node: ast.expr, names: set[str], text: str) -> list[ast.expr]:
             return [operand]
         case ast.Call(ast.Name(id=name), [argument], []) if name in _FUNCTIONS:
             return [argument]
+        case ast.Call(ast.Name(id=name), [left, right], []) if name in _CHOICES:
+            return [left, right]
     raise ValueError(
         f"A formula may not hold {ast.get_source_segment(text, node)!r:.80}. "
-        f"It may hold finite numbers, x, + - * / ** (for a power), and {', '.join(_FUNCTIONS)}."
+        f"It may hold finite numbers, x, T, + - * / ** (for a power), {', '.join(_FUNCTIONS)}, "
+        "and min and max of two values."
     )
 
 
@@ -140,23 +156,23 @@ def _lift(node: ast.expr, numbers: list[float]) -> ast.expr:
             return ast.BinOp(_lift(left, numbers), op, _lift(right, numbers))
         case ast.UnaryOp(sign, operand):
             return ast.UnaryOp(sign, _lift(operand, numbers))
-        case ast.Call(function, [argument]):
-            return ast.Call(function, [_lift(argument, numbers)], [])
+        case ast.Call(function, arguments):
+            return ast.Call(function, [_lift(argument, numbers) for argument in arguments], [])
     return node
 
 
-def _evaluate(node: ast.expr, x: Array, numbers: Sequence[Array]) -> Any:
+def _evaluate(node: ast.expr, values: Mapping[str, Array]) -> Any:
     match node:
         case ast.Name(id=name):
-            return x if name == "x" else numbers[int(name[1:])]
+            return values[name]
         case ast.BinOp(left, ast.Pow(), right) if (power := _literal(right)) is not None:
-            return _power(_evaluate(left, x, numbers), power)
+            return _power(_evaluate(left, values), power)
         case ast.BinOp(left, op, right):
-            return _OPERATORS[type(op)](_evaluate(left, x, numbers), _evaluate(right, x, numbers))
+            return _OPERATORS[type(op)](_evaluate(left, values), _evaluate(right, values))
         case ast.UnaryOp(sign, operand):
-            return _OPERATORS[type(sign)](_evaluate(operand, x, numbers))
-        case ast.Call(ast.Name(id=name), [argument]):
-            return _FUNCTIONS[name](_evaluate(argument, x, numbers))
+            return _OPERATORS[type(sign)](_evaluate(operand, values))
+        case ast.Call(ast.Name(id=name), arguments):
+            return (_FUNCTIONS | _CHOICES)[name](*(_evaluate(argument, values) for argument in arguments))
     return jnp.asarray(_literal(node), dtype=float)
 
 

@@ -4,7 +4,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .._checks import check_count, real_array
 from .curve import Curve
@@ -48,8 +48,8 @@ class CorrectedOCP(AbstractProperty):
         check_count("knots", knots, 2)
         return cls(base, Curve(np.linspace(ends[0], ends[1], knots), np.zeros(knots)))
 
-    def __call__(self, x: Any) -> Array:
-        return evaluate(self.base, x) + evaluate(self.correction, x)
+    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+        return evaluate(self.base, x, temperature) + evaluate(self.correction, x, temperature)
 
 
 def smooth_ocp(curve: Curve | tuple[Any, Any], *, tolerance: float = 2e-4) -> Curve:

@@ -1,21 +1,21 @@
-"""Material properties: a number, or a function of one variable."""
+"""Material properties: a number, or a function of one variable and perhaps of the temperature."""
 
 import abc
-from collections.abc import Callable
+import inspect
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Scalar
+from jaxtyping import Array, ArrayLike, Scalar
 
-from .fields import AbstractChecked, material_property, quantity
+from .fields import AbstractChecked, Function, children, material_property, quantity
 
 T = TypeVar("T")
 Number: TypeAlias = Any
 """A float when given, a JAX scalar once stored."""
 Property: TypeAlias = Any
-"""A number, or a callable from one scalar to one scalar."""
+"""A number, or a callable that gives a scalar from `x`, or from `x` and the temperature in kelvin."""
 
 
 class AbstractProperty(AbstractChecked):
@@ -24,11 +24,16 @@ class AbstractProperty(AbstractChecked):
     tabulates_values: ClassVar[bool] = False
     """Whether a field `y` holds values of the function, in its unit and range."""
 
-    @abc.abstractmethod
-    def __call__(self, x: Any) -> Array:
-        """The value at each element of `x`."""
+    @property
+    def uses_temperature(self) -> bool:
+        """Whether it reads the temperature itself, and does not just hand it to its parts."""
+        return False
 
-    def prepared(self) -> Callable[[Array], Array]:
+    @abc.abstractmethod
+    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+        """The value at each element of `x`. Only a property that depends on it needs the temperature."""
+
+    def prepared(self) -> "AbstractProperty":
         """The same function, with the work that does not depend on `x` done."""
         return self
 
@@ -39,8 +44,8 @@ class Reciprocal(AbstractProperty):
     numerator: Number = quantity()
     denominator: Property = material_property("")
 
-    def __call__(self, x: Any) -> Array:
-        return self.numerator / evaluate(self.denominator, x)
+    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+        return self.numerator / evaluate(self.denominator, x, temperature)
 
 
 class ChemicalDiffusivity(AbstractProperty):
@@ -49,10 +54,12 @@ class ChemicalDiffusivity(AbstractProperty):
     diffusivity: Property = material_property("m²/s")
     chemical_potential: Property = material_property("")
 
-    def __call__(self, x: Any) -> Array:
+    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
         x = jnp.asarray(x, dtype=float)
-        slope = jax.jvp(lambda x: evaluate(self.chemical_potential, x), (x,), (jnp.ones_like(x),))[1]
-        return evaluate(self.diffusivity, x) * x * slope
+        _, slope = jax.jvp(
+            lambda x: evaluate(self.chemical_potential, x, temperature), (x,), (jnp.ones_like(x),)
+        )
+        return evaluate(self.diffusivity, x, temperature) * x * slope
 
 
 def reciprocal(numerator: Scalar, denominator: Property) -> Property:
@@ -62,13 +69,47 @@ def reciprocal(numerator: Scalar, denominator: Property) -> Property:
     return Reciprocal(numerator, denominator) if callable(denominator) else numerator / denominator
 
 
-def evaluate(prop: Property, x: Any) -> Array:
-    """A property at each element of `x`. A constant stays a scalar."""
+def evaluate(prop: Property, x: Any, temperature: ArrayLike | None = None) -> Array:
+    """A property at each element of `x`, and at a temperature in kelvin. A constant stays a scalar."""
     if not callable(prop):
         return prop
     if isinstance(prop, AbstractProperty):
-        return prop(x)
-    return jax.vmap(lambda value: jnp.reshape(prop(value), ()))(jnp.ravel(x)).reshape(jnp.shape(x))
+        return prop(x, temperature)
+    function = prop.function if isinstance(prop, Function) else prop
+    arguments = [x]
+    if _takes_temperature(function):
+        name = getattr(function, "__name__", type(function).__name__)
+        arguments.append(required_temperature(temperature, name))
+    arrays = jnp.broadcast_arrays(*arguments)
+    values = jax.vmap(lambda *each: jnp.reshape(function(*each), ()))(*map(jnp.ravel, arrays))
+    return values.reshape(arrays[0].shape)
+
+
+def required_temperature(temperature: ArrayLike | None, name: str) -> Array:
+    """The temperature, for a property that cannot do without it."""
+    if temperature is None:
+        raise TypeError(
+            f"The property {name!r:.80} depends on the temperature, and got none. "
+            "Pass it in kelvin after x, as in property(0.5, 298.15)."
+        )
+    return jnp.asarray(temperature, dtype=float)
+
+
+def depends_on_temperature(prop: Property) -> bool:
+    """Whether the property, or any part of it, needs a temperature."""
+    if not isinstance(prop, AbstractProperty):
+        return callable(prop) and _takes_temperature(prop.function if isinstance(prop, Function) else prop)
+    return prop.uses_temperature or any(depends_on_temperature(part) for _, part in children(prop))
+
+
+def _takes_temperature(function: Any) -> bool:
+    """Whether a user's function requires a second argument."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # Some compiled functions publish no signature.
+        return False
+    positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return sum(each.kind in positional and each.default is each.empty for each in parameters) == 2
 
 
 def prepare(tree: T) -> T:

@@ -6,7 +6,13 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import jaxbatt as jb
-from jaxbatt._parameters.properties import evaluate
+from jaxbatt._parameters.properties import (
+    ChemicalDiffusivity,
+    Reciprocal,
+    depends_on_temperature,
+    evaluate,
+    prepare,
+)
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 150])
@@ -54,7 +60,19 @@ def test_a_formula_keeps_its_meaning_in_text_and_has_gradients():
 
 
 @pytest.mark.parametrize(
-    "text", ["__import__('os')", "x.real", "y", "x ^ 2", "exp(x, 2)", "1e999", "x +", "[x]", "-" * 500 + "x"]
+    "text",
+    [
+        "__import__('os')",
+        "x.real",
+        "y",
+        "x ^ 2",
+        "exp(x, 2)",
+        "max(x)",
+        "1e999",
+        "x +",
+        "[x]",
+        "-" * 500 + "x",
+    ],
 )
 def test_a_formula_holds_arithmetic_alone(text):
     with pytest.raises(ValueError, match="formula"):
@@ -67,6 +85,36 @@ def test_any_scalar_function_is_a_property():
     assert evaluate(network, x)[1, 0] == pytest.approx(network(x[1, 0]))
     cell = jb.replace(jb.cells.chen2020(), {"negative.diffusivity": lambda x: 1e-14 * (1 + x)})
     np.testing.assert_allclose(evaluate(cell.negative.diffusivity, x), 1e-14 * (1 + x))
+
+
+@pytest.mark.parametrize("warm", [jb.Formula("x * T"), lambda x, kelvin: x * kelvin])
+def test_the_temperature_reaches_every_part_of_a_property(warm):
+    x = np.array([0.25, 0.5])
+    nested = [
+        (warm, 300 * x),
+        (Reciprocal(6.0, warm), 0.02 / x),
+        (ChemicalDiffusivity(warm, warm), 300**2 * x**2),
+        (jb.CorrectedOCP(warm, jb.Curve([0, 1], [0, 1])), 301 * x),
+    ]
+    for prop, expected in nested:
+        assert depends_on_temperature(prop)
+        np.testing.assert_allclose(evaluate(prepare(prop), x, 300.0), expected)
+        with pytest.raises(TypeError, match="depends on the temperature, and got none"):
+            evaluate(prop, x)
+    assert jax.grad(lambda kelvin: evaluate(warm, 0.5, kelvin))(300.0) == 0.5
+    np.testing.assert_allclose(evaluate(warm, 0.5, np.array([200.0, 300.0])), [100, 150])
+
+
+@pytest.mark.parametrize("prop", [2.0, jb.Formula("2"), jb.Curve([0, 1], [2, 2]), lambda x, scale=2.0: scale])
+def test_other_properties_pass_over_the_temperature(prop):
+    assert not depends_on_temperature(prop)
+    assert evaluate(prop, 0.5, 300.0) == evaluate(prop, 0.5) == 2
+
+
+def test_a_floor_keeps_a_power_and_its_slopes_finite():
+    formula = jb.Formula("min(max(x, 0.04)**-0.5, 7)")
+    assert jax.value_and_grad(formula)(-1.0) == pytest.approx((5, 0))
+    assert jax.value_and_grad(formula)(0.25) == pytest.approx((2, -4))
 
 
 def test_sizes_have_the_moments_that_they_claim():
