@@ -126,7 +126,7 @@ class Search:
         for _ in range(_MOST_CHALLENGES if effort else 0):
             if (best := stage.best()) is None:
                 return
-            points = [] if wins else exchanged(layout, best.x)
+            points = [] if wins else exchanged(stage.problem.model, layout, best.x)
             points += borrowed(layout, best.x, count // 2, self.random)
             points += shaken(best.x, (yield from self._looseness(stage, best.x)), count, self.random)
             yield from stage.race(new := stage.add(points), _FINALISTS if effort > _FEW_STARTS else 1)

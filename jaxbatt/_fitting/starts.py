@@ -1,6 +1,5 @@
 """Points of the unit box from which to descend."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +7,10 @@ import numpy as np
 
 from .._checks import check_count
 from .._models.contract import AbstractModel
+from .._parameters.roles import mirrors
 from .layout import Layout
 from .result import FitResult
 from .study import Study
-
-_OTHER = {"negative": "positive", "positive": "negative"}
 
 
 def read_starts(study: Study, starts: Any, default: int) -> tuple[list[np.ndarray], int]:
@@ -53,26 +51,24 @@ def draw(layout: Layout, count: int, random: np.random.Generator) -> list[np.nda
     return [layout.coordinates.point(row) for row in shares]
 
 
-def exchanged(layout: Layout, x: np.ndarray) -> list[np.ndarray]:
-    """`x` with the electrodes' values exchanged: all of them, then each pair alone.
+def exchanged(model: AbstractModel, layout: Layout, x: np.ndarray) -> list[np.ndarray]:
+    """`x` with the values that mirror each other exchanged: all of them, then each pair alone.
 
-    The electrodes have much the same equations, so that is where a false minimum's twin lies. Values whose
-    bounds do not overlap, such as stoichiometry limits, stay.
+    Two electrodes have much the same equations, so that is where a false minimum's twin lies. Values whose
+    bounds do not overlap stay.
     """
-    coordinates = layout.coordinates
+    coordinates, images = layout.coordinates, mirrors(model)
     position = {name: index for index, name in enumerate(layout.names)}
     values = coordinates.host_values(x)
     by_path = []
     for entry in layout.entries:
         pairs = []
         for index in entry.indices.flat:
-            other = position.get(
-                re.sub("negative|positive", lambda word: _OTHER[word[0]], layout.names[index]), -1
-            )
-            pair = [index, other]
-            if other > index and coordinates.low[pair].max() < coordinates.high[pair].min():
+            path, *element_and_group = layout.names[index].partition("[")
+            pair = [index, position.get("".join([images.get(path, path), *element_and_group]), -1)]
+            if pair[1] > index and coordinates.low[pair].max() < coordinates.high[pair].min():
                 pairs.append(pair)
-        if pairs and "stoichiometry" not in entry.path:
+        if pairs:
             by_path.append(np.array(pairs))
     points = []
     for chosen in [np.vstack(by_path), *by_path] if len(by_path) > 1 else by_path:

@@ -1,6 +1,5 @@
 """A fit's result in words."""
 
-import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._data.measurements import RestVoltage, Spectrum
-from .._parameters.paths import parameters
+from .._parameters.roles import potentials
 from .blocks import observed
 from .groups import Measurement
 from .weights import DEFAULT_NOISE, Weights
@@ -167,11 +166,11 @@ def _cautions(result: "FitResult") -> Iterator[str]:
 
 def _noisy_tables(model: Any) -> Iterator[str]:
     """The long tables of a potential that go up and down."""
-    for path, values in parameters(model).items():
-        if re.search(r"(^|\.)(ocp|ocv)(\.base)?\.y$", path) and np.size(values) > 50:
+    for path, curve in potentials(model).items():
+        if np.size(values := getattr(curve, "y", ())) > 50:
             steps = np.diff(np.asarray(values))
             if min(np.mean(steps > 0), np.mean(steps < 0)) > 0.02:
-                yield path.removesuffix(".y")
+                yield path
 
 
 def _noise_cautions(result: "FitResult") -> Iterator[str]:

@@ -6,6 +6,7 @@ from typing import Any, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Scalar
 
 from .._numerics import linearised
@@ -157,10 +158,15 @@ def as_state(state: State) -> State:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), state)
 
 
+def uses_soc(function: Callable[..., Any], *others: Any) -> bool:
+    """Whether `function(soc, *others)` reads the state of charge. It traces it, so call it sparingly."""
+    traced = jax.make_jaxpr(function)(np.zeros(()), *others).jaxpr
+    read = [*traced.outvars, *(operand for equation in traced.eqns for operand in equation.invars)]
+    return any(operand is traced.invars[0] for operand in read)
+
+
 def needs_soc(model: AbstractModel) -> bool:
-    """Whether the model's impedance uses the state of charge. It traces the model, so call it sparingly."""
-    s = jax.ShapeDtypeStruct((1,), jnp.result_type(complex))
-    scalar = jax.ShapeDtypeStruct((), jnp.result_type(float))
-    traced = jax.make_jaxpr(lambda *point: model.impedance(*point))(s, scalar, scalar).jaxpr
-    soc = traced.invars[1]
-    return any(used is soc for equation in traced.eqns for used in equation.invars)
+    """Whether the model's impedance uses the state of charge."""
+    return uses_soc(
+        lambda soc, s, kelvin: model.impedance(s, soc, kelvin), np.zeros(1, complex), np.zeros(())
+    )

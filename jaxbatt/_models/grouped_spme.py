@@ -61,7 +61,7 @@ class GroupedElectrode(AbstractChecked):
         6812 s
     """
 
-    ocp: Property = material_property("V")
+    ocp: Property = material_property("V", role="potential")
     diffusion_time: Property = material_property("s", POSITIVE)
     """R²/D: a number or a function of stoichiometry."""
     electrolyte_time: Number = quantity("s", POSITIVE)
@@ -74,8 +74,8 @@ class GroupedElectrode(AbstractChecked):
     """Over the separator's."""
     relative_thickness: Number = quantity("", POSITIVE_FRACTION)
     """Over L."""
-    stoichiometry_empty: Number = quantity("", FRACTION)
-    stoichiometry_full: Number = quantity("", FRACTION)
+    stoichiometry_empty: Number = quantity("", FRACTION, role="window")
+    stoichiometry_full: Number = quantity("", FRACTION, role="window")
     relative_capacity: Number = quantity("", POSITIVE, default=1.0)
     """The charge between its stoichiometry limits, over the cell's capacity. It is 1 in a balanced cell."""
     diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
@@ -98,7 +98,7 @@ class GroupedSPMe(AbstractPhysicsModel):
         804.8 A s
     """
 
-    negative: GroupedElectrode = part(GroupedElectrode)
+    negative: GroupedElectrode = part(GroupedElectrode, mirror="positive")
     positive: GroupedElectrode = part(GroupedElectrode)
     capacity_ah: Number = quantity("A h", POSITIVE)
     electrolyte_capacity: Number = quantity("A s", POSITIVE)

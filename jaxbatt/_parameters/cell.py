@@ -82,11 +82,11 @@ class Electrode(AbstractChecked):
     rate_constant: Property = material_property("A m^2.5/mol^1.5", POSITIVE)
     """m in the exchange current density m √(c_e c (c_max − c))."""
     double_layer_capacitance: Number = quantity("F/m²", NON_NEGATIVE)
-    ocp: Property = material_property("V")
+    ocp: Property = material_property("V", role="potential")
     """The open-circuit potential against lithium, at the cell's reference temperature."""
-    stoichiometry_empty: Number = quantity("", FRACTION)
+    stoichiometry_empty: Number = quantity("", FRACTION, role="window")
     """At 0 % state of charge of the cell."""
-    stoichiometry_full: Number = quantity("", FRACTION)
+    stoichiometry_full: Number = quantity("", FRACTION, role="window")
     """At 100 % state of charge of the cell."""
     diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
     reaction_activation_energy: Number = quantity("J/mol", default=0.0)
@@ -219,7 +219,7 @@ class Cell(AbstractChecked):
         5.153
     """
 
-    negative: Any = part(Electrode, LithiumMetal)
+    negative: Any = part(Electrode, LithiumMetal, mirror="positive")
     separator: Separator = part(Separator)
     positive: Electrode = part(Electrode)
     electrolyte: Electrolyte = part(Electrolyte)

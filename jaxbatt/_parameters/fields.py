@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -76,22 +76,32 @@ def _as_property(value: Any) -> Any:
     return value if isinstance(value, eqx.Module) else Function(value)
 
 
+def _field(metadata: dict[str, Any], *, mirror: str = "", role: str = "", **field: Any) -> Any:
+    """A declared field. roles.py says what `mirror` and `role` mean."""
+    return eqx.field(metadata={**metadata, "mirror": mirror, "role": role}, **field)
+
+
 def quantity(unit: str = "", valid: Range = ANY, *, ndim: int = 0, **field: Any) -> Any:
     """A field that holds a number (or an array with `ndim` axes) in `unit`."""
-    metadata = {"spec": Spec(unit, valid, False, ndim), "convert": as_number}
-    return eqx.field(converter=as_number, metadata=metadata, **field)
+    return _field(
+        {"spec": Spec(unit, valid, False, ndim), "convert": as_number}, converter=as_number, **field
+    )
 
 
 def material_property(unit: str, valid: Range = ANY, **field: Any) -> Any:
     """A field that holds a number, or a function of one variable, in `unit`."""
-    metadata = {"spec": Spec(unit, valid, True), "convert": _as_property}
-    return eqx.field(converter=_as_property, metadata=metadata, **field)
+    return _field({"spec": Spec(unit, valid, True), "convert": _as_property}, converter=_as_property, **field)
 
 
 def part(*kinds: type, **field: Any) -> Any:
     """A field that holds an instance of one of `kinds`, or None if that is its default."""
     optional = (type(None),) if field.get("default", dataclasses.MISSING) is None else ()
-    return eqx.field(metadata={"kinds": kinds + optional}, **field)
+    return _field({"kinds": kinds + optional}, **field)
+
+
+def metadata_of(node: Any) -> dict[str, Mapping[str, Any]]:
+    """What each field of a module declares. Any other node has no fields."""
+    return {f.name: f.metadata for f in dataclasses.fields(node)} if isinstance(node, eqx.Module) else {}
 
 
 class Requirement(NamedTuple):

@@ -30,7 +30,7 @@ class CorrectedOCP(AbstractProperty):
         [0.0, 0.0, 0.0, 0.0]
     """
 
-    base: Property = material_property("V")
+    base: Property = material_property("V", role="potential")
     correction: Property = material_property("V")
 
     @classmethod

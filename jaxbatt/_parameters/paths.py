@@ -1,6 +1,5 @@
 """Reading and changing the numbers of a model by dotted path."""
 
-import dataclasses
 import difflib
 import re
 from collections.abc import Iterator, Mapping
@@ -13,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._checks import is_traced
-from .fields import ANY, AbstractChecked, Spec, as_number, check, children
+from .fields import ANY, AbstractChecked, Spec, as_number, check, children, metadata_of
 
 T = TypeVar("T")
 ELEMENT = re.compile(r"(.+)\[(-?\d+)\]")
@@ -54,13 +53,9 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, float) or eqx.is_inexact_array(value)
 
 
-def _declared(node: Any) -> dict[str, Mapping[str, Any]]:
-    return {f.name: f.metadata for f in dataclasses.fields(node)} if isinstance(node, eqx.Module) else {}
-
-
 def _walk(node: Any, prefix: str = "", outer: Spec | None = None) -> Iterator[tuple[str, Any, Spec]]:
     """Every part of `node` that is not static, with its path and what its field declares."""
-    fields = _declared(node)
+    fields = metadata_of(node)
     for name, child in children(node):
         declared = fields.get(name, {})
         if declared.get("static"):
@@ -118,7 +113,7 @@ def replace(model: T, changes: Mapping[str, Any]) -> T:
 
 
 def _replace(node: Any, changes: dict[str, Any], prefix: str, root: Any) -> Any:
-    parts, fields = dict(children(node)), _declared(node)
+    parts, fields = dict(children(node)), metadata_of(node)
     deeper: dict[str, dict[str, Any]] = {}
     elements = []
     for path, value in changes.items():

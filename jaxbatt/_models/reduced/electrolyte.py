@@ -49,16 +49,16 @@ class ElectrolyteModel(AbstractClosedFormModel):
 
     diffusion_time: Number = quantity("s", POSITIVE)
     """τ_e,d = L²/(D ε^(b−1)) of the whole cell; in general (Σ εL)²/(D ε^(b+1)) with the separator's ε, b."""
-    negative_capacity: Number = quantity("A s", POSITIVE)
+    negative_capacity: Number = quantity("A s", POSITIVE, mirror="positive_capacity")
     """F A ε L c/(1 − t⁺): the charge that would move all the salt in the negative electrode's pores."""
     positive_capacity: Number | None = quantity("A s", POSITIVE, default=None)
     """None makes it equal to the negative one."""
     separator_fraction: Number = quantity("", _SHARE, default=1 / 9)
     """The separator's share of the pore volume."""
-    negative_transport: Number = quantity("", POSITIVE, default=1.0)
+    negative_transport: Number = quantity("", POSITIVE, default=1.0, mirror="positive_transport")
     """The negative electrode's ε^(b+1) over the separator's."""
     positive_transport: Number = quantity("", POSITIVE, default=1.0)
-    negative_concentration: Number = quantity("", POSITIVE, default=1.0)
+    negative_concentration: Number = quantity("", POSITIVE, default=1.0, mirror="positive_concentration")
     """At the negative terminal, relative to that at rest. The voltage is linearised there."""
     positive_concentration: Number = quantity("", POSITIVE, default=1.0)
     transference_number: Number = quantity("", TRANSFERENCE, default=0.4)

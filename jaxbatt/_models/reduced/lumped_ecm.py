@@ -36,7 +36,7 @@ class LumpedECM(AbstractCircuit):
         0.020
     """
 
-    ocv: Property = material_property("V")
+    ocv: Property = material_property("V", role="potential")
     """The open-circuit voltage against the state of charge."""
     capacity_ah: Number = quantity("A h", POSITIVE)
     series_resistance: Property = material_property("Ω", NON_NEGATIVE, default=0.02)

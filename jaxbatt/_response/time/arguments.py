@@ -16,7 +16,7 @@ from ..._checks import (
     real_array,
     require_float64,
 )
-from ..._models.contract import AbstractStateModel, State, as_state
+from ..._models.contract import AbstractStateModel, State, as_state, uses_soc
 from ..._parameters.fields import check_all
 from ..impedance import check_model, state_ranks
 from .driven import Limits, Recording, failure_code
@@ -105,16 +105,12 @@ def initial_state(model: AbstractStateModel, soc: Any, temperature: Scalar, stat
         if state_ranks(model.rest_state, state) != jax.tree.map(jnp.ndim, state):
             raise ValueError("state holds several states. Pick one with state_at, or use jax.vmap.")
         return state
-    if soc is None:
-        soc = jnp.asarray(0.5)
-        traced = jax.make_jaxpr(lambda soc: model.rest_state(soc, temperature))(soc).jaxpr
-        used = [*traced.outvars, *(operand for equation in traced.eqns for operand in equation.invars)]
-        if any(operand is traced.invars[0] for operand in used):
-            raise ValueError(
-                f"{type(model).__name__} needs to know where to start. Pass soc=, from 0 to 1, for a cell at "
-                "rest, or state=, from an earlier run."
-            )
-    return as_state(model.rest_state(soc, temperature))
+    if soc is None and uses_soc(lambda soc: model.rest_state(soc, temperature)):
+        raise ValueError(
+            f"{type(model).__name__} needs to know where to start. Pass soc=, from 0 to 1, for a cell at "
+            "rest, or state=, from an earlier run."
+        )
+    return as_state(model.rest_state(jnp.asarray(0.5) if soc is None else soc, temperature))
 
 
 def raise_if_invalid(model: AbstractStateModel, status: Status, voltage: Array) -> None:
