@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temperature, first, real_array
 from .._records import check_record
 
-_MILLIVOLTS = 2000, 5500  # Above any pack in volts, and where a cell lies in millivolts.
+_MILLIVOLTS = 2000, 5500  # No pack reaches so many volts, but a cell reads so many millivolts.
 
 
 class Labels(Mapping[str, Any]):
@@ -109,12 +110,12 @@ class Spectrum(_Measurement):
 
     def __init__(
         self,
-        frequency: Any,
-        impedance: Any,
-        soc: Any = None,
-        temperature: Any = ROOM_TEMPERATURE,
+        frequency: ArrayLike,
+        impedance: ArrayLike,
+        soc: ArrayLike | None = None,
+        temperature: ArrayLike = ROOM_TEMPERATURE,
         labels: Mapping[str, Any] | None = None,
-        sigma: Any = None,
+        sigma: ArrayLike | None = None,
     ) -> None:
         frequency = check_frequency(frequency)
         if frequency.ndim != 1 or frequency.size == 0:
@@ -177,13 +178,13 @@ class TimeSeries(_Measurement):
 
     def __init__(
         self,
-        time: Any,
-        current: Any,
-        voltage: Any = None,
-        soc: Any = None,
-        temperature: Any = ROOM_TEMPERATURE,
+        time: ArrayLike,
+        current: ArrayLike,
+        voltage: ArrayLike | None = None,
+        soc: ArrayLike | None = None,
+        temperature: ArrayLike = ROOM_TEMPERATURE,
         labels: Mapping[str, Any] | None = None,
-        sigma: Any = None,
+        sigma: ArrayLike | None = None,
     ) -> None:
         time, current = check_record(time, current)
         if voltage is not None:
@@ -247,11 +248,11 @@ class RestVoltage(_Measurement):
 
     def __init__(
         self,
-        soc: Any,
-        voltage: Any,
-        temperature: Any = ROOM_TEMPERATURE,
+        soc: ArrayLike,
+        voltage: ArrayLike,
+        temperature: ArrayLike = ROOM_TEMPERATURE,
         labels: Mapping[str, Any] | None = None,
-        sigma: Any = None,
+        sigma: ArrayLike | None = None,
     ) -> None:
         soc, voltage = check_soc(soc), real_array("voltage", voltage)
         if soc.ndim > 1 or soc.size == 0:

@@ -4,26 +4,36 @@ import csv
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from .._parameters.curve import Curve
 from .atomic import draft_of
 from .measurements import RestVoltage, Spectrum, TimeSeries
-from .reading.arrays import SPECTRUM_INDEX
-from .reading.cells import needs_apostrophe, protect
+from .reading.columns.cells import needs_apostrophe, protect
+from .reading.columns.table import SPECTRUM_INDEX
+from .reading.formats.sources import DataFrame
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_SHEET_ROWS = 1_048_575  # Excel's limit, less the headings
-_CHUNK = 50_000  # rows turned into text at a time
+_CHUNK = 50_000  # So many rows are turned into text at a time.
 
 
-def to_table(obj: Any) -> "pd.DataFrame":
+class HasColumns(Protocol):
+    """A result that can lay itself out as named columns."""
+
+    def to_columns(self) -> Mapping[str, Any]: ...
+
+
+Tabular = Spectrum | TimeSeries | RestVoltage | Curve | HasColumns | Mapping[str, Any] | DataFrame
+
+
+def to_table(obj: Tabular | Sequence[Tabular]) -> "pd.DataFrame":
     """A pandas data frame with one row for each point, and the units in the headings.
 
     `obj` is a `Spectrum`, `TimeSeries` or `RestVoltage`, a result such as a `FitResult` or a `Solution`
@@ -38,7 +48,7 @@ def to_table(obj: Any) -> "pd.DataFrame":
 
     if isinstance(obj, pd.DataFrame):
         return obj
-    members = list(obj) if isinstance(obj, list | tuple) else [obj]
+    members: list[Any] = list(obj) if isinstance(obj, list | tuple) else [obj]
     kinds = sorted({type(member).__name__ for member in members})
     if len(kinds) != 1:
         raise ValueError(
@@ -58,7 +68,7 @@ def to_table(obj: Any) -> "pd.DataFrame":
     return pd.concat(frames, ignore_index=True)
 
 
-def write_table(obj: Any, path: str | os.PathLike) -> None:
+def write_table(obj: Tabular | Sequence[Tabular], path: str | os.PathLike) -> None:
     """Write `to_table(obj)` to a .csv, .tsv or .xlsx file, with every digit.
 
     Text that a spreadsheet would run as a formula stays text; in a CSV file an apostrophe precedes it.

@@ -1,22 +1,20 @@
 """Reading open-circuit potentials."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._parameters.curve import Curve
-from .headings import match
-from .request import Columns, Request, Units
-from .selection import select
-from .sources import load_tables, only_source
-from .table import warn
+from .columns.headings import match
+from .columns.request import Columns, Request, Units
+from .columns.selection import select
+from .columns.table import warn
+from .formats.sources import Source, load_tables, only_source
 
 _LAYOUT = ("stoichiometry", "ocp")
-_MARGIN = 0.1  # by which a table may be extended beyond 0 and 1
+_MARGIN = 0.1  # A table may extend so far beyond the stoichiometries 0 and 1.
 
 
 def read_ocp(
-    path: Any,
+    path: Source,
     *,
     columns: Columns = None,
     units: Units = None,

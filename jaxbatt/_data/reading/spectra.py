@@ -1,32 +1,32 @@
 """Reading impedance spectra."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._checks import check_soc, check_temperature
 from ..measurements import Spectrum
-from .arrays import SPECTRUM_INDEX
-from .conditions import assume_temperature, condition
-from .request import Columns, Request, Units
-from .rows import NoRows
-from .selection import Selection, select
-from .sources import expand, load_tables
-from .sweeps import side_by_side, split_sweeps
-from .table import warn
+from .columns.conditions import assume_temperature, condition
+from .columns.request import Columns, Request, Units
+from .columns.rows import NoRows
+from .columns.selection import Selection, select
+from .columns.sweeps import side_by_side, split_sweeps
+from .columns.table import SPECTRUM_INDEX, warn
+from .formats.sources import Source, expand, load_tables
 
 _LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
 _OPTIONAL = ("soc", "temperature", "sigma_real", "sigma_imag")
-_SAME = {"soc": 0.01, "temperature": 3.0}  # differences that are not worth a word
+_SAME = {"soc": 0.01, "temperature": 3.0}  # Smaller differences than these are not worth a warning.
 
 
 def read_spectra(
-    paths: Any,
-    soc: Any = None,
-    temperature: Any = None,
+    paths: Source | Iterable[Source],
+    soc: ArrayLike | Mapping[Any, float] | None = None,
+    temperature: ArrayLike | Mapping[Any, float] | None = None,
     *,
     columns: Columns = None,
     units: Units = None,
@@ -222,7 +222,8 @@ def _warn_of_drift(name: str, sweeps: list[_Sweep]) -> None:
 def _looks_flipped(spectrum: Spectrum) -> bool:
     order = np.argsort(spectrum.frequency)
     imaginary = spectrum.impedance.imag[order]
-    if spectrum.frequency.min() > 100 and imaginary.argmax() == len(order) - 1:  # only the cables' inductance
+    if spectrum.frequency.min() > 100 and imaginary.argmax() == len(order) - 1:
+        # Such a sweep shows only the inductance of the cables.
         return False
     return bool(np.mean(imaginary[: (len(order) + 1) // 2] > 0) > 0.75)
 

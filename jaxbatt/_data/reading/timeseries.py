@@ -2,19 +2,18 @@
 
 import dataclasses
 import re
-from typing import Any
 
 import numpy as np
 
 from ..measurements import TimeSeries
-from .cells import is_text
-from .clock import EPOCH
-from .conditions import assume_temperature, condition
-from .headings import OWN_HEADINGS, squash
-from .request import Columns, Request, Units
-from .selection import Selection, select
-from .sources import load_tables, only_source
-from .table import Table, warn
+from .columns.cells import is_text
+from .columns.clock import EPOCH
+from .columns.conditions import assume_temperature, condition
+from .columns.headings import OWN_HEADINGS, squash
+from .columns.request import Columns, Request, Units
+from .columns.selection import Selection, select
+from .columns.table import Table, warn
+from .formats.sources import Source, load_tables, only_source
 
 _ORDERED = (("time", "current"), ("time", "current", "voltage"))
 _OPTIONAL = ("voltage", "soc", "temperature", "sigma_voltage")
@@ -23,7 +22,7 @@ _DISCHARGING = re.compile(r"^d$|dchg?\b|dischg|discharg", re.I)
 
 
 def read_timeseries(
-    path: Any,
+    path: Source,
     soc: float | None = None,
     temperature: float | None = None,
     *,
@@ -55,18 +54,8 @@ def read_timeseries(
     >>> series.time.tolist(), series.current.tolist()
     ([0.0, 30.0], [0.0, -0.5])
     """
-    request = Request(
-        "time series",
-        _ORDERED[:1],
-        _OPTIONAL,
-        columns,
-        units,
-        current_sign,
-        sheet,
-        decimal,
-        encoding,
-        skip_bad_rows,
-    )
+    options = columns, units, current_sign, sheet, decimal, encoding, skip_bad_rows
+    request = Request("time series", _ORDERED[:1], _OPTIONAL, *options)
     tables = load_tables(only_source(path, "read_timeseries"), request, _ORDERED)
     selection = select(_join_tables(tables), request, _guess_columns)
     values, origin = selection.values, selection.table.origin

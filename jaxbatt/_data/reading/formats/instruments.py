@@ -10,9 +10,9 @@ import re
 
 import numpy as np
 
-from .cells import is_text
-from .headings import squash
-from .table import Table
+from ..columns.cells import is_text
+from ..columns.headings import squash
+from ..columns.table import Table
 
 # In a Gamry file "Im" is the measured current and "T" is the time.
 _GAMRY_NAMES = {"T": "Time", "Im": "Current", "Vf": "Voltage"}
@@ -23,13 +23,17 @@ _NO_SENSOR = re.compile(r"0|-[1-9]\d\d+([.,]\d*)?|[2-9]\d\d([.,]\d*)?|\d{4,}([.,
 def only_tables(lines: list[str]) -> list[str]:
     """The lines with all that is not part of a table emptied, so that each keeps its number."""
     top = "\n".join(lines[:10])
-    if re.search(r"^EXPLAIN\s*$", top, re.M) and any("\tTABLE" in line for line in lines):
-        return _gamry(lines)
-    if "<Application>" in top:
-        return _versastudio(lines)
-    if re.search("(EC|BT)-Lab ASCII FILE", top):
-        return _biologic(lines)
-    return lines
+    return next((keep(lines) for title, keep in _TITLES.items() if re.search(title, top, re.M)), lines)
+
+
+def has_habits(headings: list[str]) -> bool:
+    """Whether these are the headings of an instrument whose tables need mending."""
+    return any(recognises(headings) for recognises in _HABITS)
+
+
+def mended(table: Table) -> Table:
+    """The table with what its instrument leaves unsaid written into it."""
+    return next((mend(table) for recognises, mend in _HABITS.items() if recognises(table.headings)), table)
 
 
 def _biologic(lines: list[str]) -> list[str]:
@@ -52,12 +56,12 @@ def _gamry(lines: list[str]) -> list[str]:
         for i in filled[1:]:
             cells = lines[i].strip().split("\t")
             kept[i] = "\t".join(cells if len(cells) == len(names) else lines[i].split())
-        if "Temp" in names and len(filled) > 2:  # logged even when no sensor is attached
+        if "Temp" in names and len(filled) > 2:  # It is logged even when no sensor is attached.
             column = names.index("Temp")
             if _NO_SENSOR.fullmatch("".join(kept[filled[2]].split("\t")[column : column + 1])):
                 names[column] = "Unattached sensor"
         kept[filled[0]] = "\t".join(names)
-    return kept
+    return kept if tags else lines
 
 
 def _versastudio(lines: list[str]) -> list[str]:
@@ -71,12 +75,12 @@ def _versastudio(lines: list[str]) -> list[str]:
     return kept
 
 
-def is_digatron(headings: list[str]) -> bool:
+def _is_digatron(headings: list[str]) -> bool:
     names = {squash(heading.partition("[")[0]) for heading in headings}
     return {"zreal1", "zimg1"} <= names and bool({"actfreq", "setfreq"} & names)
 
 
-def digatron(table: Table) -> Table:
+def _digatron(table: Table) -> Table:
     """Digatron's EIS meter gives milliohms and degrees, and in place of a unit the name of the channel."""
     names = [re.sub(r" \[(EIS|Chamber\w*|C\d+)\]$", "", heading) for heading in table.headings]
     keys = [squash(name.partition("[")[0]) for name in names]
@@ -92,3 +96,8 @@ def digatron(table: Table) -> Table:
         elif names[i] in ("ActFreq", "SetFreq"):
             names[i] += " [Hz]"
     return dataclasses.replace(table, headings=names, columns=columns)
+
+
+# An instrument is known by a title in the first lines of its files, or by the headings of its tables.
+_TITLES = {r"^EXPLAIN\s*$": _gamry, "<Application>": _versastudio, "(EC|BT)-Lab ASCII FILE": _biologic}
+_HABITS = {_is_digatron: _digatron}

@@ -11,7 +11,7 @@ from .table import TEXT
 from .units import plain
 
 _MISSING = ["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>", "nat"]
-_CHUNK = 2048  # one odd cell sends only this many down the slow path
+_CHUNK = 2048  # One odd cell sends only so many cells down the slow path.
 _SAMPLE = 400
 
 NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][-+−]?\d+)?")

@@ -38,7 +38,8 @@ def usable_rows(
     last = good[-1]
     tail = last + 1 + np.flatnonzero(bad[last + 1 :])
     bad[tail] = False
-    tail = tail[~np.all([faults.wrong[quantity][tail] for quantity in faults.measured], axis=0)]  # no footers
+    # A row at the end without any number is a footer, and no fault.
+    tail = tail[~np.all([faults.wrong[quantity][tail] for quantity in faults.measured], axis=0)]
     is_cut = len(tail) == 1 and (faults.ragged[tail[0]] or (table.unfinished and tail[0] == len(bad) - 1))
     is_aborted = tail.size and (is_cut or faults.all_blank(faults.measured[1:])[tail].all())
     bad[tail] = not is_aborted

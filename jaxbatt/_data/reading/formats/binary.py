@@ -5,12 +5,12 @@ import io
 import zipfile
 from typing import Any
 
-from .cells import protect
+from ..columns.cells import protect
+from ..columns.request import Request
+from ..columns.table import MAX_BYTES, MAX_CELLS, Refusal, Table, check_size, other_library
 from .delimited import text_tables
 from .instruments import only_tables
 from .matlab import matlab_tables
-from .request import Request
-from .table import MAX_BYTES, MAX_CELLS, Refusal, Table, check_size, other_library
 
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old Excel file, or a protected one. Save it as .xlsx or .csv, with no password",
@@ -29,13 +29,9 @@ def binary_tables(data: bytes, origin: str, request: Request) -> list[Table] | N
     for signature, advice in _REFUSED.items():
         if data.startswith(signature):
             raise ValueError(f"{origin} is {advice}.")
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, origin, request)
-    if data.startswith(b"MATLAB 5"):
-        return matlab_tables(data, origin, request)
-    if data.startswith(b"BIO-LOGIC MODULAR FILE"):
-        return [_biologic(data, origin)]
-    return None
+    return next(
+        (read(data, origin, request) for start, read in _READERS.items() if data.startswith(start)), None
+    )
 
 
 def _workbook(data: bytes, origin: str, request: Request) -> list[Table]:
@@ -77,7 +73,7 @@ def _chosen_sheets(book: Any, origin: str, chosen: str | int | None) -> list[Any
 
 def _sheet_lines(sheet: Any, origin: str) -> list[str]:
     """A sheet as tab-separated lines, so that it is read just as text is."""
-    sheet.reset_dimensions()  # the stated size is often wrong
+    sheet.reset_dimensions()  # The size that a sheet states is often wrong.
     lines, cells = [], 0
     for row in sheet.iter_rows():
         lines.append([_cell_text(cell) for cell in row])
@@ -105,7 +101,7 @@ def _cell_text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _biologic(data: bytes, origin: str) -> Table:
+def _biologic(data: bytes, origin: str, request: Request) -> list[Table]:
     export = "Export it as text in EC-Lab (Experiment > Export as Text)"
     try:
         from galvani import BioLogic
@@ -118,4 +114,8 @@ def _biologic(data: bytes, origin: str) -> Table:
         records = BioLogic.MPRfile(io.BytesIO(data)).data
     if not records.size:
         raise ValueError(f"{origin} holds no points.")
-    return Table(origin, list(records.dtype.names), [records[name] for name in records.dtype.names])
+    return [Table(origin, list(records.dtype.names), [records[name] for name in records.dtype.names])]
+
+
+# Each format is known by the bytes that its files start with.
+_READERS = {b"PK\x03\x04": _workbook, b"MATLAB 5": matlab_tables, b"BIO-LOGIC MODULAR FILE": _biologic}

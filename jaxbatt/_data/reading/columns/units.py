@@ -10,9 +10,9 @@ import numpy as np
 
 class Unit(NamedTuple):
     times: float = 1.0
-    over: float = 1.0  # dividing by 1000 rounds once; multiplying by 0.001 would round twice
+    over: float = 1.0  # Dividing by 1000 rounds once, where multiplying by 0.001 would round twice.
     plus: float = 0.0
-    guessed: bool = False  # the spelling does not tell milli from mega
+    guessed: bool = False  # True where the spelling does not tell milli from mega.
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -62,19 +62,9 @@ EXAMPLES = {
 CLOCK_FORMAT = re.compile(r"[dhms]+(in)?(:[dhms]+(in)?)+(\.[a-z0]+)?")
 
 _LOOKALIKES = str.maketrans(
-    {
-        "−": "-",
-        "–": "-",
-        "—": "-",
-        "‐": "-",
-        "′": "'",
-        "’": "'",
-        "‘": "'",
-        "´": "'",
-        "`": "'",
-        "º": "°",
-        "˚": "°",
-    }
+    dict.fromkeys("−–—‐", "-")
+    | dict.fromkeys("′’‘´`", "'")
+    | dict.fromkeys("º˚", "°")
     | dict.fromkeys('"”“″', "''")
     | dict.fromkeys("\ufeff\u200b", "")
 )

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..columns.request import Request
+from ..columns.table import MAX_BYTES, Table, other_library
 from .arrays import broadcast_table, matrix_table
-from .instruments import is_digatron
-from .request import Request
-from .table import MAX_BYTES, Table, other_library
+from .instruments import has_habits
 
 # Codes from MathWorks' "MAT-File Format": of data types, and then of array classes.
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -37,7 +37,7 @@ def matlab_tables(data: bytes, origin: str, request: Request) -> list[Table]:
             group = {name: v for name, v in variables.items() if v.squeeze().shape in sizes}
             found = request.find(list(group))
             needed = [list(group)[found[quantity][0]] for quantity in request.layout(found) or ()]
-            if shape and (is_digatron(list(group)) or any(group[n].squeeze().shape == shape for n in needed)):
+            if shape and (has_habits(list(group)) or any(group[n].squeeze().shape == shape for n in needed)):
                 tables.append(broadcast_table(place, group))
     if tables:
         return tables
@@ -76,7 +76,7 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
     while at < len(data):
         kind, size = struct.unpack_from(order + "II", data, at)
         start = at + 8
-        if kind >> 16:  # a short element keeps its size and content within the tag
+        if kind >> 16:  # A short element keeps its size and content within the tag.
             kind, size, start = kind & 0xFFFF, kind >> 16, at + 4
         if start + size > len(data) or kind not in {*_PLAIN_TYPES, _MATRIX, _COMPRESSED}:
             raise ValueError("it is damaged or cut short")

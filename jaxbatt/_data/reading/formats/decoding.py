@@ -4,7 +4,7 @@ import codecs
 import itertools
 import re
 
-from .table import MAX_LINE
+from ..columns.table import MAX_LINE
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -18,14 +18,14 @@ _OHM_PAGES = ("gbk", "cp932", "cp949", "cp950", "cp1253")
 _OHM_AS_UNIT = re.compile(r"[(\[/\s_,;][mkM]?[Ω\u2126][)\]\s,;]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")++$')
-_HEAD = 65536  # bytes that decide the encoding
+_HEAD = 65536  # So many bytes decide the encoding.
 _TALLEST_CELL = 50  # lines
 
 
 def decode(data: bytes, origin: str, encoding: str | None) -> str:
     """The text of a file. Bytes that mean nothing in its encoding become the replacement character."""
     text = data.decode(encoding or _encoding(data), errors="replace").lstrip("\ufeff")
-    text = text.rstrip("\x00\x1a")  # padding from a crash, and the end mark of DOS
+    text = text.rstrip("\x00\x1a")  # A crash leaves zeros at the end, and DOS its end mark.
     if len(_CONTROL.findall(text[:4096])) > 2 + len(text[:4096]) // 50:
         raise ValueError(
             f"{origin} is a binary file of a kind that cannot be read. Open it in the instrument's software "
@@ -46,7 +46,7 @@ def _encoding(data: bytes) -> str:
         return "utf-8"
     text = data.decode("utf-8", errors="ignore")
     sound = len(text.encode())
-    if sound - len(text) >= len(data) - sound:  # a stray byte does not outweigh sound multi-byte characters
+    if sound - len(text) >= len(data) - sound:  # A stray byte does not outweigh sound characters.
         return "utf-8"
     return next((page for page in _OHM_PAGES if _OHM_AS_UNIT.search(head.decode(page, "replace"))), "cp1252")
 

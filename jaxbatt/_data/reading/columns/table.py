@@ -12,6 +12,8 @@ import numpy as np
 
 TEXT = np.dtypes.StringDType()
 
+SPECTRUM_INDEX = "spectrum_index"  # The heading of a column that says which rows make one spectrum.
+
 MAX_BYTES = 2_000_000_000  # of a file, and of what a workbook unpacks to
 MAX_CELLS = 200_000_000
 MAX_LINE = 100_000  # characters
@@ -50,7 +52,7 @@ def warn(message: str) -> None:
     """Warn at the line of the caller's code that started the reading."""
     frame: Any = inspect.currentframe()
     level = 1
-    while frame.f_back and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+    while frame.f_back and Path(__file__).parents[1] in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

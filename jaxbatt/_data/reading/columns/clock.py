@@ -7,9 +7,9 @@ import numpy as np
 from .cells import is_text
 from .table import TEXT
 
-EPOCH = 1e9  # s; a larger time counts from 1970, not from the start of a test
+EPOCH = 1e9  # More seconds than these count from 1970, and not from the start of a test.
 _DAY = 86400.0
-_CHUNK = 2048  # cells converted at a time
+_CHUNK = 2048  # So many cells are converted at a time.
 _CLOCK = re.compile(
     r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[.:\s](?=\d+:\d+:)))?(\d+):(\d\d?)(?::(\d\d?))?([.,]\d+)?\s*([ap]m)?",
     re.I,
@@ -49,7 +49,7 @@ def parse_times(cells: np.ndarray, unit: str, dates: np.ndarray | None, where: s
             return _from_dates(
                 np.strings.add(np.strings.add(dates, " "), cells), f"{days[0]} {clocks[0]}", where
             )
-    seconds[known] += _DAY * np.cumsum(steps < -0.75 * _DAY)  # past midnight
+    seconds[known] += _DAY * np.cumsum(steps < -0.75 * _DAY)  # The clock has passed midnight.
     return seconds
 
 

@@ -15,7 +15,7 @@ from .rows import MAY_HAVE_GAPS, usable_rows
 from .table import Table, warn
 from .units import Unit, find_unit
 
-_GARBLED = re.compile(r"[\xa1-\xff]{3}|\ufffd")  # another script, read as a Western code page
+_GARBLED = re.compile(r"[\xa1-\xff]{3}|\ufffd")  # Other scripts look so in a Western code page.
 _NAMES_A_QUANTITY = re.compile(
     r"hz\b|ohm|Ω|freq|phase|real|imag|rad\b|\bm[av]\b|[(\[/]\s*(h|min|ms|%)|current", re.I
 )
@@ -148,7 +148,7 @@ def _one_of(columns: list[int], quantity: str, converter: Converter) -> np.ndarr
     """The first of the columns that match equally well, provided that the others agree with it."""
     values = converter.convert(quantity, columns[0])
     for column in columns[1:]:
-        slack = 3.0 if quantity == "temperature" else 0.0  # K between two sensors
+        slack = 3.0 if quantity == "temperature" else 0.0  # Two sensors may differ by so many kelvin.
         if not np.allclose(converter.convert(quantity, column), values, 1e-4, slack, equal_nan=True):
             names = {i: converter.table.headings[i] for i in columns[:10]}
             raise ValueError(

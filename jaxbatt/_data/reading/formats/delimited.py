@@ -5,16 +5,16 @@ import re
 
 import numpy as np
 
-from .cells import NUMBER
-from .headings import has_unit, is_unit_row
-from .request import Request
+from ..columns.cells import NUMBER
+from ..columns.headings import has_unit, is_unit_row
+from ..columns.request import Request
+from ..columns.table import MAX_CELLS, Table, check_size
 from .splitting import add_unit_line, best_separator, heading_splits, mode, split, split_columns, trimmed
-from .table import MAX_CELLS, Table, check_size
 
 _LOOKS_LIKE_DATA = re.compile(r'^[\s",;]*[-+−]?[.,]?\d|[,;\s|"][-+−]?\.?\d.*?[,;\s|"][-+−]?\.?\d', re.S)
 _COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//|%|~)')
-_TOP = 300  # lines at the top of a file that may be headings even if they hold numbers
-_PATIENCE = 3000  # lines of other text after which no more headings are sought
+_TOP = 300  # So many lines at the top of a file may be headings even if they hold numbers.
+_PATIENCE = 3000  # After so many lines of other text, no more headings are sought.
 _SAMPLE = 200
 
 
@@ -92,7 +92,7 @@ class _Text:
             header, headings = i, names
             if not is_unit_row(names):
                 break
-        if not any(headings):  # rows that are damaged are still rows
+        if not any(headings):  # Damaged rows above the first sound one belong to the table too.
             while (
                 header >= 0
                 and self.is_data[header]
@@ -112,7 +112,7 @@ class _Text:
         if separator == " " or 2 * sum(separator in line for line in sample) <= len(sample):
             if not (other := best_separator(sample, len(headings))):
                 if self.is_data[header + 1 : end].sum() < 3 and end < len(self.lines):
-                    return None  # a title that reads like headings
+                    return None  # This was a title that reads like headings.
                 raise ValueError(
                     f"{self.origin}: the rows below line {header + 1} do not have one cell for each of the "
                     f"headings {headings}. Name every column, in order, with columns=[...]."
@@ -153,7 +153,7 @@ class _Text:
         numbers = sum(NUMBER.fullmatch(cell.strip()) is not None for cell in cells)
         if len(cells) == usual and (self.is_data[i] or numbers):
             return bool(numbers > 1 or not is_unit_row(trimmed(cells)))
-        is_count = self.lines[i].strip().isdigit()  # some instruments state the number of points here
+        is_count = self.lines[i].strip().isdigit()  # Some instruments state the number of points here.
         return bool(self.is_data[i] and self._is_row(i) and not is_count)
 
 

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .cells import NUMBER, as_cells
-from .headings import is_unit_row, match, with_units
-from .table import MAX_CELLS, Table, check_size
-
-SPECTRUM_INDEX = "spectrum_index"  # a column that says which rows make one spectrum
+from ..columns.cells import NUMBER, as_cells
+from ..columns.headings import is_unit_row, match, with_units
+from ..columns.table import MAX_CELLS, SPECTRUM_INDEX, Table, check_size
 
 
 def memory_table(source: Any, ordered: tuple[tuple[str, ...], ...]) -> Table:
@@ -50,7 +48,7 @@ def memory_table(source: Any, ordered: tuple[tuple[str, ...], ...]) -> Table:
 
 
 def _heading(name: Any) -> str:
-    if isinstance(name, tuple):  # a name above a unit
+    if isinstance(name, tuple):  # A heading of two levels is a name above a unit.
         return f"{name[0]} [{name[-1]}]" if name[-1] and "Unnamed" not in str(name[-1]) else str(name[0])
     return name.strip() if isinstance(name, str) else ""
 
@@ -99,14 +97,14 @@ def broadcast_table(origin: str, variables: Mapping[str, np.ndarray]) -> Table:
 def _axis(origin: str, variables: Mapping[str, np.ndarray], name: str, shape: tuple[int, ...]) -> int:
     """The axis of a matrix along which this variable changes."""
     array = variables[name]
-    if array.shape == shape:  # frequencies for each spectrum: they span decades along a sweep only
+    if array.shape == shape:  # Each spectrum has its own frequencies, which span decades along a sweep.
         return int(np.ptp(array[0].real) > np.ptp(array[:, 0].real))
     if shape[0] != shape[1]:
         return int(array.size == shape[1])
     if array.shape == (shape[0], 1):
         return 0
     if array.ndim == 1 or any(other.shape == (shape[0], 1) for other in variables.values()):
-        return 1  # as in what `impedance` returns
+        return 1  # `jaxbatt.impedance` returns frequency along the last axis.
     raise ValueError(
         f"In {origin}, {name!r} could run along either side of a square matrix. Store it as a column, "
         "with one spectrum in each column of the matrix."

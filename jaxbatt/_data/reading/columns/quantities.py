@@ -120,7 +120,7 @@ def _implied_unit(dimension: str, name: str, values: np.ndarray) -> str | None:
         return "" if largest < 1000 else None
     if dimension == "voltage":
         return "" if usual < 100 else None
-    if dimension == "time":  # milliseconds since 1970, or a spreadsheet's days since 1900
+    if dimension == "time":  # It might count milliseconds since 1970, or a spreadsheet's days since 1900.
         is_date = "date" in name or name == "timestamp"
         return None if usual > 100 * EPOCH or (is_date and 30_000 < values.min() <= largest < 70_000) else ""
     return ""

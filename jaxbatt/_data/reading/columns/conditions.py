@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import ROOM_TEMPERATURE, check_soc, check_temperature
+from ...._checks import ROOM_TEMPERATURE, check_soc, check_temperature
 from .request import Request
 from .selection import Selection
 from .table import warn

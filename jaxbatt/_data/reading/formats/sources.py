@@ -3,25 +3,38 @@
 import glob
 import os
 import re
+from collections.abc import Iterable, Mapping
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, Protocol
 
+from numpy.typing import ArrayLike
+
+from ..columns.request import Request
+from ..columns.table import MAX_BYTES, Table, check_size
 from .arrays import memory_table
 from .binary import binary_tables
 from .decoding import decode, split_lines
 from .delimited import text_tables
-from .instruments import digatron, is_digatron, only_tables
-from .request import Request
-from .table import MAX_BYTES, Table, check_size
+from .instruments import mended, only_tables
+
+
+class DataFrame(Protocol):
+    """A table with named columns, such as those of pandas and polars."""
+
+    @property
+    def columns(self) -> Iterable[Any]: ...
+
+
+Source = str | os.PathLike | IO | DataFrame | Mapping[str, ArrayLike] | tuple[ArrayLike, ...] | ArrayLike
 
 
 def expand(source: Any) -> list[Any]:
     """The single sources in one: a list's members, or a pattern's files in the order of their numbers."""
     if hasattr(source, "__next__") and not hasattr(source, "read"):
         source = list(source)
-        if all(isinstance(member, os.PathLike | str) for member in source):  # as from Path.glob, in no order
-            source.sort(key=_natural)
+        if all(isinstance(member, os.PathLike | str) for member in source):
+            source.sort(key=_natural)  # Path.glob gives them in no order.
     if isinstance(source, list | tuple) and not source:
         raise ValueError("The list of sources is empty. If it comes from a pattern, that matched no file.")
     if isinstance(source, list | tuple) and all(map(_is_source, source)):
@@ -71,7 +84,7 @@ def load_tables(source: Any, request: Request, ordered: tuple[tuple[str, ...], .
         tables = _file_tables(source, request)
     else:
         tables = [memory_table(source, ordered)]
-    tables = [digatron(table) if is_digatron(table.headings) else table for table in tables]
+    tables = [mended(table) for table in tables]
     wanted = [table for table in tables if request.accepts(table.headings)]
     return wanted or [max(tables, key=lambda table: len(table.columns[0]))]
 

@@ -2,38 +2,22 @@
 
 import dataclasses
 import itertools
+import re
 
 import numpy as np
 
-from .arrays import SPECTRUM_INDEX
 from .headings import squash
 from .request import Request
 from .selection import Selection
-from .table import Table, warn
+from .table import SPECTRUM_INDEX, Table, warn
 
 # Columns that tell spectra apart by their meaning. Any other might be a reading that drifts, or a range.
-_IDENTIFIERS = {
-    stem + ending
-    for stem in (
-        "spectrum",
-        "sweep",
-        "scan",
-        "loop",
-        "cycle",
-        "zcycle",
-        "file",
-        "cell",
-        "sample",
-        "replicate",
-        "run",
-        "model",
-        "label",
-        "name",
-    )
-    for ending in ("", "id", "name", "number", "no", "index")
-}
-_STEPS = {"soc": 0.005, "temperature": 3.0}  # smaller changes are drift within a sweep
-_LONG = 5  # points in one direction that are unlikely to be chance
+_IDENTIFIER = re.compile(
+    "(spectrum|sweep|scan|loop|z?cycle|file|cell|sample|replicate|run|model|label|name)"
+    "(id|name|number|no|index)?"
+)
+_STEPS = {"soc": 0.005, "temperature": 3.0}  # Smaller changes than these are drift within a sweep.
+_LONG = 5  # So many points in one direction are unlikely to be chance.
 
 
 def side_by_side(table: Table, request: Request) -> list[Table]:
@@ -68,7 +52,7 @@ def split_sweeps(selection: Selection) -> list[np.ndarray]:
         if not np.isnan(values).any():
             groups = [part for group in groups for part in _by_gaps(group, values, step)]
     for heading, cells in selection.others.items():
-        if squash(heading) in _IDENTIFIERS:
+        if _IDENTIFIER.fullmatch(squash(heading)):
             splits = [(group, _by_value(group, cells)) for group in groups]
             groups = [p for group, parts in splits for p in (parts if min(map(len, parts)) > 1 else [group])]
     columns = [values for values, _ in conditions] + list(selection.others.values())
@@ -106,7 +90,7 @@ def _split(group: np.ndarray, selection: Selection, columns: list[np.ndarray]) -
         sizes = [len(np.unique(selection.values["frequency"][part])) for part in parts]
         if sum(sizes) > distinct and np.median(sizes) >= max(2, 0.75 * distinct):
             return [sweep for part in parts for sweep in _split(part, selection, columns[i + 1 :])]
-    if np.count_nonzero(np.diff(frequency)) == distinct - 1:  # each frequency is measured again at once
+    if np.count_nonzero(np.diff(frequency)) == distinct - 1:  # Each frequency is measured again at once.
         return [group]
     starts = [0]
     seen: set[float] = set()

@@ -101,7 +101,7 @@ _UNIT_FOLLOWS = re.compile(r"[\s)\]}>]*([(\[{/,]|in\s)")
 _LIKE_A_UNIT = re.compile(r"[\s)>]*(/|[(\[](?!z)[^()\[\]]*[)\]]$)|[\W_]*[mkuμ]?(ohm|ω)", re.I)
 _VERSUS_LITHIUM = re.compile(r"[\s_]vs[\s._]+Li[+⁺]?([/_]Li[+⁺]?)?(?![a-z])", re.I)
 _LONGEST = 100  # characters of a heading
-_DOUBTFUL, _UNKNOWN_UNIT = 50, 100  # ranks of doubtful matches
+_DOUBTFUL, _UNKNOWN_UNIT = 50, 100  # These ranks put a doubtful match behind every sure one.
 
 # The headings that `to_table` writes. Beside them, a label such as "temperature" stays a label.
 OWN_HEADINGS = {"soc", "initial_soc", "temperature_k", "frequency_hz", "z_real_ohm", "z_imag_ohm"}

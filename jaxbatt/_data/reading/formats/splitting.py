@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .cells import NUMBER
-from .headings import is_unit_row, with_units
-from .table import TEXT
+from ..columns.cells import NUMBER
+from ..columns.headings import is_unit_row, with_units
+from ..columns.table import TEXT
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")  # the last stands for any run of white space
-_CHUNK = 20_000  # lines split at a time
+_SEPARATORS = ("\t", ";", ",", "|", " ")  # The last stands for any run of white space.
+_CHUNK = 20_000  # So many lines are split at a time.
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -39,7 +39,7 @@ def heading_splits(line: str) -> Iterator[tuple[list[str], str]]:
     for separator in _SEPARATORS[:-1]:
         if separator in line and (separator != "|" or not re.search(r"\|[Zz]\|", line)):
             yield trimmed(split(line, separator)), separator
-    if re.fullmatch(r'\s*"[^"]*"\s*', line):  # ZPlot quotes the whole line
+    if re.fullmatch(r'\s*"[^"]*"\s*', line):  # Some programs put the whole line in quotes.
         line = line.strip()[1:-1]
     if not re.search(r'(^|\s)"\S', line):
         yield re.split(r"\s{2,}", line.strip()), " "
@@ -114,7 +114,7 @@ def split_columns(
 
 
 def _split_all(rows: list[str], separator: str) -> Iterator[list[str]]:
-    if any(row.count('"') % 2 or "\n" in row for row in rows):  # a stray quote must not swallow the next row
+    if any(row.count('"') % 2 or "\n" in row for row in rows):  # A stray quote must not swallow a row.
         return (split(row, separator) for row in rows)
     try:
         cells = list(csv.reader(rows, delimiter=separator, skipinitialspace=True))
