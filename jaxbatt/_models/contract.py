@@ -109,6 +109,14 @@ class AbstractStateModel(AbstractModel):
         """Numbers that are positive while the equations hold, by what has happened when one reaches zero."""
         return {}
 
+    def validity(self, state: State, current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
+        """Numbers that are positive while the model can be trusted, best of order one.
+
+        Each key is a sentence that says what is wrong once its number is negative, and which model to use.
+        Unlike a margin it stops no run: the run's status gives the sentence and the first time.
+        """
+        return {}
+
     def variables(self, state: State, current: Scalar, temperature: Scalar) -> dict[str, Array]:
         """Internal variables that a simulation can record, by name."""
         return {}

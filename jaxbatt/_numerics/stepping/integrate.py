@@ -12,7 +12,7 @@ from jaxtyping import Array, Scalar
 from ..linearised import Tree
 from .replay import replay
 from .search import Found, search
-from .system import AbstractSystem, Grid, held, pick
+from .system import AbstractSystem, Grid, held, pick, select
 
 
 class Run(NamedTuple):
@@ -44,7 +44,7 @@ def integrate(
     system: AbstractSystem,
     y: Tree,
     time: Array,
-    control: Array,
+    control: Tree,
     tolerance: Scalar,
     valid: Array,
     *,
@@ -57,7 +57,7 @@ def integrate(
         system: the equations.
         y: the state at `time[0]`. Its algebraic part is only a guess.
         time: never decreasing. A repeated time is a jump in the control.
-        control: one value for each time.
+        control: a pytree of arrays, with one value for each time.
         tolerance: of each step, absolute in the signal and relative to `sqrt(1 + y²)` in the state.
         valid: if false, no step is taken.
         max_steps: how many steps may be tried.
@@ -65,7 +65,7 @@ def integrate(
             sample needs a step to it, so "for fixed samples" does not stride under a derivative by the time
             or the control.
     """
-    grid = Grid(jnp.concatenate([time[:1], time]), jnp.concatenate([control[:1], control]))
+    grid = jax.tree.map(lambda column: jnp.concatenate([column[:1], column]), Grid(time, control))
     numbers, static = eqx.partition((system, y, grid, tolerance, valid), eqx.is_array)
 
     def find(numbers: Any, stride: bool, plan: bool) -> Found:
@@ -85,7 +85,7 @@ def integrate(
         moves = jax.tree.map(
             lambda x, t: eqx.is_inexact_array(x) and type(t) is not SymbolicZero, numbers, tangent
         )
-        strides = stride == "always" or (stride != "never" and not any(moves[2]))
+        strides = stride == "always" or (stride != "never" and not any(jax.tree.leaves(moves[2])))
         found = find(held(numbers), strides, plan=True)
         moving, fixed = eqx.partition(numbers, moves)
 
@@ -102,7 +102,7 @@ def integrate(
 def _at_samples(system: AbstractSystem, grid: Grid, done: _Pass, strided: bool) -> Run:
     following = jnp.minimum(done.sample + 1, len(grid.time) - 1)
     move = grid.move(done.sample, following, done.fraction, done.fraction)
-    control = jnp.where(done.fraction > 0, move.control(done.fraction), move.first)
+    control = select(done.fraction > 0, move.control(done.fraction), move.first)
     end = grid.time[done.sample] + done.fraction * move.length
     time, reached = grid.time[1:], jnp.arange(1, len(grid.time)) <= done.sample
     outputs = jax.tree.map(lambda leaf: leaf[1:], done.outputs)

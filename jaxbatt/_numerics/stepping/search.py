@@ -126,14 +126,14 @@ def search(
     if plan:
         record = Plan(jnp.zeros(max_steps + 2, jnp.int32), jnp.ones(max_steps + 2))
     else:
-        record = blank_outputs(system, y, size)
+        record = blank_outputs(system, y, grid, size)
     found = Found(start, jnp.zeros(size, bool), record)
     return jax.lax.while_loop(lambda found: in_any_lane(found.end.outcome == RUNNING), body, found)
 
 
-def blank_outputs(system: AbstractSystem, y: Tree, rows: int) -> Tree:
+def blank_outputs(system: AbstractSystem, y: Tree, grid: Grid, rows: int) -> Tree:
     """Zeros for the outputs at `rows` samples."""
-    shapes = jax.eval_shape(lambda: system.outputs(y, jnp.zeros(())))
+    shapes = jax.eval_shape(lambda: system.outputs(y, grid.control_at(0)))
     return jax.tree.map(lambda leaf: jnp.zeros((rows, *leaf.shape), leaf.dtype), shapes)
 
 
@@ -146,12 +146,14 @@ def _put(buffers: Tree, row: Array, values: Tree) -> Tree:
 
 def _next_bends(grid: Grid) -> Array:
     """For each sample, the first later one at which the control bends or jumps, beyond rounding."""
-    time, control = grid
-    lengths, changes = jnp.diff(time), jnp.diff(control)
-    bend = changes[1:] * lengths[:-1] - changes[:-1] * lengths[1:]
-    rounding = jnp.abs(control[1:-1]) * (lengths[1:] + lengths[:-1])
-    rounding += jnp.abs(time[1:-1]) * (jnp.abs(changes[1:]) + jnp.abs(changes[:-1]))
-    straight = (jnp.abs(bend) <= 1e-15 * rounding) & (time[2:] > time[1:-1]) & (time[1:-1] > time[:-2])
+    time, lengths = grid.time, jnp.diff(grid.time)
+    straight = (time[2:] > time[1:-1]) & (time[1:-1] > time[:-2])
+    for control in jax.tree.leaves(grid.control):
+        changes = jnp.diff(control)
+        bend = changes[1:] * lengths[:-1] - changes[:-1] * lengths[1:]
+        rounding = jnp.abs(control[1:-1]) * (lengths[1:] + lengths[:-1])
+        rounding += jnp.abs(time[1:-1]) * (jnp.abs(changes[1:]) + jnp.abs(changes[:-1]))
+        straight &= jnp.abs(bend) <= 1e-15 * rounding
     last = len(time) - 1
     index = jnp.where(straight, last, jnp.arange(1, last, dtype=jnp.int32))
     return jax.lax.cummin(jnp.append(index, jnp.full(2, last, jnp.int32)), reverse=True)

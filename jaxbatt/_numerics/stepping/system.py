@@ -20,30 +20,30 @@ RUNNING, COMPLETED, STOPPED, STALLED, EXHAUSTED, INVALID = range(6)
 
 
 class AbstractSystem(eqx.Module):
-    """The equations `mass * dy/dt = rates(y, control)` for a pytree `y` and a scalar control."""
+    """The equations `mass * dy/dt = rates(y, control)` for a pytree `y` and a pytree of scalar controls."""
 
     @abc.abstractmethod
     def mass(self, y: Tree) -> Tree:
         """The diagonal of the mass matrix, with leaves that broadcast against those of `y`."""
 
     @abc.abstractmethod
-    def rates(self, y: Tree, control: Scalar) -> Tree:
+    def rates(self, y: Tree, control: Tree) -> Tree:
         """The right-hand sides."""
 
     @abc.abstractmethod
-    def factorise(self, y: Tree, control: Scalar, shift: Scalar) -> Solver:
+    def factorise(self, y: Tree, control: Tree, shift: Scalar) -> Solver:
         """A function that solves `(shift * mass - d rates/dy) x = b`."""
 
     @abc.abstractmethod
-    def signal(self, y: Tree, control: Scalar) -> Scalar:
+    def signal(self, y: Tree, control: Tree) -> Scalar:
         """The output whose absolute error the tolerance bounds."""
 
     @abc.abstractmethod
-    def margins(self, y: Tree, control: Scalar) -> Array:
+    def margins(self, y: Tree, control: Tree) -> Array:
         """A vector. The run stops where the first of its entries falls through zero."""
 
     @abc.abstractmethod
-    def outputs(self, y: Tree, control: Scalar) -> Tree:
+    def outputs(self, y: Tree, control: Tree) -> Tree:
         """What is recorded at each sample."""
 
     def controlled(self, y: Tree) -> Tree:
@@ -54,9 +54,9 @@ class AbstractSystem(eqx.Module):
 class Move(NamedTuple):
     """A step over part of the way between two samples. Two samples at one time are a jump."""
 
-    first: Array
+    first: Tree
     """The control at the first sample."""
-    last: Array
+    last: Tree
     length: Array
     """The seconds between the samples."""
     start: Array
@@ -67,19 +67,25 @@ class Move(NamedTuple):
     def is_jump(self) -> Array:
         return self.length <= 0
 
-    def control(self, fraction: Array) -> Array:
-        return jnp.where(self.is_jump, self.last, self.last - (1 - fraction) * (self.last - self.first))
+    def control(self, fraction: Array) -> Tree:
+        def between(first: Array, last: Array) -> Array:
+            return jnp.where(self.is_jump, last, last - (1 - fraction) * (last - first))
+
+        return jax.tree.map(between, self.first, self.last)
 
 
 class Grid(NamedTuple):
     """The samples. The first is a copy of the second, so that a run begins with a jump."""
 
     time: Array
-    control: Array
+    control: Tree
+
+    def control_at(self, sample: Array | int) -> Tree:
+        return jax.tree.map(lambda column: pick(column, sample), self.control)
 
     def move(self, origin: Array, target: Array, start: Array, stop: Array) -> Move:
         length = pick(self.time, target) - pick(self.time, origin)
-        return Move(pick(self.control, origin), pick(self.control, target), length, start, stop)
+        return Move(self.control_at(origin), self.control_at(target), length, start, stop)
 
 
 @jit
@@ -98,8 +104,8 @@ def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree]:
     before, after = move.control(move.start), move.control(move.stop)
     equations = jax.jit(lambda y, control: system.rates(y, control))
 
-    def control(t: Scalar) -> Scalar:
-        return before + (after - before) * (t / h)
+    def control(t: Scalar) -> Tree:
+        return jax.tree.map(lambda before, after: before + (after - before) * (t / h), before, after)
 
     residual = equations(y, control(zero))
 
@@ -119,7 +125,7 @@ def held(tree: Tree) -> Tree:
     return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
 
 
-def pick(array: Array, index: Array) -> Array:
+def pick(array: Array, index: Array | int) -> Array:
     """`array[index]` for indices that are known to be in range, which saves the arithmetic on them."""
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 

@@ -1,6 +1,6 @@
 """The arguments that the time-domain verbs share: checks on the host, and their traceable twins."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,9 @@ from .solution import Status
 
 TOLERANCE = 1e-4
 
+Numbers: TypeAlias = np.ndarray | Array
+"""An argument once it is checked: a NumPy array if it is concrete, and a JAX array if it is traced."""
+
 
 def check_start(verb: str, model: Any, soc: Any, temperature: Any, state: Any) -> tuple[Any, Any]:
     """The state of charge and the temperature, once the model is known to be one that can be simulated."""
@@ -45,6 +48,16 @@ def single(name: str, value: Any) -> Any:
         raise ValueError(
             f"{name} must be one number for the whole run, got shape {value.shape}. "
             "For several runs, use jax.vmap."
+        )
+    return value
+
+
+def per_sample(name: str, value: Numbers, samples: int) -> Numbers:
+    """`value`, if it is one number or has one for each sample."""
+    if value.shape not in ((), (samples,)):
+        raise ValueError(
+            f"{name} must be one number for the whole run, or one for each of the {samples} times, got shape "
+            f"{value.shape}. For several runs, use jax.vmap."
         )
     return value
 

@@ -40,6 +40,15 @@ class Limits(NamedTuple):
         return jnp.where(self.from_model, low, self.low), jnp.where(self.from_model, high, self.high)
 
 
+class Control(NamedTuple):
+    """What is imposed on a cell, and may change from sample to sample."""
+
+    drive: Array
+    """The current, or whatever else the system sets."""
+    temperature: Array | None = None
+    """None if it is the same throughout, so that what depends on it alone is computed once for a run."""
+
+
 class Driven(AbstractSystem):
     """A model whose current is the control, or a function of it."""
 
@@ -49,25 +58,30 @@ class Driven(AbstractSystem):
     recording: Recording = eqx.field(default=Recording(), static=True)
     waveform: Callable[[Scalar], Scalar] = lambda control: control
 
+    def point(self, control: Control) -> tuple[Scalar, Scalar]:
+        """The current and the temperature."""
+        temperature = self.temperature if control.temperature is None else control.temperature
+        return self.waveform(control.drive), temperature
+
     def mass(self, y: State) -> State:
         return full_mass(self.model.mass(), y)
 
-    def rates(self, y: State, control: Scalar) -> State:
-        rates = as_state(self.model.rates(y, self.waveform(control), self.temperature))
+    def rates(self, y: State, control: Control) -> State:
+        rates = as_state(self.model.rates(y, *self.point(control)))
         check_like("The model's rates", rates, y)
         return rates
 
-    def factorise(self, y: State, control: Scalar, shift: Scalar) -> Callable[[State], State]:
-        return self.model.factorise(y, self.waveform(control), self.temperature, shift)
+    def factorise(self, y: State, control: Control, shift: Scalar) -> Callable[[State], State]:
+        return self.model.factorise(y, *self.point(control), shift)
 
-    def signal(self, y: State, control: Scalar) -> Scalar:
-        voltage = jnp.asarray(self.model.voltage(y, self.waveform(control), self.temperature), dtype=float)
+    def signal(self, y: State, control: Control) -> Scalar:
+        voltage = jnp.asarray(self.model.voltage(y, *self.point(control)), dtype=float)
         if voltage.shape:
             raise ValueError(f"The model's voltage must be a single number, got shape {voltage.shape}.")
         return voltage
 
-    def margins(self, y: State, control: Scalar) -> Array:
-        return self.margins_at(y, self.waveform(control), self.signal(y, control))
+    def margins(self, y: State, control: Control) -> Array:
+        return self.margins_at(y, self.point(control)[0], self.signal(y, control))
 
     def margins_at(self, y: State, current: Scalar, voltage: Scalar) -> Array:
         """Those of the two voltage limits, and then the model's own.
@@ -79,9 +93,9 @@ class Driven(AbstractSystem):
         own = [jnp.min(jnp.asarray(margin, dtype=float)) for margin in self.model.margins(y).values()]
         return jnp.minimum(jnp.stack([*limits, *own]), 1e30)
 
-    def outputs(self, y: State, control: Scalar) -> dict[str, Any]:
-        current, wanted = self.waveform(control), self.recording.variables
-        variables = as_state(self.model.variables(y, current, self.temperature)) if wanted else {}
+    def outputs(self, y: State, control: Control) -> dict[str, Any]:
+        (current, temperature), wanted = self.point(control), self.recording.variables
+        variables = as_state(self.model.variables(y, current, temperature)) if wanted else {}
         if not isinstance(wanted, bool):
             variables = {name: _variable(self.model, variables, name) for name in wanted}
         states = y if self.recording.states else None

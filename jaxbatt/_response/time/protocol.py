@@ -19,7 +19,7 @@ from ..._parameters.properties import prepare
 from . import arguments
 from .arguments import TOLERANCE
 from .cycler import Cycled, Cycler
-from .driven import Driven, Limits, Recording, failure_code, status_code
+from .driven import Control, Driven, Limits, Recording, failure_code, status_code
 from .solution import Solution, Status, first_rows
 from .steps import OPEN_ENDED, AbstractStep, Setting
 
@@ -166,7 +166,7 @@ def _run_step(
 ) -> tuple[Run, Array]:
     """One step and its status code. A first pass finds its end, and a second takes samples up to there."""
     system = Cycler.starting(cell, setting, y)
-    fractions, control = np.linspace(0, 1, samples), jnp.full(samples, setting.setpoint)
+    fractions, control = np.linspace(0, 1, samples), Control(jnp.full(samples, setting.setpoint))
 
     def one_pass(duration: Scalar, _: None) -> tuple[Scalar, Run]:
         time = duration * fractions

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Scalar
 from numpy.typing import ArrayLike
 
-from ..._checks import ROOM_TEMPERATURE, all_finite
+from ..._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE, all_finite
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.compile import jit
 from ..._numerics.stepping.integrate import integrate
@@ -16,7 +16,7 @@ from ..._parameters.properties import prepare
 from ..._records import check_record
 from . import arguments
 from .arguments import TOLERANCE
-from .driven import Driven, Limits, Recording, status_code
+from .driven import Control, Driven, Limits, Recording, status_code
 from .solution import Solution, Status
 
 
@@ -44,7 +44,8 @@ def simulate(
         time: seconds, shape (n,), never decreasing. A repeated time marks a jump in the current.
         current: amperes, shape (n,) or a scalar. Charging is positive.
         soc: the state of charge, from 0 to 1, of a cell that is at rest until the first sample.
-        temperature: in kelvin, one for the whole run.
+        temperature: in kelvin, a scalar or shape (n,), linear between samples like the current. For a model
+            with a temperature of its own, it is that of the surroundings.
         state: in place of `soc`, the `final_state` of an earlier run, or any other state. It does not
             remember its temperature, so pass that again.
         limits: the voltages at which to stop. True takes the model's, False sets none, and `(low, high)`
@@ -69,7 +70,7 @@ def simulate(
         time,
         current,
         arguments.single("soc", soc),
-        arguments.single("temperature", temperature),
+        arguments.per_sample("temperature", temperature, len(time)),
         state,
         arguments.check_limits(limits),
         arguments.check_recording(variables, states),
@@ -85,17 +86,24 @@ def follow(
     time: Float[Array, " samples"],
     current: Float[Array, " samples"],
     soc: Scalar,
-    temperature: Scalar,
+    temperature: Scalar | Float[Array, " samples"],
     tolerance: float = TOLERANCE,
-) -> tuple[Float[Array, " samples"], Bool[Array, ""]]:
+    *,
+    variables: tuple[str, ...] = (),
+) -> tuple[Array, Bool[Array, ""]]:
     """The traceable core of `simulate` for a fit: the voltage without limits, and whether the run completed.
 
-    The voltage is finite in any case. After a stop it stays at its last value, or at zero if it had none.
+    With `variables`, each of which must be one number at a time, the first result has a row for the voltage
+    and then one for each of them. It is finite in any case: after a stop it stays at its last value, or at
+    zero if it had none.
     """
     budget = arguments.step_budget(None, len(time))
     start = time, current, soc, temperature, None
-    solution = _simulate(model, *start, Limits(), Recording(), tolerance, budget)
-    return jnp.where(jnp.isfinite(solution.voltage), solution.voltage, 0.0), solution.status.completed
+    solution = _simulate(model, *start, Limits(), Recording(variables or False), tolerance, budget)
+    values = solution.voltage
+    if variables:
+        values = jnp.stack([values, *(solution.variables[name] for name in variables)])
+    return jnp.where(jnp.isfinite(values), values, 0.0), solution.status.completed
 
 
 @jit
@@ -104,7 +112,7 @@ def _simulate(
     time: Any,
     current: Any,
     soc: Scalar | None,
-    temperature: Scalar,
+    temperature: Any,
     state: State | None,
     limits: Limits,
     recording: Recording,
@@ -114,11 +122,15 @@ def _simulate(
     # Not a difference: fused with a product that made the times, that of two equal ones need not be zero.
     valid = is_valid(model) & (time[1:] >= time[:-1]).all()
     model = prepare(model)
+    control = Control(current)
+    if jnp.ndim(temperature):
+        valid &= ((temperature >= COLDEST) & (temperature <= HOTTEST)).all()
+        control, temperature = Control(current, temperature), temperature[0]
     state = arguments.initial_state(model, soc, temperature, state)
     valid &= all_finite((time, current, state, temperature))
     system = Driven(model, temperature, limits.of(model), recording)
     run = integrate(
-        system, state, time, current, tolerance, valid, max_steps=max_steps, stride="for fixed samples"
+        system, state, time, control, tolerance, valid, max_steps=max_steps, stride="for fixed samples"
     )
     outputs = dict(run.outputs)
     current = jnp.where(run.reached, current, outputs.pop("current"))

@@ -19,7 +19,7 @@ from ..._parameters.fields import is_valid
 from ..._parameters.properties import prepare
 from . import arguments
 from .arguments import TOLERANCE
-from .driven import Driven, status_code
+from .driven import Control, Driven, status_code
 from .solution import Status
 
 _MEASURED_PERIODS = 4
@@ -174,7 +174,7 @@ def _measure(
             system,
             start,
             phase / omega,
-            jnp.asarray(phase),
+            Control(jnp.asarray(phase)),
             tolerance,
             sound,
             max_steps=budget,

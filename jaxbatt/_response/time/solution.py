@@ -16,8 +16,8 @@ FAILURES = {
     "solver stalled": "The equations have no finite solution beyond this point. Check that the model's "
     "properties are defined there, and the sign and the unit of the current (amperes, positive on charge).",
     "too many steps": "Raise max_steps, or loosen the tolerance.",
-    "invalid input": "A parameter is out of its range, a number is not finite, or time runs backwards. "
-    "Outside jit and vmap the same call raises an error that names it.",
+    "invalid input": "A parameter is out of its range, a number is not finite, time runs backwards, or a "
+    "record of temperature is not in kelvin. Outside jit and vmap the call raises an error that names it.",
     "end condition never met": "Give the step a duration, or a condition that the cell can reach.",
 }
 """Why a run can fail, and the remedy. The codes are 0 for completion, these in order, and then the limits."""

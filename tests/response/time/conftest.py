@@ -15,15 +15,18 @@ class Circuit(jb.AbstractStateModel):
     capacitance: float = 500.0
     capacity: float = 3600.0
     coil: float = 0.0
+    warming: float = 0.0
+    """The rise of the polarisation's resting value with temperature, in V/K."""
 
     def rest_state(self, soc, temperature):
-        return {"soc": soc, "polarisation": 0.0}
+        return {"soc": soc, "polarisation": self.warming * (temperature - 298.15)}
 
     def mass(self):
         return {"soc": self.capacity, "polarisation": self.capacitance}
 
     def rates(self, state, current, temperature):
-        return {"soc": current, "polarisation": current - state["polarisation"] / self.resistance}
+        excess = state["polarisation"] - self.warming * (temperature - 298.15)
+        return {"soc": current, "polarisation": current - excess / self.resistance}
 
     def voltage(self, state, current, temperature):
         return 3.0 + state["soc"] + state["polarisation"] + self.series * current

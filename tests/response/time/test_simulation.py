@@ -33,6 +33,25 @@ def test_rough_records_follow_the_closed_form(circuit, rough_record, capacitance
         np.testing.assert_allclose(3600 * (solution.variables["soc"] - 0.5), solution.charge, atol=1e-8)
 
 
+def test_a_record_of_temperature_is_followed_between_and_across_samples(circuit, rough_record):
+    # In this circuit a change of temperature acts on the RC pair as a current would.
+    model, pair = circuit(warming=1e-3), circuit(series=0.0, capacity=np.inf)
+    rough, wave = rough_record(4)
+    pulse = np.where(np.arange(61) == 40, 1.0, 0.0)
+    for time, change in (rough, 20 * (wave - wave[0])), (TIME / 60, 20 * pulse):
+        current = np.full(61, -0.1)
+        expected = model.exact(time, current, 0.5) + 0.01 + pair.exact(time, change / 20, 0.0) - 3
+        np.testing.assert_allclose(
+            run(model, time, current, 0.5, temperature=308.15 + change).voltage, expected, atol=3e-4
+        )
+
+    core = jax.jit(lambda kelvin: follow(model, time, current, 0.5, kelvin, variables=("soc",)))
+    (voltage, soc), completed = core(308.15 + change)
+    np.testing.assert_allclose(voltage, expected, atol=3e-4)
+    np.testing.assert_allclose(soc, 0.5 - 0.1 * time / 3600, atol=1e-12)
+    assert completed and not core(35 + change)[1]
+
+
 def test_time_may_be_a_clock_reading(circuit):
     time, current = 1.7e9 + np.arange(61) / 8, np.cos(np.arange(61))
     expected = circuit().exact(time, current, 0.5)
@@ -177,6 +196,8 @@ def test_new_values_do_not_recompile(circuit, rough_record, caplog):
         ({"soc": None}, ValueError, "where to start"),
         ({"soc": [0.2, 0.5]}, ValueError, "jax.vmap"),
         ({"temperature": 25}, ValueError, "kelvin"),
+        ({"temperature": [25, 26, 27]}, ValueError, "got 25 at index 0. For 25 °C, pass 298.15"),
+        ({"temperature": [298, 299]}, ValueError, "one for each of the 3 times"),
         ({"state": {"soc": 0.5, "polarisation": 0.0}}, ValueError, "not both"),
         ({"soc": None, "state": {"soc": 0.5}}, ValueError, "does not belong"),
         (
