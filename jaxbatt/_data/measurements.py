@@ -1,16 +1,32 @@
 """What a laboratory measures: spectra, time series and rest voltages. All are immutable."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temperature, first, real_array
+from .._checks import (
+    ROOM_TEMPERATURE,
+    check_count,
+    check_frequency,
+    check_soc,
+    check_temperature,
+    real_array,
+)
 from .._records import check_record
+from .validation import (
+    check_length,
+    check_numbering,
+    check_sigma,
+    check_temperatures,
+    complex_array,
+    one_number,
+    refuse_millivolts,
+)
 
-_MILLIVOLTS = 2000, 5500  # No pack reaches so many volts, but a cell reads so many millivolts.
+_JUMP = 0.02  # Thinning keeps a change in the current of more than this share of its largest size.
 
 
 class Labels(Mapping[str, Any]):
@@ -43,11 +59,10 @@ class Labels(Mapping[str, Any]):
 class _Measurement:
     """Storage, comparison and copying, which are the same for every kind of measurement."""
 
-    temperature: float
+    temperature: float | np.ndarray
     labels: Mapping[str, Any]
 
-    def _store(self, temperature: Any, labels: Any, **values: Any) -> None:
-        object.__setattr__(self, "temperature", _single("temperature", check_temperature(temperature)))
+    def _store(self, labels: Any, **values: Any) -> None:
         object.__setattr__(self, "labels", Labels(labels))
         for name, value in values.items():
             if isinstance(value, np.ndarray):
@@ -60,8 +75,9 @@ class _Measurement:
                 )
             object.__setattr__(self, name, value)
 
-    def _fields(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))  # type: ignore[arg-type]
+    def _fields(self, compared: bool = False) -> tuple[Any, ...]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return tuple(getattr(self, field.name) for field in fields if field.compare or not compared)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # Pickling forgets that an array is read-only, so a copy goes through the constructor.
@@ -72,15 +88,17 @@ class _Measurement:
             return NotImplemented
         return all(
             a == b if isinstance(a, Labels) else np.array_equal(a, b)
-            for a, b in zip(self._fields(), other._fields(), strict=True)
+            for a, b in zip(self._fields(compared=True), other._fields(compared=True), strict=True)
         )
 
     def __hash__(self) -> int:
-        return hash((type(self), self._fields()[0].shape, self.temperature))
+        return hash((type(self), self._fields()[0].shape, float(np.max(self.temperature))))
 
     def _describe(self, *parts: str) -> str:
         labels = [f"labels={self.labels!r:.120}"] if self.labels else []
-        return f"{type(self).__name__}({', '.join([*parts, f'temperature={self.temperature:g}', *labels])})"
+        low, high = np.min(self.temperature), np.max(self.temperature)
+        temperature = f"temperature={low:g}" + (f" to {high:g}" if np.ndim(self.temperature) else "")
+        return f"{type(self).__name__}({', '.join([*parts, temperature, *labels])})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -123,15 +141,15 @@ class Spectrum(_Measurement):
                 f"frequency must be a 1-D array with at least one entry, got shape {frequency.shape}. "
                 "Make one Spectrum for each sweep."
             )
-        impedance = _complex_array("impedance", impedance)
-        _check_length("frequency", frequency, "impedance", impedance)
+        impedance = complex_array("impedance", impedance)
+        check_length("frequency", frequency, "impedance", impedance)
         self._store(
-            temperature,
             labels,
+            temperature=one_number("temperature", check_temperature(temperature)),
             frequency=frequency,
             impedance=impedance,
-            soc=None if soc is None else _single("soc", check_soc(soc)),
-            sigma=_check_sigma(sigma, "impedance", impedance),
+            soc=None if soc is None else one_number("soc", check_soc(soc)),
+            sigma=check_sigma(sigma, "impedance", impedance),
         )
 
     def between(self, low: float = 0.0, high: float = np.inf) -> Self:
@@ -160,9 +178,12 @@ class TimeSeries(_Measurement):
         current: amperes, shape (n,) or a scalar. Charging is positive.
         voltage: volts, shape (n,), or None for a current profile alone.
         soc: state of charge at the first sample, from 0 to 1, or None if it is unknown.
-        temperature: kelvin, one for the whole record.
+        temperature: the cell's, in kelvin: one number for the whole record, or shape (n,).
         labels: anything else that tells this record from others, by name.
         sigma: standard deviation of the voltage's noise in volts, a scalar or shape (n,).
+        ambient_temperature: that of the surroundings, in kelvin: a number, shape (n,), or None if unknown.
+        cycle, step: the cycler's numbers for `select`: whole numbers, a scalar or shape (n,), or None.
+            They are no part of what was measured, so `==` ignores them.
 
     >>> jb.TimeSeries([0, 1, 1, 2], [0, 0, -5, -5], [4.0, 4.0, 3.9, 3.89], soc=0.8)
     TimeSeries(4 points, 0 to 2 s, soc=0.8, temperature=298.15)
@@ -172,9 +193,12 @@ class TimeSeries(_Measurement):
     current: np.ndarray
     voltage: np.ndarray | None
     soc: float | None
-    temperature: float
+    temperature: float | np.ndarray
     labels: Mapping[str, Any]
     sigma: np.ndarray | None
+    ambient_temperature: float | np.ndarray | None = None
+    cycle: np.ndarray | None = dataclasses.field(default=None, compare=False)
+    step: np.ndarray | None = dataclasses.field(default=None, compare=False)
 
     def __init__(
         self,
@@ -185,20 +209,29 @@ class TimeSeries(_Measurement):
         temperature: ArrayLike = ROOM_TEMPERATURE,
         labels: Mapping[str, Any] | None = None,
         sigma: ArrayLike | None = None,
+        ambient_temperature: ArrayLike | None = None,
+        cycle: ArrayLike | None = None,
+        step: ArrayLike | None = None,
     ) -> None:
         time, current = check_record(time, current)
+        ambient = None
+        if ambient_temperature is not None:
+            ambient = check_temperatures("ambient_temperature", ambient_temperature, time)
         if voltage is not None:
             voltage = real_array("voltage", voltage)
-            _check_length("time", time, "voltage", voltage)
-            _refuse_millivolts(voltage)
+            check_length("time", time, "voltage", voltage)
+            refuse_millivolts(voltage)
         self._store(
-            temperature,
             labels,
+            temperature=check_temperatures("temperature", temperature, time),
             time=time,
             current=current,
             voltage=voltage,
-            soc=None if soc is None else _single("soc", check_soc(soc)),
-            sigma=_check_sigma(sigma, "time", time),
+            soc=None if soc is None else one_number("soc", check_soc(soc)),
+            sigma=check_sigma(sigma, "time", time),
+            ambient_temperature=ambient,
+            cycle=check_numbering("cycle", cycle, time),
+            step=check_numbering("step", step, time),
         )
 
     def between(self, low: float = -np.inf, high: float = np.inf, *, soc: float | None = None) -> Self:
@@ -207,15 +240,48 @@ class TimeSeries(_Measurement):
         A window that leaves out the first sample starts at another state of charge. Give it as `soc`, or it
         is unknown.
         """
-        keep = _window(self.time, low, high, "s")
-        return dataclasses.replace(
-            self,
-            time=self.time[keep],
-            current=self.current[keep],
-            voltage=_part(self.voltage, keep),
-            soc=self.soc if soc is None and keep[0] else soc,
-            sigma=_part(self.sigma, keep),
-        )
+        return self._samples(_window(self.time, low, high, "s"), soc)
+
+    def select(
+        self,
+        *,
+        cycle: int | Iterable[int] | None = None,
+        step: int | Iterable[int] | None = None,
+        every: int = 1,
+        soc: float | None = None,
+    ) -> Self:
+        """The samples of some cycles and steps, with their times unchanged.
+
+        Args:
+            cycle, step: a number or several. Samples that lie between the chosen ones are left out, so
+                choose neighbours if the result is to be simulated or fitted.
+            every: thin the record to one sample in so many. The last is kept, and so are those on both
+                sides of a new step or of a jump in the current by more than 2 % of its largest size.
+            soc: as in `between`.
+
+        >>> series = jb.TimeSeries([0, 1, 1, 2, 3], [0, 0, -5, -5, -5], cycle=1, step=[1, 1, 2, 2, 2])
+        >>> series.select(step=2, every=2).time.tolist()
+        [1.0, 3.0]
+        """
+        keep = np.ones(len(self), dtype=bool)
+        for name, chosen in ("cycle", cycle), ("step", step):
+            if chosen is not None:
+                keep &= _numbered(name, getattr(self, name), chosen, keep)
+        if check_count("every", every) > 1:
+            rows = np.flatnonzero(keep)
+            current = self.current[rows]
+            edges = (np.diff(rows) > 1) | (np.abs(np.diff(current)) > _JUMP * np.abs(current).max())
+            if self.step is not None:
+                edges |= np.diff(self.step[rows]) != 0
+            keep[rows] = np.r_[True, edges] | np.r_[edges, True] | (np.arange(len(rows)) % every == 0)
+        return self._samples(keep, soc)
+
+    def _samples(self, keep: np.ndarray, soc: float | None) -> Self:
+        """The samples where the mask `keep` is true, of every field that has one value for each."""
+        parts: dict[str, Any] = {
+            k: _part(v, keep) for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return dataclasses.replace(self, soc=self.soc if soc is None and keep[0] else soc, **parts)
 
     def __len__(self) -> int:
         return self.time.size
@@ -257,74 +323,18 @@ class RestVoltage(_Measurement):
         soc, voltage = check_soc(soc), real_array("voltage", voltage)
         if soc.ndim > 1 or soc.size == 0:
             raise ValueError(f"soc must be a number or a 1-D array of them, got shape {soc.shape}.")
-        _check_length("soc", soc, "voltage", voltage)
-        _refuse_millivolts(voltage)
-        self._store(temperature, labels, soc=soc, voltage=voltage, sigma=_check_sigma(sigma, "soc", soc))
+        check_length("soc", soc, "voltage", voltage)
+        refuse_millivolts(voltage)
+        kelvin = one_number("temperature", check_temperature(temperature))
+        self._store(
+            labels, temperature=kelvin, soc=soc, voltage=voltage, sigma=check_sigma(sigma, "soc", soc)
+        )
 
     def __len__(self) -> int:
         return self.soc.size
 
     def __repr__(self) -> str:
         return self._describe(_extent(self.voltage, "V"))
-
-
-def _single(name: str, value: Any) -> float:
-    if value.size != 1:
-        raise ValueError(
-            f"{name} must be one number for the whole measurement, got shape {value.shape}. "
-            f"Make one measurement for each {name}."
-        )
-    return float(value.reshape(()))
-
-
-def _complex_array(name: str, value: Any) -> np.ndarray:
-    try:
-        array = np.asarray(value)
-        if value is None or array.dtype.kind not in "cfiuO":
-            raise TypeError
-        array = array.astype(np.complex128, copy=False)
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"{name} must be plain complex numbers, as in z_real + 1j * z_imag, got {value!r:.80}."
-        ) from None
-    if (wrong := ~np.isfinite(array)).any():
-        raise ValueError(f"{name} must be finite, got {first(array, wrong)}. Remove or mend that point.")
-    return array
-
-
-def _refuse_millivolts(voltage: Any) -> None:
-    highest = np.max(voltage, initial=0.0)
-    if _MILLIVOLTS[0] <= highest <= _MILLIVOLTS[1]:
-        raise ValueError(
-            f"voltage is in volts, but reaches {highest:g}, which looks like millivolts. Divide it by 1000."
-        )
-
-
-def _check_length(name: str, array: Any, other_name: str, other: Any) -> None:
-    if array.shape != other.shape:
-        raise ValueError(
-            f"{name} has shape {array.shape} but {other_name} has shape {other.shape}. "
-            f"Pass one {other_name} for each {name}."
-        )
-
-
-def _check_sigma(sigma: Any, name: str, points: Any) -> np.ndarray | None:
-    if sigma is None:
-        return None
-    if np.iscomplexobj(points) and np.iscomplexobj(sigma):
-        array = _complex_array("sigma", sigma)
-        wrong = (array.real <= 0) | (array.imag <= 0)
-    else:
-        array = np.asarray(real_array("sigma", sigma))
-        wrong = array <= 0
-    if wrong.any():
-        raise ValueError(
-            f"sigma is a standard deviation and must be positive, got {first(array, wrong)}. "
-            "Leave it out if the noise is unknown."
-        )
-    if array.ndim:
-        _check_length(name, points, "sigma", array)
-    return array
 
 
 def _window(axis: np.ndarray, low: float, high: float, unit: str) -> np.ndarray:
@@ -335,6 +345,23 @@ def _window(axis: np.ndarray, low: float, high: float, unit: str) -> np.ndarray:
             f"No point lies from {low:g} to {high:g} {unit}: there are {_extent(axis, unit)}. {remedy}"
         )
     return keep
+
+
+def _numbered(name: str, numbers: np.ndarray | None, chosen: Any, among: np.ndarray) -> np.ndarray:
+    """Which samples have one of the chosen cycle or step numbers, each of which must occur `among` some."""
+    if numbers is None:
+        raise ValueError(
+            f'This record has no {name} numbers. If its file has them, pass columns={{"{name}": ...}}. '
+            "Or choose by time, with between()."
+        )
+    wanted = real_array(name, list(chosen) if np.iterable(chosen) else [chosen])
+    present = np.unique(numbers[among])
+    if (absent := np.setdiff1d(wanted, present)).size or not wanted.size:
+        listed = present.tolist() if len(present) <= 20 else f"from {present[0]} to {present[-1]}"
+        lacking = f"{absent[0]:g}" if absent.size else "in an empty list"
+        where = "" if among.all() else " in those cycles"
+        raise ValueError(f"There is no {name} {lacking}{where}. The {name}s are {listed}.")
+    return np.isin(numbers, wanted)
 
 
 def _part(values: np.ndarray | None, keep: np.ndarray) -> np.ndarray | None:

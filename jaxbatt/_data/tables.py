@@ -118,6 +118,13 @@ def _columns(obj: Any) -> dict[str, Any]:
     elif isinstance(obj, TimeSeries):
         columns = {"time_s": obj.time, "current_a": obj.current, "voltage_v": obj.voltage}
         columns |= {"sigma_voltage_v": obj.sigma, "initial_soc": obj.soc, "temperature_k": obj.temperature}
+        extras = {
+            "ambient_temperature_k": obj.ambient_temperature,
+            "cycle_no": obj.cycle,
+            "step_no": obj.step,
+        }
+        # A reader keeps a constant column as a label too, and one column serves for both.
+        columns |= {k: v for k, v in extras.items() if v is not None and np.any(v != obj.labels.get(k))}
     elif isinstance(obj, RestVoltage):
         columns = {
             "soc": obj.soc,

@@ -85,3 +85,56 @@ def test_millivolts_are_refused_and_a_pack_is_not():
     with pytest.raises(ValueError, match="Divide it by 1000"):
         jb.TimeSeries([0, 1], 0.0, [3296, 3295])
     assert jb.RestVoltage(0.5, 1500).voltage == 1500
+
+
+CYCLED = jb.TimeSeries(
+    np.arange(12.0),
+    np.repeat([0, -2, 1], 4),
+    np.repeat([4.0, 3.8, 4.1], 4),
+    soc=0.9,
+    temperature=298 + np.arange(12.0),
+    ambient_temperature=297 + np.arange(12.0) / 8,
+    cycle=np.repeat([1, 1, 2], 4),
+    step=np.repeat([1, 2, 1], 4),
+)
+
+
+def assert_samples(series, rows):
+    for name in "time", "current", "voltage", "temperature", "ambient_temperature", "cycle", "step":
+        assert np.array_equal(getattr(series, name), getattr(CYCLED, name)[rows]), name
+
+
+def test_every_column_follows_a_selection():
+    assert_samples(CYCLED.between(2, 5), slice(2, 6))
+    assert_samples(CYCLED.select(cycle=2), slice(8, 12))
+    assert_samples(CYCLED.select(cycle=[1], step=range(2, 3)), slice(4, 8))
+    assert_samples(CYCLED.select(every=5), [0, 3, 4, 5, 7, 8, 10, 11])
+    assert [CYCLED.select(cycle=n).soc for n in (1, 2)] == [0.9, None]
+    assert "temperature=298 to 309" in repr(CYCLED)
+
+
+def test_every_column_survives_files_and_copies(tmp_path):
+    jb.save(CYCLED, tmp_path / "series.json")
+    jb.write_table(CYCLED, tmp_path / "series.csv")
+    table = jb.read_timeseries(tmp_path / "series.csv", temperature="column")
+    for twin in jb.load(tmp_path / "series.json"), table, pickle.loads(pickle.dumps(CYCLED)):
+        assert_samples(twin, slice(None))
+        assert (twin, hash(twin)) == (CYCLED, hash(CYCLED))
+    assert jb.read_timeseries(tmp_path / "series.csv").temperature == 303.5
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: jb.TimeSeries([0, 1], 0, temperature=[25, 26]), "in kelvin.*For 25 °C, pass 298.15"),
+        (lambda: jb.TimeSeries([0, 1], 0, ambient_temperature=25), "ambient_temperature is in kelvin"),
+        (lambda: jb.TimeSeries([0, 1], 0, temperature=[300] * 3), "one temperature for each time"),
+        (lambda: jb.TimeSeries([0, 1], 0, cycle=[1, 1.5]), "whole numbers.*1.5 at index 1"),
+        (lambda: CYCLED.select(cycle=3), r"no cycle 3. The cycles are \[1, 2\]"),
+        (lambda: CYCLED.select(cycle=2, step=2), "no step 2 in those cycles"),
+        (lambda: SERIES.select(step=1), "no step numbers"),
+    ],
+)
+def test_bad_temperatures_and_numbers_name_the_cause(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()

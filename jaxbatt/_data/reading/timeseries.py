@@ -2,13 +2,15 @@
 
 import dataclasses
 import re
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..measurements import TimeSeries
 from .columns.cells import is_text
 from .columns.clock import EPOCH
-from .columns.conditions import assume_temperature, condition
+from .columns.conditions import assume_temperature, condition, numbering, temperatures
 from .columns.headings import OWN_HEADINGS, squash
 from .columns.request import Columns, Request, Units
 from .columns.selection import Selection, select
@@ -17,6 +19,7 @@ from .formats.sources import Source, load_tables, only_source
 
 _ORDERED = (("time", "current"), ("time", "current", "voltage"))
 _OPTIONAL = ("voltage", "soc", "temperature", "sigma_voltage")
+_EXTRAS = ("ambient_temperature", "cycle", "step")
 _MODE_HEADINGS = ("state", "status", "md", "mode", "steptype", "stepname", "stepmode", "command")
 _DISCHARGING = re.compile(r"^d$|dchg?\b|dischg|discharg", re.I)
 
@@ -24,7 +27,7 @@ _DISCHARGING = re.compile(r"^d$|dchg?\b|dischg|discharg", re.I)
 def read_timeseries(
     path: Source,
     soc: float | None = None,
-    temperature: float | None = None,
+    temperature: ArrayLike | Literal["column"] | None = None,
     *,
     columns: Columns = None,
     units: Units = None,
@@ -42,9 +45,10 @@ def read_timeseries(
         path: a path, an open file, a data frame, a mapping of columns, a tuple (time, current, voltage), or
             an array with those columns.
         soc: the state of charge at the start, from 0 to 1. By default the first value of a column, if any.
-        temperature: kelvin. By default the mean of a column, or else 298.15.
-        columns: as in `read_spectra`, with the keys time, current, voltage, soc, temperature and
-            sigma_voltage.
+        temperature: kelvin. By default the mean of a column, or else 298.15. "column" keeps that column,
+            with one value for each sample, and likewise that of the ambient temperature.
+        columns: as in `read_spectra`, with the keys time, current, voltage, soc, temperature,
+            ambient_temperature, cycle, step and sigma_voltage.
         units: as in `read_spectra`: {"current": "mA", "time": "h"}.
         current_sign: 1 if charging is positive in the file, and -1 if discharging is, as in PyBaMM.
         sheet, decimal, encoding, skip_bad_rows: as in `read_spectra`.
@@ -55,7 +59,7 @@ def read_timeseries(
     ([0.0, 30.0], [0.0, -0.5])
     """
     options = columns, units, current_sign, sheet, decimal, encoding, skip_bad_rows
-    request = Request("time series", _ORDERED[:1], _OPTIONAL, *options)
+    request = Request("time series", _ORDERED[:1], _OPTIONAL, *options, _EXTRAS)
     tables = load_tables(only_source(path, "read_timeseries"), request, _ORDERED)
     selection = select(_join_tables(tables), request, _guess_columns)
     values, origin = selection.values, selection.table.origin
@@ -85,13 +89,36 @@ def read_timeseries(
         )
     if soc is None:
         soc = condition(selection, "soc", slice(1))
-    if temperature is None:
-        temperature = condition(selection, "temperature", slice(None)) or assume_temperature(
-            selection, request
-        )
+    kelvin, ambient = _temperatures(selection, request, temperature, time)
     sigma = values.get("sigma_voltage")
     sigma = sigma[0] if sigma is not None and (sigma == sigma[0]).all() else sigma
-    return TimeSeries(time, current, voltage, soc, temperature, selection.labels(slice(None)), sigma)
+    labels = {k: v for k, v in selection.labels(slice(None)).items() if not (is_own and k in OWN_HEADINGS)}
+    cycle, step = numbering(selection, "cycle"), numbering(selection, "step")
+    return TimeSeries(time, current, voltage, soc, kelvin, labels, sigma, ambient, cycle, step)
+
+
+def _temperatures(selection: Selection, request: Request, given: Any, time: np.ndarray) -> tuple[Any, Any]:
+    """The temperature of the cell, and that of its surroundings or None."""
+    ambient: Any = selection.extra("ambient_temperature")
+    if ambient is not None:
+        ambient = temperatures(selection, "ambient_temperature", ambient, time)
+        ambient = (
+            ambient[0] if np.ptp(ambient) == 0 else ambient if isinstance(given, str) else ambient.mean()
+        )
+    if given is None:
+        return condition(selection, "temperature", slice(None)) or assume_temperature(
+            selection, request
+        ), ambient
+    if not isinstance(given, str):
+        return given, ambient
+    if given != "column":
+        raise ValueError(f'temperature must be in kelvin, or "column", got {given!r:.80}.')
+    if condition(selection, "temperature", slice(None)) is None:
+        raise ValueError(
+            f"{selection.table.origin} has no temperature among {selection.table.headings!r:.1000}. "
+            'Name it with columns={"temperature": ...}.'
+        )
+    return temperatures(selection, "temperature", selection.values["temperature"], time), ambient
 
 
 def _join_tables(tables: list[Table]) -> Table:

@@ -33,6 +33,32 @@ def condition(selection: Selection, name: str, indices: Any, check: bool = True)
     return float(values[0] if np.ptp(values) == 0 else values.mean())
 
 
+def temperatures(selection: Selection, name: str, values: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """A temperature for each sample. A sensor is often logged less often, so its gaps are interpolated."""
+    known = np.isfinite(values)
+    if not known.all():
+        values = np.where(known, values, np.interp(time, time[known], values[known]))
+    try:
+        return np.asarray(check_temperature(values))
+    except ValueError:
+        raise ValueError(
+            f"{selection.table.origin} gives a {name} from {values.min():g} to {values.max():g} K, which "
+            f'cannot be. Give its unit with units={{"{name}": ...}}, or ignore it with '
+            f'columns={{"{name}": None}}.'
+        ) from None
+
+
+def numbering(selection: Selection, name: str) -> np.ndarray | None:
+    """The "cycle" or "step" number of each row. One that is written only where it changes holds on."""
+    values = selection.extra(name)
+    if values is None:
+        return None
+    known = np.isfinite(values)
+    if not known.all():
+        values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+    return values.astype(np.int32) if np.abs(values).max() < 2**31 and not (values % 1).any() else None
+
+
 def assume_temperature(selection: Selection, request: Request) -> float:
     """Room temperature, with a warning if the source seems to give another that was not understood."""
     table = selection.table

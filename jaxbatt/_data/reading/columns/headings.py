@@ -22,6 +22,9 @@ DIMENSIONS = {
     "sigma_voltage": "voltage",
     "soc": "fraction",
     "temperature": "temperature",
+    "ambient_temperature": "temperature",
+    "cycle": "count",
+    "step": "count",
     "stoichiometry": "fraction",
     "ocp": "voltage",
 }
@@ -47,6 +50,7 @@ _REAL = _part_of_z("re real") + " z' z'a zs' zr zprime realteil " + _joined("imp
 _REAL += " impedance' impedancer"
 _IMAGINARY = _part_of_z("im img imag imaginary") + " z'' z''b zs'' zi zj zdoubleprime imaginärteil "
 _IMAGINARY += _joined("impedance imag imaginary", "z''") + " impedance'' impedancei"
+_AMBIENT = _joined("ambient chamber", "temperature temp t") + " tamb tambient"
 _SOC = "soc stateofcharge"
 _VOLTAGE = "voltage volts volt potential spannung v u e"
 
@@ -84,9 +88,12 @@ _NAMES = {
     "temperature": [
         "temperature temp temperatur température",
         _joined("cell battery surface", "temperature temp") + " tcell temperaturemeasured t",
-        _joined("ambient chamber", "temperature temp t") + " tamb tambient",
+        _AMBIENT,
         _joined("_ aux", "temperature temp", "_ 1") + " t1",
     ],
+    "ambient_temperature": [_AMBIENT],
+    "cycle": [_joined("cycle", "_ no number index id count")],
+    "step": [_joined("step", "_ no index id"), "stepnumber stepcount"],
     "stoichiometry": ["stoichiometry stoich sto lithiation degreeoflithiation theta θ x", _SOC, "y"],
     "ocp": ["ocp ocv opencircuitpotential opencircuitvoltage equilibriumpotential", _VOLTAGE + " ewe", "y"],
 }
@@ -105,7 +112,7 @@ _DOUBTFUL, _UNKNOWN_UNIT = 50, 100  # These ranks put a doubtful match behind ev
 
 # The headings that `to_table` writes. Beside them, a label such as "temperature" stays a label.
 OWN_HEADINGS = {"soc", "initial_soc", "temperature_k", "frequency_hz", "z_real_ohm", "z_imag_ohm"}
-OWN_HEADINGS |= {"time_s", "current_a", "voltage_v"}
+OWN_HEADINGS |= {"time_s", "current_a", "voltage_v", "ambient_temperature_k", "cycle_no", "step_no"}
 
 
 class Heading(NamedTuple):

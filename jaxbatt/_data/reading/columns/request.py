@@ -13,6 +13,8 @@ from .units import EXAMPLES, Unit, find_unit
 Columns = Mapping[str, str | int | None] | Sequence[str | None] | None
 Units = Mapping[str, str | float] | None
 
+_OWN = 9.5  # Beside "temperature_k", our own headings go so far up in rank, above every sure match.
+
 
 @dataclasses.dataclass
 class Request:
@@ -26,6 +28,7 @@ class Request:
     decimal: str | None = None
     encoding: str | None = None
     skip_bad_rows: bool = False
+    extras: tuple[str, ...] = ()  # These are read only on demand, and their faults never refuse a row.
 
     def __post_init__(self) -> None:
         self.quantities = list(dict.fromkeys(q for group in (*self.layouts, self.optional) for q in group))
@@ -37,9 +40,10 @@ class Request:
             raise TypeError(f"columns must look like {self.example()}, got {self.columns!r:.80}.")
         if not isinstance(self.units, Mapping | None):
             raise TypeError(f'units must look like {{"current": "mA"}}, got {self.units!r:.80}.')
+        known = [*self.quantities, *self.extras]
         for argument, keys in ("columns", self.chosen), ("units", self.units or {}):
-            if unknown := [key for key in keys if key not in self.quantities]:
-                raise ValueError(f"{argument} has the key {unknown[0]!r}. Its keys can be {self.quantities}.")
+            if unknown := [key for key in keys if key not in known]:
+                raise ValueError(f"{argument} has the key {unknown[0]!r}. Its keys can be {known}.")
         self._units = {key: _unit(key, unit) for key, unit in (self.units or {}).items()}
         if self.sign not in (None, 1, -1):
             raise ValueError(f"A sign must be 1 or -1, got {self.sign!r}.")
@@ -55,15 +59,15 @@ class Request:
         shared = self._units.get("impedance") if DIMENSIONS[quantity] == "impedance" else None
         return self._units.get(quantity, shared)
 
-    def find(self, headings: Sequence[str]) -> dict[str, list[int]]:
+    def find(self, headings: Sequence[str], quantities: Sequence[str] = ()) -> dict[str, list[int]]:
         """For each quantity that is there, the columns that match it best."""
         found = {q: _named(headings, name) for q, name in self.chosen.items() if name is not None}
         taken = {column for columns in found.values() for column in columns}
-        for quantity in (q for q in self.quantities if q not in self.chosen):
+        for quantity in (q for q in quantities or self.quantities if q not in self.chosen):
             matches = {i: match(text, quantity) for i, text in enumerate(headings) if i not in taken}
-            ranks = {i: heading.rank for i, heading in matches.items() if heading}
+            ranks: dict[int, float] = {i: heading.rank for i, heading in matches.items() if heading}
             if "temperature_k" in headings:
-                ranks = {i: -1 if headings[i] in OWN_HEADINGS else rank for i, rank in ranks.items()}
+                ranks = {i: rank - _OWN * (headings[i] in OWN_HEADINGS) for i, rank in ranks.items()}
             best = min(ranks.values(), default=0)
             found[quantity] = [i for i, rank in ranks.items() if rank == best]
             if quantity != "modulus":  # a column "Z" is the modulus beside a phase, and complex without

@@ -8,7 +8,16 @@ from .cells import is_missing, is_text
 from .request import Request
 from .table import Table, warn
 
-MAY_HAVE_GAPS = ("soc", "temperature", "sigma_real", "sigma_imag", "sigma_voltage")
+MAY_HAVE_GAPS = (
+    "soc",
+    "temperature",
+    "sigma_real",
+    "sigma_imag",
+    "sigma_voltage",
+    "ambient_temperature",
+    "cycle",
+    "step",
+)
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.I)
 
 

@@ -39,9 +39,26 @@ class Selection:
     others: dict[str, np.ndarray]  # the remaining columns by heading, in those rows
     mark: str  # the decimal mark
     from_first: bool  # whether times count from an origin of no interest
+    converter: Converter
 
     def place(self, index: int) -> str:
         return self.table.place(self.rows[index])
+
+    def extra(self, quantity: str) -> np.ndarray | None:
+        """A quantity that adds to a measurement, with NaN in its gaps. None if no column gives it."""
+        request, table = self.converter.request, self.table
+        found = request.find(table.headings, [quantity]).get(quantity)
+        if not found:
+            if (name := request.chosen.get(quantity)) is not None:
+                raise ValueError(f"{table.origin} has no column {name!r}. It has {table.headings!r:.1000}.")
+            return None
+        try:
+            values = self.converter.convert(quantity, found[0])[self.rows]
+        except ValueError:
+            if quantity in request.chosen:
+                raise
+            return None
+        return values if np.isfinite(values).any() else None
 
     def labels(self, indices: Any) -> dict[str, Any]:
         """The other columns that are constant in these rows."""
@@ -88,7 +105,9 @@ def select(
                 cells if everything else cells[rows],
             )
     kept = {quantity: column[rows] for quantity, column in values.items()}
-    return Selection(table, rows, kept, columns, others, converter.table_mark or ".", converter.from_first)
+    return Selection(
+        table, rows, kept, columns, others, converter.table_mark or ".", converter.from_first, converter
+    )
 
 
 def _name_columns(table: Table, request: Request, guess: Callable, converter: Converter) -> None:

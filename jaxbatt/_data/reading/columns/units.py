@@ -47,6 +47,7 @@ _UNITS = {
     "temperature": _spelt(Unit(), "k °k kelvin")
     | _spelt(Unit(plus=273.15), "c °c oc degc degreec degreesc celsius °celsius ?c \ufffdc")
     | _spelt(Unit(5, 9, 459.67 * 5 / 9), "f °f degf fahrenheit"),
+    "count": _spelt(Unit(), "1 #"),
     "fraction": _spelt(Unit(), "1 fraction frac pu 0-1") | _spelt(Unit(over=100), "% pct percent percentage"),
 }
 EXAMPLES = {
@@ -58,6 +59,7 @@ EXAMPLES = {
     "time": "h",
     "temperature": "degC",
     "fraction": "%",
+    "count": "1",
 }
 CLOCK_FORMAT = re.compile(r"[dhms]+(in)?(:[dhms]+(in)?)+(\.[a-z0]+)?")
 
