@@ -3,6 +3,16 @@
 from .._parameters.cell import Cell, Electrode, Electrolyte, Separator
 from .._parameters.formula import Formula
 
+# The potentials in volts, which other sets borrow.
+GRAPHITE_OCP = (
+    "1.9793 * exp(-39.3631 * x) + 0.2482 - 0.0909 * tanh(29.8538 * (x - 0.1234))"
+    " - 0.04478 * tanh(14.9159 * (x - 0.2769)) - 0.0205 * tanh(30.4444 * (x - 0.6103))"
+)
+NMC811_OCP = (
+    "4.4875 - 0.8090 * x - 0.0428 * tanh(18.5138 * (x - 0.5542))"
+    " - 17.7326 * tanh(15.7890 * (x - 0.3117)) + 17.5842 * tanh(15.9308 * (x - 0.3120))"
+)
+
 
 def chen2020() -> Cell:
     """The LG M50, a 5 A h cell of graphite-silicon and NMC811.
@@ -26,10 +36,7 @@ def chen2020() -> Cell:
         max_concentration=33133.0,
         rate_constant=6.48e-7,
         double_layer_capacitance=0.2,
-        ocp=Formula(
-            "1.9793 * exp(-39.3631 * x) + 0.2482 - 0.0909 * tanh(29.8538 * (x - 0.1234))"
-            " - 0.04478 * tanh(14.9159 * (x - 0.2769)) - 0.0205 * tanh(30.4444 * (x - 0.6103))"
-        ),
+        ocp=Formula(GRAPHITE_OCP),
         stoichiometry_empty=0.02634579027064577,
         stoichiometry_full=0.9106180466524094,
         reaction_activation_energy=35000.0,
@@ -45,10 +52,7 @@ def chen2020() -> Cell:
         max_concentration=63104.0,
         rate_constant=3.42e-6,
         double_layer_capacitance=0.2,
-        ocp=Formula(
-            "4.4875 - 0.8090 * x - 0.0428 * tanh(18.5138 * (x - 0.5542))"
-            " - 17.7326 * tanh(15.7890 * (x - 0.3117)) + 17.5842 * tanh(15.9308 * (x - 0.3120))"
-        ),
+        ocp=Formula(NMC811_OCP),
         stoichiometry_empty=0.853974674630047,
         stoichiometry_full=0.2638452245913298,
         reaction_activation_energy=17800.0,
