@@ -1,19 +1,16 @@
 """Where a sweep puts its rows: in memory, or in a file from which it can resume."""
 
-import hashlib
 import io
 import json
 import os
-import re
 import time
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-import equinox as eqx
 import jax
 import numpy as np
 
-from .._parameters.fields import children
+from .fingerprint import fingerprint
 
 _FORMAT = 1
 _SECONDS_BETWEEN_RECORDS = 1.0  # The most work that a kill loses.
@@ -64,7 +61,7 @@ class DiskStore(_Store):
         super().__init__()
         self._path = Path(path).expanduser()
         self._record = self._path.with_name(self._path.name + ".json")
-        self._shape, self._dtype, self._fingerprint = shape, dtype, _fingerprint(inputs)
+        self._shape, self._dtype, self._fingerprint = shape, dtype, fingerprint(inputs)
         self._file: BinaryIO | None = None
         self._recorded_at = time.monotonic()
         if self._path.exists():
@@ -133,27 +130,6 @@ class DiskStore(_Store):
     def result(self) -> np.ndarray:
         _wait_for_all("sweep written")
         return np.load(self._path, mmap_mode="r")
-
-
-def _fingerprint(inputs: Any) -> str:
-    """A digest of the numbers, classes and settings in a tree, which is the same in every process."""
-    digest = hashlib.sha256()
-
-    def visit(node: Any) -> None:
-        if eqx.is_array(node) or isinstance(node, float):
-            array = np.ascontiguousarray(node)
-            digest.update(f"{array.dtype}{array.shape}".encode())
-            digest.update(array.data)
-        elif parts := children(node):
-            digest.update(type(node).__name__.encode())
-            for name, child in parts:
-                digest.update(name.encode())
-                visit(child)
-        else:
-            digest.update(re.sub(r" at 0x[0-9a-fA-F]+", "", repr(node)).encode())
-
-    visit(inputs)
-    return digest.hexdigest()
 
 
 def _wait_for_all(name: str) -> None:
