@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import jaxbatt as jb
-from jaxbatt._models.reduced.zarc import rc_branches
+from jaxbatt._models.circuits.zarc import rc_branches
 
 # Each row of Table 3 of Rodríguez-Iturriaga et al.: PyBaMM's name, the unit and its factor.
 ROWS = {

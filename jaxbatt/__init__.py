@@ -35,12 +35,16 @@ from ._fitting import (
     profile_likelihood,
     synthetic_spectra,
 )
+from ._models.circuits.chains import DiscreteCircuit
+from ._models.circuits.fractional_ecm import FractionalECM
+from ._models.circuits.lumped_ecm import LumpedECM
+from ._models.closed_forms.electrolyte import ElectrolyteModel
+from ._models.closed_forms.sei import SEIModel
 from ._models.contract import AbstractClosedFormModel, AbstractStateModel
 from ._models.dfn import DFN
 from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
 from ._models.half_cell import HalfCell
 from ._models.mesh import Mesh
-from ._models.reduced import DiscreteCircuit, ElectrolyteModel, FractionalECM, LumpedECM, SEIModel
 from ._models.spm import SPM
 from ._models.spme import SPMe
 from ._numerics.compile import use_compilation_cache
@@ -57,6 +61,7 @@ from ._parameters.cell import (
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
 from ._parameters.ocp import CorrectedOCP, smooth_ocp
+from ._parameters.parts import AbstractPart
 from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
@@ -81,6 +86,7 @@ __all__ = [
     "LBFGSB",
     "SPM",
     "AbstractClosedFormModel",
+    "AbstractPart",
     "AbstractStateModel",
     "CarbonBlack",
     "Cell",

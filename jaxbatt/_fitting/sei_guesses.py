@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.measurements import Spectrum
-from .._models.reduced.sei import SEIModel
+from .._models.closed_forms.sei import SEIModel
 from .layout import make_layout
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._data.measurements import Spectrum
-from .._models.reduced.sei import SEIModel
+from .._models.closed_forms.sei import SEIModel
 from .._numerics.progress import progress_bar
 from .._parameters.paths import lookup
 from .descents import Descents

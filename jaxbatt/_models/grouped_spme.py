@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Scalar
 
@@ -11,12 +12,13 @@ from .._parameters.cell import (
     TRANSFERENCE,
     Cell,
     Electrode,
+    declared_physics,
     limits_requirement,
     warn_about_ocps,
     window_capacity,
     window_requirement,
 )
-from .._parameters.constants import FARADAY, SECONDS_PER_HOUR, arrhenius, thermal_voltage
+from .._parameters.constants import FARADAY, GAS_CONSTANT, SECONDS_PER_HOUR, arrhenius, thermal_voltage
 from .._parameters.fields import (
     FRACTION,
     NON_NEGATIVE,
@@ -28,15 +30,22 @@ from .._parameters.fields import (
     part,
     quantity,
 )
+from .._parameters.parts import AbstractPart, parts_field
 from .._parameters.properties import Number, Property, evaluate, reciprocal
 from .._parameters.sizes import AbstractSizes
 from . import grouping
-from .electrolyte import Layer, Stack
 from .equations import AbstractPhysicsModel
-from .interface import Interface
 from .mesh import Mesh, layer_grid
-from .single_particle import ElectrolyteEquations
-from .spme import SPMe
+from .physics.electrolyte import Layer, Stack
+from .physics.interface import Interface
+from .spme import ElectrolyteEquations, SPMe
+
+# The fields of an `Electrode` that grouping copies, and the optional ones that it folds into its groups.
+_KEPT = (
+    "ocp stoichiometry_empty stoichiometry_full diffusion_activation_energy reaction_activation_energy "
+    "entropic_coefficient sizes concentration_exponent"
+)
+_REGROUPED = "film carbon chemical_potential conduction_activation_energy"
 
 
 class GroupedFilm(AbstractChecked):
@@ -83,6 +92,10 @@ class GroupedElectrode(AbstractChecked):
     entropic_coefficient: Property = material_property("V/K", default=0.0)
     sizes: AbstractSizes | None = part(AbstractSizes, default=None)
     film: GroupedFilm | None = part(GroupedFilm, default=None)
+    concentration_exponent: Number | None = quantity("", NON_NEGATIVE, default=None)
+    """The power of the salt's concentration, relative to rest, in the exchange current. None means 1/2."""
+    parts: tuple[AbstractPart, ...] = parts_field()
+    """Physics of your own on the particles' surface, written for the whole electrode."""
 
 
 class GroupedSPMe(AbstractPhysicsModel):
@@ -127,23 +140,24 @@ class GroupedSPMe(AbstractPhysicsModel):
         """
         physical = SPMe(cell, Mesh() if mesh is None else mesh)
         electrolyte, separator = cell.electrolyte, cell.separator
-        rest = electrolyte.concentration
+        rest, reference = electrolyte.concentration, cell.reference_temperature
         thickness = cell.negative.thickness + separator.thickness + cell.positive.thickness
-        crossing = separator.porosity * thickness**2 / evaluate(electrolyte.diffusivity, rest)
-        ionic, solid = grouping.ohmic_resistances(cell, physical.layers(cell.reference_temperature))
-        resistance = cell.series_resistance + ionic + solid
+        crossing = separator.porosity * thickness**2 / evaluate(electrolyte.diffusivity, rest, reference)
+        resistance, slope = jax.jvp(
+            lambda kelvin: physical.equations(kelvin).series_resistance, (reference,), (reference**2,)
+        )
         return cls(
-            negative=_grouped(cell, cell.negative, thickness, crossing),
-            positive=_grouped(cell, cell.positive, thickness, crossing),
+            negative=_grouped(cell, "negative", thickness, crossing),
+            positive=_grouped(cell, "positive", thickness, crossing),
             capacity_ah=cell.capacity_ah,
             electrolyte_capacity=FARADAY * separator.porosity * rest * thickness * cell.area,
             separator_electrolyte_time=crossing / separator.porosity**separator.bruggeman,
-            transference_number=evaluate(electrolyte.transference_number, rest),
+            transference_number=evaluate(electrolyte.transference_number, rest, reference),
             series_resistance=resistance,
             series_inductance=cell.series_inductance,
-            thermodynamic_factor=evaluate(electrolyte.thermodynamic_factor, rest),
+            thermodynamic_factor=evaluate(electrolyte.thermodynamic_factor, rest, reference),
             electrolyte_activation_energy=electrolyte.diffusion_activation_energy,
-            resistance_activation_energy=electrolyte.conduction_activation_energy * ionic / resistance,
+            resistance_activation_energy=-GAS_CONSTANT * slope / resistance,
             min_voltage=cell.min_voltage,
             max_voltage=cell.max_voltage,
             reference_temperature=cell.reference_temperature,
@@ -178,8 +192,10 @@ class GroupedSPMe(AbstractPhysicsModel):
             temperature,
             self.reference_temperature,
             capacity=capacity,
-            diffusion_rate=lambda x: 1 / evaluate(electrode.diffusion_time, x),
-            exchange_current=lambda x: 3 * capacity / evaluate(electrode.charge_transfer_time, x),
+            diffusion_rate=lambda x: 1 / evaluate(electrode.diffusion_time, x, temperature),
+            exchange_current=lambda x: (
+                3 * capacity / evaluate(electrode.charge_transfer_time, x, temperature)
+            ),
             double_layer=electrode.capacitance,
         )
 
@@ -219,34 +235,30 @@ class GroupedSPMe(AbstractPhysicsModel):
         )
 
 
-def _grouped(cell: Cell, electrode: Electrode, thickness: Scalar, crossing: Scalar) -> GroupedElectrode:
-    volume = cell.area * electrode.thickness
-    surface = electrode.surface_area * volume
+def _grouped(cell: Cell, name: str, thickness: Scalar, crossing: Scalar) -> GroupedElectrode:
+    electrode: Electrode = getattr(cell, name)
+    for holds, message, _ in declared_physics("Grouping", electrode, name, f"{_KEPT} {_REGROUPED}"):
+        if not holds:
+            raise ValueError(message.format())
+    surface, carbon = grouping.surfaces(cell, electrode)
     capacitance, film = surface * electrode.double_layer_capacitance, None
     outer = None if electrode.film is None else surface * electrode.film.capacitance
-    if electrode.carbon is not None:
+    if carbon is not None:
         # The grouped capacitances are scaled by the area of the particle sizes, which carbon does not follow.
         radii, volumes = (1.0, 1.0) if electrode.sizes is None else electrode.sizes.bins()
-        carbon = volume * electrode.carbon.surface_area * electrode.carbon.double_layer_capacitance
         carbon /= jnp.sum(volumes / radii)
         capacitance, outer = (capacitance + carbon, None) if outer is None else (capacitance, outer + carbon)
     if electrode.film is not None:
         film = GroupedFilm(electrode.film.resistance / surface, outer, electrode.film.activation_energy)
     kinetics = FARADAY * electrode.radius / jnp.sqrt(cell.electrolyte.concentration)
     return GroupedElectrode(
-        ocp=electrode.ocp,
         diffusion_time=reciprocal(electrode.radius**2, grouping.diffusivity(electrode)),
         electrolyte_time=crossing / electrode.porosity**electrode.bruggeman,
         charge_transfer_time=reciprocal(kinetics, electrode.rate_constant),
         capacitance=capacitance,
         relative_porosity=electrode.porosity / cell.separator.porosity,
         relative_thickness=electrode.thickness / thickness,
-        stoichiometry_empty=electrode.stoichiometry_empty,
-        stoichiometry_full=electrode.stoichiometry_full,
         relative_capacity=window_capacity(electrode) * cell.area / (SECONDS_PER_HOUR * cell.capacity_ah),
-        diffusion_activation_energy=electrode.diffusion_activation_energy,
-        reaction_activation_energy=electrode.reaction_activation_energy,
-        entropic_coefficient=electrode.entropic_coefficient,
-        sizes=electrode.sizes,
         film=film,
+        **{field: getattr(electrode, field) for field in _KEPT.split()},
     )

@@ -10,12 +10,16 @@ from jaxtyping import Array, Scalar
 from .._numerics.grids import Slab
 from .._parameters.cell import Cell, Electrode
 from .._parameters.constants import FARADAY, arrhenius, thermal_voltage
+from .._parameters.parts import AbstractPart
 from .._parameters.properties import ChemicalDiffusivity, Property, evaluate
-from .electrolyte import Layer, Stack
-from .equations import AbstractPhysicsModel, CellState
-from .interface import Interface, site_factor
+from .equations import AbstractPhysicsModel
 from .mesh import Mesh, shells
-from .particles import Particles
+from .physics.cell import CellState
+from .physics.electrolyte import Layer, Stack
+from .physics.interface import Interface
+from .physics.kinetics import site_factor
+from .physics.particles import Particles
+from .physics.parts import Capacitor, FilmedSurface
 
 
 class AbstractCellModel(AbstractPhysicsModel):
@@ -46,60 +50,66 @@ def intercalation(
     diffusion_rate: Callable[[Array], Array],
     exchange_current: Callable[[Array], Array],
     double_layer: Scalar,
-    film_area: Scalar | float = 1.0,
-    inert_capacitance: Scalar | float = 0.0,
+    surface: Scalar | float = 1.0,
+    inert_capacitance: Scalar | None = None,
 ) -> Interface:
-    """An electrode with its sizes, film and temperature dependence, physical or grouped.
+    """An electrode with its sizes, parts and temperature dependence, physical or grouped.
 
-    The keyword arguments hold at the reference temperature, for particles of the nominal radius.
+    The keyword arguments hold at the reference temperature, for particles of the nominal radius. The double
+    layer and the other parts are given for a unit of their `surface`.
     """
     radii, volumes = (jnp.ones(1), jnp.ones(1)) if electrode.sizes is None else electrode.sizes.bins()
     diffusion = arrhenius(electrode.diffusion_activation_energy, temperature, reference)
     kinetics = arrhenius(electrode.reaction_activation_energy, temperature, reference)
     particles = Particles(shells(mesh), capacity, lambda x: diffusion * diffusion_rate(x), radii, volumes)
-    area = jnp.sum(particles.areas)
-    outer, film = area * double_layer, None
-    if electrode.film is not None:
-        warming = arrhenius(electrode.film.activation_energy, temperature, reference)
-        film = electrode.film.resistance / (area * film_area * warming), outer
-        outer = electrode.film.capacitance * area * film_area
+    area = surface * jnp.sum(particles.areas)
+    parts: list[AbstractPart] = [Capacitor(double_layer)]
+    if (film := electrode.film) is not None:
+        resistance = film.resistance / arrhenius(film.activation_energy, temperature, reference)
+        parts = [FilmedSurface(resistance, film.capacitance, double_layer)]
+    if inert_capacitance is not None:
+        parts.insert(0, Capacitor(inert_capacitance / area))
+
+    def ocp(x: Array) -> Array:
+        slope = evaluate(electrode.entropic_coefficient, x, temperature)
+        return evaluate(electrode.ocp, x, temperature) + (temperature - reference) * slope
 
     return Interface(
         particles,
-        lambda x: ocp(electrode, x, temperature - reference),
+        ocp,
         lambda x: kinetics * exchange_current(x) * site_factor(x),
-        thermal_voltage(temperature),
-        outer + inert_capacitance,
-        film,
+        electrode.concentration_exponent,
+        temperature,
+        area,
+        (*parts, *electrode.parts),
     )
-
-
-def ocp(electrode: Any, stoichiometry: Array, warming: Scalar) -> Array:
-    """An electrode's open-circuit potential, `warming` kelvin above the reference temperature."""
-    slope = evaluate(electrode.entropic_coefficient, stoichiometry)
-    return evaluate(electrode.ocp, stoichiometry) + warming * slope
 
 
 def interface(cell: Cell, electrode: Electrode, mesh: Mesh, temperature: Scalar) -> Interface:
     """One of the cell's porous electrodes."""
-    volume = cell.area * electrode.thickness
-    surface = electrode.surface_area * volume
+    surface, carbon = surfaces(cell, electrode)
     concentrations = electrode.max_concentration * jnp.sqrt(cell.electrolyte.concentration)
-    carbon = electrode.carbon
     return intercalation(
         electrode,
         mesh,
         temperature,
         cell.reference_temperature,
         capacity=electrode.areal_capacity * cell.area,
-        diffusion_rate=lambda x: evaluate(diffusivity(electrode), x) / electrode.radius**2,
-        exchange_current=lambda x: surface * concentrations * evaluate(electrode.rate_constant, x),
-        double_layer=surface * electrode.double_layer_capacitance,
-        film_area=surface,
-        inert_capacitance=0.0
-        if carbon is None
-        else volume * carbon.surface_area * carbon.double_layer_capacitance,
+        diffusion_rate=lambda x: evaluate(diffusivity(electrode), x, temperature) / electrode.radius**2,
+        exchange_current=lambda x: (
+            surface * concentrations * evaluate(electrode.rate_constant, x, temperature)
+        ),
+        double_layer=electrode.double_layer_capacitance,
+        surface=surface,
+        inert_capacitance=carbon,
     )
+
+
+def surfaces(cell: Cell, electrode: Electrode) -> tuple[Scalar, Scalar | None]:
+    """The surface of all particles at the nominal radius in m², and the carbon black's capacitance in F."""
+    volume, carbon = cell.area * electrode.thickness, electrode.carbon
+    capacitance = None if carbon is None else volume * carbon.surface_area * carbon.double_layer_capacitance
+    return electrode.surface_area * volume, capacitance
 
 
 def diffusivity(electrode: Electrode) -> Property:
@@ -128,8 +138,8 @@ def layer(
     return Layer(
         grid,
         FARADAY * rest * region.porosity * region.thickness * cell.area,
-        lambda c: diffusion / evaluate(salt_diffusivity, rest * c),
-        lambda c: conduction / evaluate(electrolyte.conductivity, rest * c),
+        lambda c: diffusion / evaluate(salt_diffusivity, rest * c, temperature),
+        lambda c: conduction / evaluate(electrolyte.conductivity, rest * c, temperature),
     )
 
 
@@ -137,21 +147,22 @@ def stack(cell: Cell, layers: list[Layer], temperature: Scalar) -> Stack:
     electrolyte = cell.electrolyte
 
     def transference_number(c: Array) -> Array:
-        return evaluate(electrolyte.transference_number, electrolyte.concentration * c)
+        return evaluate(electrolyte.transference_number, electrolyte.concentration * c, temperature)
 
     def diffusion_voltage(c: Array) -> Array:
-        factor = evaluate(electrolyte.thermodynamic_factor, electrolyte.concentration * c)
+        factor = evaluate(electrolyte.thermodynamic_factor, electrolyte.concentration * c, temperature)
         return 2 * thermal_voltage(temperature) * (1 - transference_number(c)) * factor
 
     return Stack(layers, transference_number, diffusion_voltage)
 
 
-def solid_resistance(cell: Cell, electrode: Electrode) -> Scalar:
-    return electrode.thickness / (electrode.conductivity * cell.area)
+def solid_resistance(cell: Cell, electrode: Electrode, temperature: Scalar) -> Scalar:
+    faster = arrhenius(electrode.conduction_activation_energy, temperature, cell.reference_temperature)
+    return electrode.thickness / (faster * electrode.conductivity * cell.area)
 
 
-def ohmic_resistances(cell: Cell, layers: list[Layer]) -> tuple[Scalar, Scalar]:
+def ohmic_resistances(cell: Cell, layers: list[Layer], temperature: Scalar) -> tuple[Scalar, Scalar]:
     """Of the electrolyte and of the solids. Of an electrode that reacts evenly, a third counts."""
     negative, separator, positive = (layer.resistance(jnp.ones(())) for layer in layers)
-    solid = solid_resistance(cell, cell.negative) + solid_resistance(cell, cell.positive)
+    solid = sum(solid_resistance(cell, side, temperature) for side in (cell.negative, cell.positive))
     return (negative + positive) / 3 + separator, solid / 3

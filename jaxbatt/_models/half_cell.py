@@ -1,4 +1,19 @@
-"""A porous cathode against lithium metal."""
+"""A porous cathode against lithium metal, after Mele et al. (2024, doi:10.1149/1945-7111/ad6eb9).
+
+The numbers are those of the paper's equations, and the symbols those of `dfn.py`, whose `PorousEquations`
+compute them. The foil is one more site, without particles, in a cell of the mesh that has no volume.
+
+    1        salt            ε F ∂c/∂t = −∂N/∂z + j + C ∂φ/∂t: here double layers exchange lithium too
+    2 to 4   charge          i_e + i_s = −I, with Ohm's law in the solid and in the electrolyte
+    5 to 8   particles       ∂x/∂t = ∇·(D x ∇μ/RT) in each size, which for μ = RT log x is Fick's law
+    9, 10    cathode         j = 2 i₀(x) √c sinh((φ − U(x)) / 2V_T)
+    11, 12   foil            j = 2 i₀ √c sinh(φ / 2V_T)
+    13, 14   double layers   C ∂φ/∂t = ∂i_e/∂z − j, where C holds the particles and the carbon black
+    15       foil's layer    C dφ/dt = −I − j
+    16, 17   porous SEI      salt and charge as in the separator, with the SEI's own diffusivity
+    18, 22   collector       N = 0 and i_e = 0
+    21       foil's face     N = −I
+"""
 
 from collections.abc import Iterator
 
@@ -7,13 +22,14 @@ from jaxtyping import Scalar
 
 from .._numerics.grids import slab
 from .._parameters.cell import Cell, LithiumMetal
-from .._parameters.constants import arrhenius, thermal_voltage
+from .._parameters.constants import arrhenius
 from .._parameters.fields import Requirement, part
 from . import grouping
-from .electrolyte import Layer
-from .interface import Interface
+from .dfn import PorousEquations
 from .mesh import Mesh, foil_grid, porous_grid
-from .porous import PorousEquations
+from .physics.electrolyte import Layer
+from .physics.interface import Interface
+from .physics.parts import Capacitor
 
 
 class HalfCell(grouping.AbstractCellModel):
@@ -48,8 +64,10 @@ class HalfCell(grouping.AbstractCellModel):
             particles=None,
             ocp=jnp.zeros_like,
             exchange_current=lambda x: cell.area * foil.exchange_current_density * warming,
-            thermal_voltage=thermal_voltage(temperature),
-            capacitance=cell.area * foil.double_layer_capacitance,
+            concentration_exponent=foil.concentration_exponent,
+            temperature=temperature,
+            area=cell.area,
+            parts=(Capacitor(foil.double_layer_capacitance),),
         )
         # The foil's surface is a cell without volume, so the concentration there obeys an algebraic equation.
         layers = [Layer(slab(1), zero, lambda c: zero, lambda c: zero)]
@@ -64,6 +82,6 @@ class HalfCell(grouping.AbstractCellModel):
             windows=((zero, zero), grouping.window(cell.positive)),
             electrolyte=grouping.stack(cell, layers, temperature),
             series_resistance=cell.series_resistance,
-            solid_resistances=(zero, grouping.solid_resistance(cell, cell.positive)),
+            solid_resistances=(zero, grouping.solid_resistance(cell, cell.positive, temperature)),
             double_layers_exchange_lithium=True,  # equations 1 and 21
         )

@@ -1,15 +1,137 @@
-"""The single-particle model with electrolyte, in physical parameters."""
+"""The single-particle model with electrolyte: its equations, and the model that fills them from a `Cell`.
 
-from collections.abc import Iterator
+They are those of Hallemans et al. (2025, doi:10.1149/1945-7111/add41b), appendix C, whose numbers they carry.
+Each electrode is one site. A bar marks a mean over its thickness, c is the salt's concentration relative to
+rest, and β = 2 (1 − t⁺) χ V_T.
 
-from jaxtyping import Scalar
+    C.1, C.2    particles       ∂x/∂t = ∇·(D ∇x), and the mean reaction j̄ leaves through the surface
+    C.4 to C.6  reaction        j = 2 i₀(x) √c sinh(η / 2V_T), with η = φ − U(x)
+    C.7         potential       φ = φ̄ + β (mean(log c) − log c)
+    C.8         double layer    C dφ̄/dt = ±I − j̄
+    C.9, C.10   salt            ∂c/∂t = −∂N/∂z + j, with the flow N = −D_e ∂c/∂z + t⁺ i_e and a linear i_e
+    C.14, C.15  voltage         V = φ̄₊ − φ̄₋ + β (mean₊(log c) − mean₋(log c)) + R₀ I
+
+The first two lines are the law of a site, which all models share (`physics/interface.py`).
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
 
 from .._parameters.cell import Cell, full_cell_requirement
+from .._parameters.constants import thermal_voltage
 from .._parameters.fields import Requirement, part
 from . import grouping
-from .electrolyte import Layer
 from .mesh import Mesh, layer_grid
-from .single_particle import ElectrolyteEquations
+from .physics import kinetics
+from .physics.cell import AbstractEquations, CellState
+from .physics.electrolyte import Cells, Faces, Layer, Stack, middle, net_inflow
+from .physics.interface import ElectrodeState, Flows, Sites
+from .solvers import single_particle
+
+Means = Float[Array, "3"]
+"""The means of the three profiles over one electrode."""
+
+
+@dataclasses.dataclass(frozen=True)
+class ElectrolyteEquations(AbstractEquations):
+    """One particle of each size for each electrode, in an electrolyte whose concentration varies."""
+
+    electrolyte: Stack
+
+    def rates(self, state: CellState, current: Scalar) -> CellState:
+        c, profiles = state.electrolyte, self.profiles(state.electrolyte)
+        negative, positive = self.flows(state)
+        weights = [self.source_weights(side, state[side], self.mean(profiles, side)) for side in (0, 1)]
+        return CellState(
+            self.negative.rates(state.negative, negative, -current - negative.current),  # C.1 and C.8
+            self.positive.rates(state.positive, positive, current - positive.current),
+            net_inflow(self.salt_flow(c[:-1], c[1:], current)) + self.salt_source(weights, profiles),  # C.9
+        )
+
+    def flows(self, state: CellState) -> list[Flows]:
+        """C.3: the particles feel the mean reaction."""
+        means = [self.mean(self.profiles(state.electrolyte), side) for side in (0, 1)]
+        return [self.interfaces[side].flows(state[side], *self.surroundings(means[side])) for side in (0, 1)]
+
+    def profiles(self, concentration: Cells) -> Float[Array, "3 cells"]:
+        """C.4 to C.7: how the two directions of the reaction vary across the electrodes, and log c."""
+        log, negative = (
+            jnp.log(concentration),
+            np.arange(len(concentration)) < self.electrolyte.slices[0].stop,
+        )
+        salt = jnp.where(negative, *(interface.salt_factor(concentration) for interface in self.interfaces))
+        return jnp.stack([*(salt * factor for factor in self._directions(-log)), log])
+
+    def surroundings(self, means: Means) -> tuple[Sites, tuple[Sites, Sites]]:
+        """The concentration that a site meets, and the electrolyte's mean factor on each direction."""
+        anodic, cathodic = self._directions(means[2:])
+        return jnp.exp(means[2:]), (anodic * means[:1], cathodic * means[1:2])
+
+    def salt_flow(self, left: Faces, right: Faces, current: Scalar) -> Faces:
+        """C.10: the current in the electrolyte rises and falls linearly across the electrodes."""
+        shares, (resistance, _) = self.electrolyte.shares(), self.electrolyte.face_resistances(left, right)
+        return self.electrolyte.salt_flow(
+            left, right, resistance, np.cumsum(shares[2] - shares[0])[:-1] * current
+        )
+
+    def salt_source(self, weights: Sequence[Array] | Array, profiles: Float[Array, "3 cells"]) -> Cells:
+        """C.9: the local reaction, which in each electrode is a weighted sum of the first two profiles."""
+        shares = self.electrolyte.shares()
+        anodic, cathodic = (weights[0][i] * shares[0] + weights[1][i] * shares[2] for i in (0, 1))
+        return anodic * profiles[0] + cathodic * profiles[1]
+
+    def source_weights(self, side: int, state: ElectrodeState, means: Means) -> Float[Array, "2"]:
+        """The weights that give the mean reaction, and move it to where the electrolyte favours it.
+
+        On a bare surface they are the reaction's two directions, as in the paper. A part in series, such as a
+        film, takes up some of the local difference in potential, so that less of the reaction moves.
+        """
+        interface, (concentration, (anodic, cathodic)) = self.interfaces[side], self.surroundings(means)
+        flows, one = interface.flows(state, concentration, (anodic, cathodic)), jnp.ones(1)
+        exchange = jnp.sum(
+            interface.areas * interface.flows(state, concentration, (one, -one)).reaction[:, 0]
+        )
+        resistance = jax.vmap(interface.series_resistance)(state.parts, flows.sites[:-1])
+        moving = exchange / (1 + resistance * exchange / (2 * thermal_voltage(interface.temperature)))
+        weights = jnp.concatenate([flows.current + moving * cathodic, flows.current - moving * anodic])
+        return jnp.stack(self._directions(means[2])) * weights / (anodic + cathodic)
+
+    def electrode_voltages(self, state: CellState, current: Scalar) -> tuple[Scalar, Scalar]:
+        """C.14 and C.15, against a reference in the middle of the separator."""
+        log = jnp.log(state.electrolyte)
+        log -= middle(log, self.electrolyte.slices[1])
+        negative, positive = (state[i].potential[0] + self._beta * self.mean(log, i) for i in (0, 1))
+        return negative, positive
+
+    def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
+        log = jnp.log(state.electrolyte)
+        beside_separator = log[self.electrolyte.slices[0].stop - 1]
+        # From the electrode's mean to its face, an even reaction crosses a third of its electrolyte.
+        ohmic = current * self.electrolyte.layers[0].resistance(jnp.ones(())) / 3
+        rise = self._beta * (beside_separator - self.mean(log, 0)) + ohmic
+        return super().variables(state, current) | {
+            "electrolyte_overpotential": self._beta * (self.mean(log, 1) - self.mean(log, 0)),
+            "anode_potential": state.negative.potential[0] - rise,
+        }
+
+    def mean(self, values: Float[Array, "*rows cells"], side: int) -> Float[Array, "*rows"]:
+        own = values[..., self.electrolyte.slices[-side]]
+        return jnp.sum(np.broadcast_to(self.electrolyte.layers[-side].grid.widths, own.shape) * own, axis=-1)
+
+    @property
+    def _beta(self) -> Scalar:
+        return self.electrolyte.diffusion_voltage(jnp.ones(()))
+
+    def _directions(self, log_concentration: Array) -> tuple[Array, Array]:
+        return kinetics.directions(self._beta * log_concentration, thermal_voltage(self.negative.temperature))
+
+    factorise = single_particle.factorise_with_electrolyte
+    impedance = single_particle.impedance_with_electrolyte
 
 
 class SPMe(grouping.AbstractCellModel):
@@ -48,5 +170,6 @@ class SPMe(grouping.AbstractCellModel):
             positive=grouping.interface(cell, cell.positive, self.mesh, temperature),
             windows=(grouping.window(cell.negative), grouping.window(cell.positive)),
             electrolyte=grouping.stack(cell, layers, temperature),
-            series_resistance=cell.series_resistance + sum(grouping.ohmic_resistances(cell, layers)),
+            series_resistance=cell.series_resistance
+            + sum(grouping.ohmic_resistances(cell, layers, temperature)),
         )

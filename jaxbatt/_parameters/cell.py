@@ -1,5 +1,6 @@
 """A cell in physical parameters."""
 
+import dataclasses
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,7 @@ from .fields import (
     part,
     quantity,
 )
+from .parts import AbstractPart, parts_field
 from .properties import Number, Property
 from .sizes import AbstractSizes
 
@@ -101,6 +103,8 @@ class Electrode(AbstractChecked):
     concentration_exponent: Number | None = quantity("", NON_NEGATIVE, default=None)
     """The power of the salt's concentration, relative to rest, in the exchange current. None means 1/2."""
     conduction_activation_energy: Number = quantity("J/mol", default=0.0)
+    parts: tuple[AbstractPart, ...] = parts_field()
+    """Physics of your own on the particles' surface."""
 
     def requirements(self) -> Iterator[Requirement]:
         yield Requirement(
@@ -270,6 +274,17 @@ class Cell(AbstractChecked):
 def window_capacity(electrode: Electrode) -> Scalar:
     """The charge between an electrode's stoichiometry limits, in A s/m²."""
     return electrode.areal_capacity * jnp.abs(electrode.stoichiometry_full - electrode.stoichiometry_empty)
+
+
+def declared_physics(reduced: str, electrode: Electrode, name: str, known: str) -> Iterator[Requirement]:
+    """A reduced model represents the optional fields that it names in `known`, and refuses all others."""
+    for field in dataclasses.fields(electrode):
+        if field.default is not dataclasses.MISSING and field.name not in known.split():
+            yield Requirement(
+                getattr(electrode, field.name) == field.default,
+                f"{reduced} cannot represent cell.{name}.{field.name}. Use SPMe or DFN, or remove it with "
+                f"jaxbatt.replace(cell, {{{{'{name}.{field.name}': {field.default}}}}}).",
+            )
 
 
 def full_cell_requirement(model: Any) -> Requirement:

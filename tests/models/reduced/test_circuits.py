@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._models.reduced.zarc import rc_branches
+from jaxbatt._models.circuits.zarc import rc_branches
 from jaxbatt._numerics import linearised
 from jaxbatt._parameters.constants import FARADAY, GAS_CONSTANT
 

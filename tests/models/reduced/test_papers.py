@@ -6,7 +6,7 @@ import pytest
 import jaxbatt as jb
 from benchmarks import paper_checks
 from examples import panasonic_circuit
-from jaxbatt._models.reduced import zarc
+from jaxbatt._models.circuits import zarc
 
 
 @pytest.mark.slow

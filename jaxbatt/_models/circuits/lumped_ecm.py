@@ -12,7 +12,7 @@ from ..._parameters.cell import KELVIN, limits_requirement
 from ..._parameters.constants import SECONDS_PER_HOUR, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Requirement, material_property, quantity
 from ..._parameters.properties import Number, Property, evaluate
-from .circuit import AbstractCircuit, Arc, Chains, Elements
+from .chains import AbstractCircuit, Arc, Chains, Elements
 from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement
 
 _OVERRUN = 0.1  # of the capacity. No real cell has exactly the capacity of its open-circuit curve.
@@ -78,8 +78,10 @@ class LumpedECM(AbstractCircuit):
     def voltage(self, state: Chains, current: Scalar, temperature: Scalar) -> Scalar:
         (chain,) = state
         warming = temperature - self.reference_temperature
-        ocv = evaluate(self.ocv, chain.surface) + warming * evaluate(self.entropic_coefficient, chain.surface)
-        series = evaluate(self.series_resistance, chain.mean) / self._faster(
+        ocv = evaluate(self.ocv, chain.surface, temperature) + warming * evaluate(
+            self.entropic_coefficient, chain.surface, temperature
+        )
+        series = evaluate(self.series_resistance, chain.mean, temperature) / self._faster(
             self.resistance_activation_energy, temperature
         )
         return ocv + chain.electrolyte + self._overpotential(state, current, temperature) + series * current
@@ -113,7 +115,7 @@ class LumpedECM(AbstractCircuit):
     def _relative_current(self, state: Chains, current: Scalar, temperature: Scalar) -> Scalar:
         """I/I₀, with I₀ = 2RT/(F R_ct) from equation 42."""
         (chain,) = state
-        resistance = evaluate(self.charge_transfer_resistance, chain.mean)
+        resistance = evaluate(self.charge_transfer_resistance, chain.mean, temperature)
         resistance = resistance / self._faster(self.reaction_activation_energy, temperature)
         return chain.reacting(current) * resistance / (2 * thermal_voltage(temperature))
 
@@ -130,11 +132,11 @@ class LumpedECM(AbstractCircuit):
         liquid = self._faster(self.electrolyte_activation_energy, temperature)
         elements = Elements(
             capacity=self.capacity_ah * SECONDS_PER_HOUR,
-            diffusion_gain=evaluate(self.diffusion_gain, soc) / solid,
-            diffusion_time=evaluate(self.diffusion_time, soc) / solid,
+            diffusion_gain=evaluate(self.diffusion_gain, soc, temperature) / solid,
+            diffusion_time=evaluate(self.diffusion_time, soc, temperature) / solid,
             diffusion_exponent=self.diffusion_exponent,
-            electrolyte_gain=evaluate(self.electrolyte_resistance, soc) / liquid,
-            electrolyte_time=evaluate(self.electrolyte_time, soc) / liquid,
+            electrolyte_gain=evaluate(self.electrolyte_resistance, soc, temperature) / liquid,
+            electrolyte_time=evaluate(self.electrolyte_time, soc, temperature) / liquid,
         )
         return (elements,)
 
@@ -142,5 +144,5 @@ class LumpedECM(AbstractCircuit):
         # The constant-phase element stays as it is while heat and current lower the resistance beside it.
         lower = self._faster(self.reaction_activation_energy, temperature)
         lower *= jnp.sqrt(1 + self._relative_current(state, current, temperature) ** 2)
-        time = evaluate(self.charge_transfer_time, state[0].mean)
+        time = evaluate(self.charge_transfer_time, state[0].mean, temperature)
         return (Arc(time**self.charge_transfer_exponent / lower, self.charge_transfer_exponent),)

@@ -7,16 +7,17 @@ are positive from the negative electrode towards the positive one.
 import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from .._numerics.grids import Slab
+from ..._numerics.grids import Slab
 
 Cells: TypeAlias = Float[Array, " cells"]
 Faces: TypeAlias = Float[Array, " cells-1"]
+Values = TypeVar("Values", Array, np.ndarray)
 
 DEPLETED = 1e-4  # The relative concentration at which a simulation stops.
 
@@ -105,6 +106,6 @@ def net_inflow(flow: Faces) -> Cells:
     return -jnp.diff(jnp.pad(flow, 1))
 
 
-def middle(values: Any, cells: slice) -> Any:
+def middle(values: Values, cells: slice) -> Values:
     """The value in the middle of a layer."""
     return (values[(cells.start + cells.stop - 1) // 2] + values[(cells.start + cells.stop) // 2]) / 2

@@ -9,9 +9,9 @@ from ..._parameters.cell import KELVIN
 from ..._parameters.constants import arrhenius
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, material_property, quantity
 from ..._parameters.properties import Number, Property, evaluate
+from ..circuits.zarc import EXPONENT, power
 from ..contract import AbstractClosedFormModel, Laplace
 from .hyperbolic import slab
-from .zarc import EXPONENT, power
 
 
 class SEIModel(AbstractClosedFormModel):

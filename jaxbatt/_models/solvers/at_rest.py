@@ -8,64 +8,54 @@ The network carries the diffusive salt flow n and the relative concentration c b
 electrode is described as if it lay on the left and passed a unit anodic current into the separator.
 """
 
-import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from .._numerics.grids import Modes, Slab
-from .._numerics.modal import mode_sums, reciprocal
-from .electrolyte import Layer, Stack
-from .interface import Drive, Interface
+from ..._numerics.grids import Slab
+from ..._numerics.modal import mode_sums, reciprocal
+from ..physics.electrolyte import Layer, Stack
+from ..physics.interface import Interface
+from . import site
 
 
 class InterfaceSlopes(NamedTuple):
-    """The coefficients of an interface. The first three have one entry for each particle size."""
+    """The coefficients of an interface."""
 
-    conductance: Array
-    """Of the reaction, in siemens."""
-    feedback: Any
-    """How strongly a particle's surface opposes the reaction, for a unit response of the unit sphere."""
-    diffusion_time: Array | None
+    site: site.Slopes
     capacitance: Array
-    film: tuple[Array, Array] | None
+    diffusion: tuple[Array, Array] | None
+    """For each particle size: its diffusion time, and the fall of its surface for a unit of reaction and a
+    unit response of the unit sphere."""
 
 
 def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
-    # The reaction vanishes at rest, so it changes to first order through the overpotential alone.
-    kinetics = functools.partial(interface.kinetics, stoichiometry, drive=Drive(jnp.ones(())))
-    conductance = jax.jvp(kinetics, (jnp.zeros(1),), (jnp.ones(1),))[1]
-    particles = interface.particles
-    if particles is None:
-        return InterfaceSlopes(conductance, None, None, interface.capacitance, interface.film)
-    ocp_slope = jax.jvp(interface.ocp, (stoichiometry,), (jnp.ones_like(stoichiometry),))[1]
-    time = particles.radii**2 / particles.diffusion_rate(stoichiometry)
-    # A curve can overshoot below zero between or beyond its knots, which must not pass for physics.
-    time = jnp.where((time > 0) & (conductance > 0), time, jnp.nan)
-    feedback = -conductance * ocp_slope * time / (particles.capacity * particles.radii)
-    return InterfaceSlopes(
-        conductance * particles.areas, feedback, time, interface.capacitance, interface.film
+    state, particles, diffusion = interface.rest_state(stoichiometry, 1), interface.particles, None
+    if particles is not None and state.particles is not None:
+        x = state.particles[1:]
+        flow = jax.jvp(lambda outer: particles.inflow(x, outer), (x,), (jnp.ones_like(x),))[1]
+        time = particles.grid.conductances[-1] / flow[-1]
+        # A curve can overshoot below zero between or beyond its knots, which must not pass for physics.
+        time = jnp.where((time > 0) & (interface.exchange_current(stoichiometry) > 0), time, jnp.nan)
+        diffusion = time, particles.outflow(time)
+    # There is one site, and the frequencies take the place of its axis.
+    slopes, diffusion = jax.tree.map(
+        lambda x: x[:, 0], (site.slopes(interface, state, jnp.ones(1)), diffusion)
     )
+    return InterfaceSlopes(slopes, interface.capacitance, diffusion)
 
 
-def admittances(s: Array, slopes: InterfaceSlopes, sphere: Modes | None) -> tuple[Array, Array]:
-    """The admittance past the outer capacitance, and the whole admittance. Sizes add in parallel."""
-    through = slopes.conductance
-    if sphere is not None and slopes.diffusion_time is not None:
-        (response,) = mode_sums(sphere, s[None] * slopes.diffusion_time)
-        through = through * reciprocal(1 + slopes.feedback * response)
-    through = through[0] if len(through) == 1 else jnp.sum(through, axis=0)
-    if slopes.film is not None:
-        through = through + s * slopes.film[1]
-        through = through * reciprocal(1 + slopes.film[0] * through)
-    return through, through + s * slopes.capacitance
-
-
-def sphere_modes(interface: Interface) -> Modes | None:
-    return None if interface.particles is None else interface.particles.grid.modes
+def admittances(s: Array, interface: Interface, slopes: InterfaceSlopes) -> tuple[Array, Array, Array]:
+    """The admittance past the capacitance, the whole admittance, and the current's slope by concentration."""
+    fall = None
+    if interface.particles is not None and slopes.diffusion is not None:
+        time, scale = slopes.diffusion
+        fall = scale * mode_sums(interface.particles.grid.modes, s[None] * time)[0]
+    through, by_salt, _ = site.eliminate(slopes.site, s[None], fall)
+    return through, through + s * slopes.capacitance, by_salt
 
 
 class LayerSlopes(NamedTuple):
@@ -109,8 +99,9 @@ class Termination(NamedTuple):
     impedance: Array
     voltage: Array
     voltage_by_flow: Array
-    stores_salt: bool = True
-    """If not, the left-hand side of the first relation is zero, which fixes n."""
+    voltage_by_salt: Array | None = None
+    """Only a foil has this. It stores no salt, so the left-hand side of the first relation is zero, which
+    fixes n. Its voltage gains this times the concentration at its face."""
 
 
 def join(
@@ -119,7 +110,7 @@ def join(
     """The impedance of two electrodes and the layers between them, less those layers' ohmic resistance."""
     # Charging draws a unit cathodic current from the negative electrode.
     source, impedance = -negative.concentration, negative.impedance
-    sections, stores = [], negative.stores_salt
+    sections, stores = [], negative.voltage_by_salt is None
     for grid, layer in zip(grids, salt.layers[1:-1], strict=True):
         # A symmetric layer is a T: its odd modes make the arms, and its even modes the leg.
         z = s * (layer.capacity * layer.diffusion_resistance)
@@ -132,8 +123,10 @@ def join(
         source, impedance, stores = source * leg * loop, behind * leg * loop + arm, True
     flow = (source - positive.concentration) * reciprocal(impedance + positive.impedance)
     voltage = positive.voltage - positive.voltage_by_flow * flow + negative.voltage
+    face, rise = positive.concentration + positive.impedance * flow, jnp.zeros(())
     for free, passed, arm in reversed(sections):
         inflow = free + passed * flow
-        voltage -= salt.diffusion_voltage * arm * (inflow + flow)
-        flow = inflow
-    return voltage - negative.voltage_by_flow * flow
+        rise, flow = rise + arm * (inflow + flow), inflow
+    if negative.voltage_by_salt is not None:
+        voltage -= negative.voltage_by_salt * (face + rise)
+    return voltage - salt.diffusion_voltage * rise - negative.voltage_by_flow * flow

@@ -91,14 +91,14 @@ class ElectrolyteModel(AbstractClosedFormModel):
                 "Use jaxbatt.HalfCell."
             )
         electrolyte, layers = cell.electrolyte, (cell.negative, cell.separator, cell.positive)
-        rest = electrolyte.concentration
-        transference = evaluate(electrolyte.transference_number, rest)
+        rest = electrolyte.concentration, cell.reference_temperature
+        transference = evaluate(electrolyte.transference_number, *rest)
         volumes = [layer.porosity * layer.thickness for layer in layers]
         transport = [layer.porosity ** (layer.bruggeman + 1) for layer in layers]
         paths = [layer.thickness / layer.porosity**layer.bruggeman for layer in layers]
-        charge = FARADAY * cell.area * rest / (1 - transference)
+        charge = FARADAY * cell.area * electrolyte.concentration / (1 - transference)
         return cls(
-            diffusion_time=sum(volumes) ** 2 / (evaluate(electrolyte.diffusivity, rest) * transport[1]),
+            diffusion_time=sum(volumes) ** 2 / (evaluate(electrolyte.diffusivity, *rest) * transport[1]),
             negative_capacity=charge * volumes[0],
             positive_capacity=charge * volumes[2],
             separator_fraction=volumes[1] / sum(volumes),
@@ -107,9 +107,9 @@ class ElectrolyteModel(AbstractClosedFormModel):
             negative_concentration=negative_concentration,
             positive_concentration=positive_concentration,
             transference_number=transference,
-            thermodynamic_factor=evaluate(electrolyte.thermodynamic_factor, rest),
+            thermodynamic_factor=evaluate(electrolyte.thermodynamic_factor, *rest),
             series_resistance=(paths[0] / 2 + paths[1] + paths[2] / 2)
-            / (evaluate(electrolyte.conductivity, rest) * cell.area),
+            / (evaluate(electrolyte.conductivity, *rest) * cell.area),
             diffusion_activation_energy=electrolyte.diffusion_activation_energy,
             conduction_activation_energy=electrolyte.conduction_activation_energy,
             reference_temperature=cell.reference_temperature,

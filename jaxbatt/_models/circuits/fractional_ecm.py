@@ -7,19 +7,25 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from ..._parameters.cell import Cell, Electrode, Separator, full_cell_requirement
+from ..._parameters.cell import Cell, Electrode, Separator, declared_physics, full_cell_requirement
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import Requirement, part
 from ..._parameters.properties import evaluate
 from .. import grouping
-from ..electrolyte import DEPLETED
-from ..interface import site_factor
-from .circuit import AbstractCircuit, Arc, Chain, Chains, Elements
+from ..mesh import Mesh
+from ..physics.electrolyte import DEPLETED
+from ..physics.interface import Interface
+from .chains import AbstractCircuit, Arc, Chain, Chains, Elements
 from .zarc import branches_requirement
 
 SOLID_EXPONENT, SOLID_TIME = 0.82, 0.0207  # α and β of equation 9
 ELECTROLYTE_TIME = 0.3983  # β of equation 28, whose α is taken as 1
 _SLACK = 1e-6  # of stoichiometry, which lets a run start from exactly 0 or 1
+# The optional fields of an `Electrode` that the circuit represents.
+_PHYSICS = (
+    "diffusion_activation_energy reaction_activation_energy conduction_activation_energy "
+    "entropic_coefficient carbon chemical_potential concentration_exponent"
+)
 
 
 class ValidityRatios(NamedTuple):
@@ -43,7 +49,7 @@ class FractionalECM(AbstractCircuit):
     mean stoichiometry. `validity_ratios` tells whether the separator is thin enough for the reduction.
 
     Args:
-        cell: without films or distributions of particle size.
+        cell: without films, distributions of particle size or parts of your own.
         branches: 7, 5 or 3, which give 18, 14 or 10 states.
 
     Example:
@@ -61,12 +67,7 @@ class FractionalECM(AbstractCircuit):
         yield full_cell_requirement(self)
         yield branches_requirement(self.branches)
         for name in self.chain_names:
-            for extension in ("sizes", "film"):
-                yield Requirement(
-                    getattr(getattr(self.cell, name), extension) is None,
-                    f"FractionalECM cannot represent cell.{name}.{extension}. Use SPMe or DFN, or remove it "
-                    f"with jaxbatt.replace(cell, {{{{'{name}.{extension}': None}}}}).",
-                )
+            yield from declared_physics("FractionalECM", getattr(self.cell, name), name, _PHYSICS)
 
     def validity_ratios(self) -> ValidityRatios:
         """The `time` and `resistance` ratios of separator to electrode, which should be far below 1.
@@ -100,12 +101,12 @@ class FractionalECM(AbstractCircuit):
 
         def one(electrode: Electrode, sign: int, chain: Chain) -> Scalar:
             liquid = (_path(electrode) / 3 + _path(cell.separator) / 2) / conductivity
-            solid = electrode.thickness / (3 * electrode.conductivity)
+            solid = grouping.solid_resistance(cell, electrode, temperature) / 3
             return (
-                self._ocp(electrode, chain, temperature)
+                self._interface(electrode, temperature).ocp(chain.surface)
                 + self._overpotential(electrode, sign, chain, current, temperature)
                 + slope * chain.electrolyte
-                + sign * current * (liquid + solid) / cell.area
+                + sign * current * (liquid / cell.area + solid)
             )
 
         positive, negative = (
@@ -148,8 +149,10 @@ class FractionalECM(AbstractCircuit):
             }
         # Beside the separator the concentration is that at rest, and only half the separator's drop remains.
         drop = _path(self.cell.separator) / (2 * self._conductivity(temperature))
-        drop += self.cell.negative.thickness / (2 * self.cell.negative.conductivity)
-        return variables | {"anode_potential": negative + current * drop / self.cell.area}
+        drop = (
+            drop / self.cell.area + grouping.solid_resistance(self.cell, self.cell.negative, temperature) / 2
+        )
+        return variables | {"anode_potential": negative + current * drop}
 
     def _electrodes(self) -> tuple[tuple[Electrode, int], ...]:
         """Each electrode, with the sign of its oxidation current on charge."""
@@ -161,32 +164,21 @@ class FractionalECM(AbstractCircuit):
     def _conductivity(self, temperature: Scalar) -> Scalar:
         electrolyte = self.cell.electrolyte
         faster = self._faster(electrolyte.conduction_activation_energy, temperature)
-        return evaluate(electrolyte.conductivity, electrolyte.concentration) * faster
+        return evaluate(electrolyte.conductivity, electrolyte.concentration, temperature) * faster
 
     def _diffusion_voltage(self, temperature: Scalar) -> Scalar:
         """The factor of equation 2b, for the relative concentration."""
         return grouping.stack(self.cell, [], temperature).diffusion_voltage(jnp.ones(()))
 
-    def _ocp(self, electrode: Electrode, chain: Chain, temperature: Scalar) -> Scalar:
-        return grouping.ocp(electrode, chain.surface, temperature - self.cell.reference_temperature)
-
-    def _interface(self, electrode: Electrode) -> Scalar:
-        """The surface of all the electrode's particles, in m²."""
-        return electrode.surface_area * electrode.thickness * self.cell.area
+    def _interface(self, electrode: Electrode, temperature: Scalar) -> Interface:
+        """The electrode as the physics models see it. The circuit makes no use of its mesh."""
+        return grouping.interface(self.cell, electrode, Mesh(particle=2, graded=False), temperature)
 
     def _reaction_scale(self, electrode: Electrode, chain: Chain, temperature: Scalar) -> Scalar:
-        """I₀ of equation 35, twice the exchange current, from equation 33."""
-        x = chain.surface
-        rate = evaluate(electrode.rate_constant, x) * self._faster(
-            electrode.reaction_activation_energy, temperature
-        )
-        density = (
-            rate
-            * electrode.max_concentration
-            * jnp.sqrt(self.cell.electrolyte.concentration)
-            * site_factor(x)
-        )
-        return 2 * density * (1 + chain.electrolyte / 2) * self._interface(electrode)
+        """I₀ of equation 35, twice the exchange current, from equation 33, to first order in the salt."""
+        exponent = 0.5 if electrode.concentration_exponent is None else electrode.concentration_exponent
+        exchange = self._interface(electrode, temperature).exchange_current(chain.surface)
+        return 2 * exchange * (1 + exponent * chain.electrolyte)
 
     def _overpotential(
         self, electrode: Electrode, sign: int, chain: Chain, current: Scalar, temperature: Scalar
@@ -197,13 +189,14 @@ class FractionalECM(AbstractCircuit):
     def _elements(self, state: Chains, temperature: Scalar) -> tuple[Elements, ...]:
         electrolyte, area = self.cell.electrolyte, self.cell.area
         rest = electrolyte.concentration
-        salt_diffusivity = evaluate(electrolyte.diffusivity, rest)
+        salt_diffusivity = evaluate(electrolyte.diffusivity, rest, temperature)
         salt_diffusivity *= self._faster(electrolyte.diffusion_activation_energy, temperature)
-        salt_charge = FARADAY * area * rest / (1 - evaluate(electrolyte.transference_number, rest))  # A s/m
+        transference = evaluate(electrolyte.transference_number, rest, temperature)
+        salt_charge = FARADAY * area * rest / (1 - transference)  # A s/m
 
         def one(electrode: Electrode, sign: int, chain: Chain) -> Elements:
             capacity = -sign * electrode.areal_capacity * area
-            diffusivity = evaluate(grouping.diffusivity(electrode), chain.mean)
+            diffusivity = evaluate(grouping.diffusivity(electrode), chain.mean, temperature)
             diffusivity *= self._faster(electrode.diffusion_activation_energy, temperature)
             time = (electrode.radius / jnp.sqrt(diffusivity)) ** 2  # D⁻² would overflow a float32 gradient.
             return Elements(
@@ -223,11 +216,7 @@ class FractionalECM(AbstractCircuit):
         def one(electrode: Electrode, chain: Chain) -> Arc:
             scale = self._reaction_scale(electrode, chain, temperature)
             resistance = 2 * thermal_voltage(temperature) / (scale * jnp.sqrt(1 + (current / scale) ** 2))
-            capacitance = electrode.double_layer_capacitance * self._interface(electrode)
-            if (carbon := electrode.carbon) is not None:
-                volume = electrode.thickness * self.cell.area
-                capacitance += carbon.double_layer_capacitance * carbon.surface_area * volume
-            return Arc(resistance * capacitance)
+            return Arc(resistance * self._interface(electrode, temperature).capacitance)
 
         return tuple(
             one(electrode, chain) for (electrode, _), chain in zip(self._electrodes(), state, strict=True)

@@ -1,0 +1,1 @@
+"""Models that are a formula for the impedance."""

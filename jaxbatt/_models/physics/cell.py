@@ -1,0 +1,90 @@
+"""What the equations of every cell model have in common: two electrodes, and an electrolyte between them."""
+
+import abc
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from ..._numerics.linearised import Solver
+from ..contract import Laplace
+from .electrolyte import Stack
+from .interface import ElectrodeState, Flows, Interface, Sites
+
+
+class CellState(NamedTuple):
+    """The unknowns of a cell."""
+
+    negative: ElectrodeState
+    positive: ElectrodeState
+    electrolyte: Any
+    """The concentration relative to that at rest. The single-particle model has none."""
+
+
+@dataclasses.dataclass(frozen=True)
+class AbstractEquations(abc.ABC):
+    """A model's equations at one temperature, in terms of amperes, volts and seconds alone."""
+
+    negative: Interface
+    positive: Interface
+    windows: tuple[tuple[Scalar, Scalar], tuple[Scalar, Scalar]]
+    """Each electrode's stoichiometry when the cell is empty and when it is full."""
+    electrolyte: Stack | None
+    series_resistance: Scalar
+
+    @abc.abstractmethod
+    def flows(self, state: CellState) -> list[Flows]:
+        """What happens at the sites of the negative and of the positive electrode."""
+
+    @abc.abstractmethod
+    def rates(self, state: CellState, current: Scalar) -> CellState: ...
+
+    @abc.abstractmethod
+    def electrode_voltages(self, state: CellState, current: Scalar) -> tuple[Scalar, Scalar]: ...
+
+    @abc.abstractmethod
+    def factorise(self, state: CellState, current: Scalar, shift: Scalar) -> Solver: ...
+
+    @abc.abstractmethod
+    def impedance(self, s: Laplace, soc: Scalar) -> Laplace:
+        """At rest, and without the series resistance."""
+
+    @property
+    def interfaces(self) -> tuple[Interface, Interface]:
+        return self.negative, self.positive
+
+    def shares(self) -> tuple[Sites, Sites]:
+        """The part of its electrode that each site stands for. By default one stands for all of it."""
+        return jnp.ones(1), jnp.ones(1)
+
+    def stoichiometries(self, soc: Scalar) -> list[Scalar]:
+        return [empty + soc * (full - empty) for empty, full in self.windows]
+
+    def rest_state(self, soc: Scalar) -> CellState:
+        stoichiometries, shares = self.stoichiometries(soc), self.shares()
+        return CellState(
+            self.negative.rest_state(stoichiometries[0], len(shares[0])),
+            self.positive.rest_state(stoichiometries[1], len(shares[1])),
+            None if self.electrolyte is None else jnp.ones(self.electrolyte.size),
+        )
+
+    def mass(self) -> CellState:
+        salt, shares = None if self.electrolyte is None else self.electrolyte.mass(), self.shares()
+        return CellState(self.negative.mass(shares[0]), self.positive.mass(shares[1]), salt)
+
+    def voltage(self, state: CellState, current: Scalar) -> Scalar:
+        negative, positive = self.electrode_voltages(state, current)
+        return positive - negative + self.series_resistance * current
+
+    def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
+        shares, flows = self.shares(), self.flows(state)
+        variables = self.negative.variables(state.negative, flows[0], shares[0], "negative")
+        variables |= self.positive.variables(state.positive, flows[1], shares[1], "positive")
+        voltages = self.electrode_voltages(state, current)
+        variables |= {"negative_voltage": voltages[0], "positive_voltage": voltages[1]}
+        variables["anode_potential"] = state.negative.potential[-1]
+        if self.electrolyte is not None and state.electrolyte is not None:
+            variables["relative_electrolyte_concentration"] = state.electrolyte
+            variables["electrolyte_lithium"] = jnp.sum(self.electrolyte.mass() * state.electrolyte)
+        return variables

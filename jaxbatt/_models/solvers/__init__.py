@@ -1,0 +1,1 @@
+"""Structured solves of the linearised laws. Every coefficient here is a derivative of a law."""

@@ -1,0 +1,141 @@
+"""The law of a site, linearised, with everything beneath its potential eliminated.
+
+The unknowns are the states and the numbers that the law names with `let`. Their slopes come from automatic
+differentiation, so nothing here knows what the parts are. The particles close the system with one number
+for each size: how far its surface falls for a unit of reaction.
+
+The currents stay unknowns of their own, and the elimination runs from the inside outwards. A part in series
+then divides the admittance beneath it, where a Schur complement of the states alone would subtract two
+nearly equal numbers, and lose its digits in float32.
+"""
+
+import collections
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Scalar
+
+from ..._numerics import ladder, sparse
+from ..._numerics.sparse import Values
+from ..physics.interface import ElectrodeState, Interface, Sites
+from ..physics.particles import Particles, Shells
+
+_BY_SIZE = "surface", "reaction"
+
+
+class Slopes(NamedTuple):
+    """A linearised site. Each array has the particle sizes or one entry first, and then the sites."""
+
+    rows: collections.OrderedDict[str, Values]
+    """For each unknown in the order of elimination, and last for the site's current."""
+    masses: Values
+
+
+class Response(NamedTuple):
+    """How the current of each site changes, and how to solve for what lies beneath."""
+
+    by_potential: Sites
+    by_concentration: Sites
+    reduce: Callable[[ElectrodeState], tuple[Sites, Callable[[Sites, Sites], ElectrodeState]]]
+    """From a right-hand side: the current that it causes, and a function that completes the solution once
+    the changes of potential and of concentration are known."""
+
+
+def _named(parts: tuple[Values, ...]) -> Values:
+    return {f"{index} {key}": value for index, part in enumerate(parts) for key, value in part.items()}
+
+
+def _by_part(values: Values, like: tuple[Values, ...]) -> tuple[Values, ...]:
+    return tuple({key: values[f"{index} {key}"] for key in part} for index, part in enumerate(like))
+
+
+def slopes(
+    interface: Interface, state: ElectrodeState, concentration: Sites, drive: tuple | None = None
+) -> Slopes:
+    """The derivatives of the law at every site. Those that vanish whatever the values are left out."""
+
+    def one(point: Values, drive: tuple | None) -> dict[str, Values]:
+        def relations(name: str, value: Array) -> Values:
+            values, defined = point | {name: value}, {}
+
+            def let(name: str, terms: Array, summed: bool = True) -> Array:
+                defined[name] = terms
+                # The first pass finds the value at which each named number is held in the later ones.
+                return values.get(name, point.setdefault(name, jnp.sum(terms) if summed else terms))
+
+            parts = _by_part(values, state.parts)
+            flows = interface.law(values["surface"], parts, values["potential"], values["salt"], drive, let)
+            return jax.tree.map(jnp.atleast_1d, defined | _named(flows.rates) | {"current": flows.current})
+
+        rows: dict[str, Values] = {name: {} for name in relations("salt", point["salt"])}
+        for name, value in point.items():
+            _, column = eqx.filter_jvp(functools.partial(relations, name), (value,), (jnp.ones_like(value),))
+            for row in (row for row in rows if column[row] is not None):
+                rows[row][name] = column[row]
+        return rows
+
+    point = {"surface": interface.surface(state), "potential": state.potential, "salt": concentration}
+    rows = jax.vmap(one, in_axes=-1, out_axes=-1)(point | _named(state.parts), drive)
+    order = ["reaction", "total"]
+    if any("stoichiometry" in row for row in rows.values()):
+        order.insert(1, "stoichiometry")
+    for index, part in reversed(list(enumerate(state.parts))):
+        order += [*(f"{index} {key}" for key in part), f"current {index}"]
+    ordered = collections.OrderedDict((name, rows[name]) for name in [*order, "current"] if name in rows)
+    masses = _named(tuple(part.mass() for part in interface.parts))
+    return Slopes(ordered, {name: jnp.full((1, 1), mass, dtype=float) for name, mass in masses.items()})
+
+
+def eliminate(site: Slopes, shift: Array, fall: Array | None) -> tuple[Array, Array, sparse.Substitution]:
+    """The current's change with potential and with concentration, and the substitution for the rest."""
+    rows = {"surface": {} if fall is None else {"reaction": -fall}, **site.rows}
+    pivots = {name: shift * site.masses[name] if name in site.masses else 1.0 for name in list(rows)[:-1]}
+    remaining, reduce = sparse.eliminate(rows, pivots, _BY_SIZE)
+    by_potential = remaining["current"]["potential"][0]
+    return by_potential, remaining["current"].get("salt", jnp.zeros((1, 1)))[0], reduce
+
+
+def linearise(
+    interface: Interface,
+    state: ElectrodeState,
+    concentration: Sites,
+    shift: Scalar,
+    drive: tuple | None = None,
+) -> Response:
+    """Eliminate the particles and the parts from `(shift * mass - Jacobian) x = b`."""
+    particles, fall = interface.particles, None
+    if particles is not None and state.particles is not None:
+        diffuse = _particle_solver(particles, state.particles, shift)
+        x = state.particles
+        by_reaction = diffuse(jnp.zeros_like(x).at[-1].set(-particles.outflow(jnp.ones_like(x[-1]))))
+        fall = -particles.surface(by_reaction)
+    *response, substitute = eliminate(slopes(interface, state, concentration, drive), shift, fall)
+
+    def reduce(b: ElectrodeState) -> tuple[Sites, Callable[[Sites, Sites], ElectrodeState]]:
+        drifted = particles and diffuse(b.particles)
+        loads = {name: load[None] for name, load in _named(b.parts).items()}
+        free, finish = substitute(loads | ({"surface": particles.surface(drifted)} if particles else {}))
+
+        def complete(potential: Sites, concentration: Sites) -> ElectrodeState:
+            known = finish({"potential": potential[None], "salt": concentration[None]})
+            parts = jax.tree.map(lambda x: x[0], _by_part(known, state.parts))
+            return ElectrodeState(
+                particles and drifted + by_reaction * known["reaction"][None], potential, parts
+            )
+
+        return free.get("current", jnp.zeros((1, 1)))[0], complete
+
+    return Response(response[0], response[1], reduce)
+
+
+def _particle_solver(particles: Particles, x: Shells, shift: Scalar) -> Callable[[Shells], Shells]:
+    """A solver for the linearised particles without their reaction."""
+    one = jnp.ones_like(x[1:])
+    _, change = jax.linearize(particles.inflow, x[:-1], x[1:])
+    shunt = jnp.broadcast_to(shift * particles.mass(), x.shape)
+    solve = ladder.factorise(((shunt,),), ((change(0 * one, one),),), ((change(one, one),),))
+    return lambda b: solve((b,))[0]
