@@ -53,18 +53,38 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, float) or eqx.is_inexact_array(value)
 
 
-def _walk(node: Any, prefix: str = "", outer: Spec | None = None) -> Iterator[tuple[str, Any, Spec]]:
-    """Every part of `node` that is not static, with its path and what its field declares."""
-    fields = metadata_of(node)
-    for name, child in children(node):
+def _parts(node: Any) -> tuple[dict[str, Any], dict[str, Mapping[str, Any]]]:
+    """The parts of a node by name, and what is declared of each.
+
+    A module whose numbers are not known until it is built keeps them in one field, as `Parameters`. That
+    field declares `named_numbers`, a function from the module to their specs, and they count as its own parts.
+    """
+    parts, fields = dict(children(node)), metadata_of(node)
+    for name in [name for name, declared in fields.items() if "named_numbers" in declared]:
+        parts |= parts.pop(name)
+        fields |= {
+            key: {"spec": spec, "within": name} for key, spec in fields[name]["named_numbers"](node).items()
+        }
+    return parts, fields
+
+
+def _walk(
+    node: Any, prefix: str = "", outer: Spec | None = None, towards: str | None = None
+) -> Iterator[tuple[str, Any, Spec]]:
+    """Every part of `node` that is not static, with its path and what its field declares.
+
+    With `towards`, only those on the way to that path.
+    """
+    parts, fields = _parts(node)
+    for name, child in parts.items():
         declared = fields.get(name, {})
-        if declared.get("static"):
+        if declared.get("static") or not (towards is None or towards.startswith(prefix + name)):
             continue
         spec = declared.get("spec", Spec("", ANY))
         if outer is not None and name == "y" and getattr(node, "tabulates_values", False):
             spec = spec._replace(unit=outer.unit, range=outer.range)
         yield prefix + name, child, spec
-        yield from _walk(child, f"{prefix}{name}.", spec)
+        yield from _walk(child, f"{prefix}{name}.", spec, towards)
 
 
 def parameters(model: Any) -> Parameters:
@@ -85,7 +105,7 @@ def lookup(model: Any, path: str) -> tuple[Any, Spec]:
     _check_path(path)
     element = ELEMENT.fullmatch(path)
     name = element[1] if element else path
-    for candidate, value, spec in _walk(model):
+    for candidate, value, spec in _walk(model, towards=name):
         if candidate == name:
             if element is None:
                 return value, spec
@@ -113,7 +133,7 @@ def replace(model: T, changes: Mapping[str, Any]) -> T:
 
 
 def _replace(node: Any, changes: dict[str, Any], prefix: str, root: Any) -> Any:
-    parts, fields = dict(children(node)), metadata_of(node)
+    parts, fields = _parts(node)
     deeper: dict[str, dict[str, Any]] = {}
     elements = []
     for path, value in changes.items():
@@ -133,12 +153,18 @@ def _replace(node: Any, changes: dict[str, Any], prefix: str, root: Any) -> Any:
         parts[name] = jnp.asarray(parts[name]).at[index].set(value)
     for name, inner in deeper.items():
         parts[name] = _replace(parts[name], inner, f"{prefix}{name}.", root)
+    for name, declared in fields.items():
+        if "within" in declared:
+            numbers = parts.setdefault(declared["within"], Parameters())
+            numbers[name], numbers.units[name] = parts.pop(name), declared["spec"].unit
     return _rebuild(node, parts, prefix)
 
 
 def _converted(path: str, old: Any, new: Any, declared: Mapping[str, Any]) -> Any:
     if "convert" in declared:
         return declared["convert"](new)
+    if "within" in declared:
+        return named_number(path, new)
     if declared.get("static") or callable(new) or not (_is_number(old) or type(old) is int):
         return new
     if type(old) is int and type(new) is int:
@@ -149,6 +175,15 @@ def _converted(path: str, old: Any, new: Any, declared: Mapping[str, Any]) -> An
     if not is_traced(number) and np.isnan(number).any():
         raise ValueError(f"{path} must be a number, got NaN.")
     return number
+
+
+def named_number(path: str, value: Any) -> Any:
+    """A value for a field of `named_numbers`. It stays on the host, so that building a model is quick."""
+    if is_traced(value):
+        return as_number(value)
+    if np.asarray(value).dtype.kind not in "fiu":
+        raise TypeError(f"{path} must be a real number, got {value!r:.80}.")
+    return np.asarray(value, dtype=np.float64)[()]
 
 
 def _rebuild(node: Any, parts: dict[str, Any], prefix: str) -> Any:
