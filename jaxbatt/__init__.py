@@ -36,6 +36,8 @@ from ._fitting import (
     synthetic_spectra,
 )
 from ._models.circuits.chains import DiscreteCircuit
+from ._models.circuits.circuit import Circuit
+from ._models.circuits.custom import Element
 from ._models.circuits.fractional_ecm import FractionalECM
 from ._models.circuits.lumped_ecm import LumpedECM
 from ._models.closed_forms.electrolyte import ElectrolyteModel
@@ -45,6 +47,7 @@ from ._models.dfn import DFN
 from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
 from ._models.half_cell import HalfCell
 from ._models.mesh import Mesh
+from ._models.series import Series
 from ._models.spm import SPM
 from ._models.spme import SPMe
 from ._numerics.compile import use_compilation_cache
@@ -90,6 +93,7 @@ __all__ = [
     "AbstractStateModel",
     "CarbonBlack",
     "Cell",
+    "Circuit",
     "ConstantCurrent",
     "ConstantVoltage",
     "CorrectedOCP",
@@ -101,6 +105,7 @@ __all__ = [
     "Electrode",
     "Electrolyte",
     "ElectrolyteModel",
+    "Element",
     "Film",
     "FitResult",
     "Formula",
@@ -129,6 +134,7 @@ __all__ = [
     "SEIModel",
     "SPMe",
     "Separator",
+    "Series",
     "Solution",
     "Spectrum",
     "Status",
