@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._fitting.methods.lanes import descend
-from jaxbatt._fitting.study import make_study
+from jaxbatt._fitting.objective.study import make_study
+from jaxbatt._fitting.search.methods.lanes import descend
 
 pytestmark = pytest.mark.slow
 

@@ -1,8 +1,10 @@
 """The shape of the package: which way imports point, and what is public."""
 
 import ast
+import graphlib
 import inspect
 import runpy
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ import jaxbatt as jb
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    ["_checks", "_records"],
+    ["_atomic", "_checks", "_records"],
     ["_numerics"],
     ["_parameters"],
     ["_models"],
@@ -23,6 +25,7 @@ LAYERS = [
     ["_demo", "__main__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+STAGES = ["unknowns", "objective", "results", "search", "fit", "many", "analysis", "recipes", "__init__"]
 
 
 def imports(path):
@@ -53,9 +56,35 @@ def test_imports_point_one_way():
     assert not wrong
 
 
+def test_the_stages_of_a_fit_import_only_earlier_ones_and_no_file_imports_itself_in_a_circle():
+    folder, graph = ROOT / "jaxbatt" / "_fitting", {}
+    files = {path.relative_to(folder).with_suffix("").parts: path for path in folder.rglob("*.py")}
+    for name, path in files.items():
+        inside = [module[1:] for module in imports(path) if module[0] == "_fitting"]
+        graph[name] = {module if module in files else module[:-1] for module in inside}
+        later = [other for other in inside if STAGES.index(other[0]) > STAGES.index(name[0])]
+        assert not later, f"{path.relative_to(ROOT)} imports a later stage"
+    assert ("objective", "problem") in graph["objective", "study"]
+    graphlib.TopologicalSorter(graph).prepare()  # It raises an error that names the files of any circle.
+
+
+def written_docstring(thing):
+    """The docstring in the source. `__doc__` would also give one that a dataclass made up or inherited."""
+    if inspect.ismodule(thing):
+        return thing.__doc__
+    return ast.get_docstring(ast.parse(textwrap.dedent(inspect.getsource(thing))).body[0])
+
+
+def test_a_generated_docstring_does_not_count():
+    class Bare(jb.AbstractClosedFormModel):
+        resistance: float
+
+    assert inspect.getdoc(Bare) and not written_docstring(Bare)
+
+
 @pytest.mark.parametrize("module", [jb, jb.cells, jb.datasets, jb.plot], ids=lambda module: module.__name__)
 def test_everything_public_is_listed_and_documented(module):
-    assert all(inspect.getdoc(getattr(module, name)) for name in module.__all__)
+    assert not [name for name in module.__all__ if not written_docstring(getattr(module, name))]
     if module is jb:
         assert {name for name in vars(jb) if not name.startswith("_")} == set(jb.__all__)
 

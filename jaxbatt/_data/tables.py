@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from .._atomic import draft_of
 from .._parameters.curve import Curve
-from .atomic import draft_of
 from .measurements import RestVoltage, Spectrum, TimeSeries
 from .reading.columns.cells import needs_apostrophe, protect
 from .reading.columns.table import SPECTRUM_INDEX

@@ -1,39 +1,29 @@
-"""Fitting models to measurements, and judging what the measurements determine."""
+"""Fitting models to measurements, and judging what the measurements determine.
+
+The folders are the stages of a fit, and each imports only from those before it:
+`unknowns`, `objective`, `results`, `search`, and then the verbs `fit` and `fit_many`, and `analysis`.
+"""
+
+# ruff: noqa: F401  The package imports these names from here, and lists them.
+import sys
 
 from .analysis.density import LogDensity, log_density
 from .analysis.identifiability import Identifiability, identifiability
 from .analysis.profiles import Profiles, profile_likelihood
 from .analysis.surface import CostSurface, cost_surface
+from .analysis.synthetic import synthetic_spectra
 from .fit import fit
-from .free import Free
 from .many import fit_many
-from .methods.evolution import DifferentialEvolution
-from .methods.lbfgsb import LBFGSB
-from .methods.levenberg_marquardt import LevenbergMarquardt
-from .methods.optax import Optax
-from .result import FitResult
-from .sei_procedure import fit_sei
-from .synthetic import synthetic_spectra
-from .weights import Weights
+from .objective.weights import Weights
+from .recipes.sei_procedure import fit_sei
+from .results.result import FitResult
+from .search.methods.evolution import DifferentialEvolution
+from .search.methods.lbfgsb import LBFGSB
+from .search.methods.levenberg_marquardt import LevenbergMarquardt
+from .search.methods.optax import Optax
+from .unknowns.free import Free
 
-__all__ = [
-    "LBFGSB",
-    "CostSurface",
-    "DifferentialEvolution",
-    "FitResult",
-    "Free",
-    "Identifiability",
-    "LevenbergMarquardt",
-    "LogDensity",
-    "Optax",
-    "Profiles",
-    "Weights",
-    "cost_surface",
-    "fit",
-    "fit_many",
-    "fit_sei",
-    "identifiability",
-    "log_density",
-    "profile_likelihood",
-    "synthetic_spectra",
-]
+# A pickle names the module of its class. Those of version 0.1.0 name these modules without their folder.
+sys.modules[f"{__name__}.methods"] = sys.modules[f"{__name__}.search.methods"]
+for _kind in FitResult, Free, Weights, DifferentialEvolution, LBFGSB, LevenbergMarquardt, Optax:
+    sys.modules[f"{__name__}.{_kind.__module__.split('.', 3)[3]}"] = sys.modules[_kind.__module__]

@@ -1,31 +1,32 @@
 """The verb `fit`."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import jax
 
+from .._models.contract import AbstractModel
 from .._numerics.progress import progress_bar
-from .methods.levenberg_marquardt import LevenbergMarquardt
-from .result import FitResult
-from .schedule import complete
-from .search import INTERRUPTED, Search
-from .study import make_study
-from .weights import Weights
+from .objective.study import make_study
+from .objective.weights import Weights
+from .results.result import FitResult
+from .search.methods.lanes import AbstractMethod
+from .search.schedule import complete
+from .search.starts import Starts
+from .search.strategy import INTERRUPTED, Search
+from .unknowns import Data, Fixed, FreePaths, Tied
 
 
 def fit(
-    model: Any,
-    data: Any,
-    free: Mapping[str, Any],
+    model: AbstractModel | FitResult,
+    data: Data,
+    free: FreePaths,
     weights: str | Weights = "modulus",
-    method: Any = None,
-    starts: Any = None,
+    method: AbstractMethod | None = None,
+    starts: Starts | None = None,
     seed: int = 0,
     *,
-    tied: Mapping[str, Any] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
     progress: bool | None = None,
 ) -> FitResult:
     """Fit a model to any mix of spectra, time series and rest voltages, all at once.
@@ -61,12 +62,13 @@ def fit(
         0.02000 Ω, 3.0000 F
     """
     study = make_study("fit", model, data, free, weights, tied, fixed)
-    search = Search(study, LevenbergMarquardt() if method is None else method, starts, seed)
+    search = Search(study, method, starts, seed)
     try:
         with progress_bar(progress, desc="Fitting", unit=" iterations") as bar:
             return complete(search.run(), bar)
     except KeyboardInterrupt:
-        if search.found() is None or jax.process_count() > 1:  # The other processes would not join in.
+        # A result takes one more call on all devices, in which other processes would not join.
+        if search.found() is None or jax.process_count() > 1:
             raise
     warnings.warn("The fit was interrupted. Its result is the best point so far.", stacklevel=2)
     return complete(search.result(INTERRUPTED))

@@ -8,27 +8,31 @@ from typing import Any
 import jax
 import numpy as np
 
+from .._models.contract import AbstractModel
 from .._numerics.progress import progress_bar
 from .._parameters.paths import Parameters
-from .methods.levenberg_marquardt import LevenbergMarquardt
-from .result import FitResult
-from .schedule import Work, complete_all
-from .search import INTERRUPTED, Search
-from .study import make_study
-from .weights import KINDS, Weights
+from .objective.adapters import ADAPTERS
+from .objective.study import make_study
+from .objective.weights import Weights
+from .results.result import FitResult
+from .search.methods.lanes import AbstractMethod
+from .search.schedule import Work, complete_all
+from .search.starts import Starts
+from .search.strategy import INTERRUPTED, Search
+from .unknowns import Data, Fixed, FreePaths, Tied
 
 
 def fit_many(
-    model: Any,
-    datasets: Iterable[Any],
-    free: Mapping[str, Any],
+    model: AbstractModel | FitResult,
+    datasets: Iterable[Data],
+    free: FreePaths,
     weights: str | Weights = "modulus",
-    method: Any = None,
-    starts: Any = None,
+    method: AbstractMethod | None = None,
+    starts: Starts | None = None,
     seed: int = 0,
     *,
-    tied: Mapping[str, Any] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
     progress: bool | None = None,
 ) -> list[FitResult]:
     """One independent `fit` for each data set, with their starts batched over all devices.
@@ -61,7 +65,6 @@ def fit_many(
     if not isinstance(datasets, Iterable) or isinstance(datasets, str | Mapping):
         raise TypeError(f"datasets must be a list with the data of each fit, got {type(datasets).__name__}.")
     datasets = list(datasets)
-    method = LevenbergMarquardt() if method is None else method
     results: dict[int, FitResult] = {}
     errors: dict[int, Exception] = {}
 
@@ -100,8 +103,9 @@ def _unfitted(other: FitResult, data: Any, error: Exception | None) -> FitResult
     def blank(values: Parameters) -> Parameters:
         return Parameters({path: value * np.nan for path, value in values.items()}, values.units)
 
-    kept = tuple(m for m in (data if isinstance(data, list | tuple) else [data]) if type(m) in KINDS)
+    kept = tuple(m for m in (data if isinstance(data, list | tuple) else [data]) if type(m) in ADAPTERS)
     outcome = INTERRUPTED if error is None else f"failed: {str(error).rstrip('.')}"
+    idle = {"starts": 0, "failed": 0, "iterations": 0, "seconds": 0.0}
     return dataclasses.replace(
         other,
         model=None,
@@ -120,12 +124,5 @@ def _unfitted(other: FitResult, data: Any, error: Exception | None) -> FitResult
         converged=False,
         groups={},
         fixed=blank(other.fixed),
-        search={
-            **other.search,
-            "starts": 0,
-            "failed": 0,
-            "iterations": 0,
-            "seconds": 0.0,
-            "outcome": outcome,
-        },
+        search=other.search | idle | {"outcome": outcome},
     )

@@ -213,13 +213,8 @@ def _in_state(
 
     state = None if state is None else as_state(state)
     ranks = None if state is None else state_ranks(model.rest_state, state)
-    points = {
-        "soc": (soc, 0),
-        "temperature": (temperature, 0),
-        "state": (state, ranks),
-        "current": (current, 0),
-    }
-    return map_points(one, points, len(s))
+    points = {"soc": (soc, 0), "temperature": (temperature, 0), "state": (state, ranks)}
+    return map_points(one, points | {"current": (current, 0)}, len(s))
 
 
 def state_ranks(rest_state: Callable[..., State], state: State) -> Any:

@@ -29,7 +29,8 @@ from .._parameters.paths import lookup, replace
 from .impedance import check_model, checked_spectra
 from .sweep_store import DiskStore, MemoryStore
 
-_CHUNKS_IN_A_CALL = 16  # Enough work to hide the cost of a call, and little enough to bound the memory.
+# This is enough work to hide the cost of a call, and little enough to bound the memory.
+_CHUNKS_IN_A_CALL = 16
 
 
 def sweep(
@@ -42,7 +43,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> np.ndarray | jax.Array:
     """`impedance` for N parameter sets, in chunks of bounded memory that are shared among all devices.
 
     A set that is out of range, or gives a value that is not finite, has its whole row filled with NaN, and
@@ -71,11 +72,8 @@ def sweep(
     check_model(model)
     columns = _columns(model, values)
     count = len(next(iter(columns.values())))
-    point = (
-        check_frequency(frequency),
-        None if soc is None else check_soc(soc),
-        check_temperature(temperature),
-    )
+    soc = None if soc is None else check_soc(soc)
+    point = check_frequency(frequency), soc, check_temperature(temperature)
     shape = _shape(*point)
     if chunk_size is None:
         chunk_size = max(preferred_lanes() // max(math.prod(shape), 1), 1)
@@ -88,15 +86,12 @@ def sweep(
     check_all(model)
 
     dtype = np.result_type(default_float(), np.complex64)
-    whole = (count, *shape)
-    store = (
-        MemoryStore(whole, dtype) if out is None else DiskStore(out, whole, dtype, (model, point, columns))
-    )
-    # Calls have few distinct lengths, so that most values of N compile nothing new.
-    each = min(
-        _CHUNKS_IN_A_CALL * chunk_size, 4 ** math.ceil(math.log(max(count / jax.device_count(), 1), 4))
-    )
-    step, shared = each * jax.device_count(), devices.replicate(shared)
+    whole, inputs = (count, *shape), (model, point, columns)
+    store = MemoryStore(whole, dtype) if out is None else DiskStore(out, whole, dtype, inputs)
+    # The rows of a call are a power of four, so that most values of N compile nothing new.
+    enough = 4 ** math.ceil(math.log(max(count / jax.device_count(), 1), 4))
+    step = min(_CHUNKS_IN_A_CALL * chunk_size, enough) * jax.device_count()
+    shared = devices.replicate(shared)
 
     def launch(first: int) -> Any:
         part = {path: column[first : first + step] for path, column in columns.items()}
@@ -115,7 +110,7 @@ def sweep(
 
 def _columns(model: AbstractModel, values: Mapping[str, ArrayLike]) -> dict[str, Any]:
     if hasattr(values, "items") and not isinstance(values, Mapping):
-        values = dict(values.items())  # A data frame.
+        values = dict(values.items())  # A data frame has items, but is not a mapping.
     if not isinstance(values, Mapping) or not values:
         raise ValueError(f"values must map at least one path to its values, got {values!r:.80}.")
     columns = {}

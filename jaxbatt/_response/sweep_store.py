@@ -1,5 +1,6 @@
 """Where a sweep puts its rows: in memory, or in a file from which it can resume."""
 
+import contextlib
 import io
 import json
 import os
@@ -10,22 +11,20 @@ from typing import Any, BinaryIO, Self
 import jax
 import numpy as np
 
+from .._atomic import draft_of
 from .fingerprint import fingerprint
 
 _FORMAT = 1
-_SECONDS_BETWEEN_RECORDS = 1.0  # The most work that a kill loses.
+_SECONDS_BETWEEN_RECORDS = 1.0  # A sweep that is killed loses at most this much work.
 
 
-class _Store:
+class _Store(contextlib.nullcontext):
+    """Rows that arrive in order. It counts how many have, and which of them are NaN."""
+
     def __init__(self) -> None:
+        super().__init__()
         self.done = 0
         self.failed: list[int] = []
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: Any) -> None:
-        pass
 
     def _count(self, rows: np.ndarray) -> None:
         first_values = rows.reshape(len(rows), rows[0].size)[:, :1]
@@ -83,14 +82,13 @@ class DiskStore(_Store):
                 f"{self._path} holds a sweep with another model, other values or other operating points. "
                 "Choose another file, or delete this one to start again."
             )
-        if self._path.stat().st_size >= self._offset(done):  # Otherwise it was cut short since: start again.
+        # A file that has been cut short since the record was written is started again.
+        if self._path.stat().st_size >= self._offset(done):
             self.done, self.failed = done, failed
 
     def _header(self) -> bytes:
-        buffer = io.BytesIO()
-        np.lib.format.write_array_header_1_0(
-            buffer, {"descr": self._dtype.str, "fortran_order": False, "shape": self._shape}
-        )
+        header = {"descr": self._dtype.str, "fortran_order": False, "shape": self._shape}
+        np.lib.format.write_array_header_1_0(buffer := io.BytesIO(), header)
         return buffer.getvalue()
 
     def _offset(self, row: int) -> int:
@@ -117,12 +115,11 @@ class DiskStore(_Store):
             self._file.flush()
             os.fsync(self._file.fileno())
         record = {"format": _FORMAT, "inputs": self._fingerprint, "done": self.done, "failed": self.failed}
-        draft = self._record.with_name(self._record.name + ".new")
-        draft.write_text(json.dumps(record))
-        draft.replace(self._record)
+        with draft_of(self._record) as draft:
+            draft.write_text(json.dumps(record))
         self._recorded_at = time.monotonic()
 
-    def __exit__(self, *error: Any) -> None:
+    def __exit__(self, *error: object) -> None:
         if self._file is not None:
             with self._file:
                 self._save_record()

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .._checks import ROOM_TEMPERATURE
 from .._data.measurements import Spectrum
 from .._fitting import CostSurface, FitResult, Identifiability, Profiles
-from .._fitting.layout import number_at
-from .._fitting.summary import captions
+from .._fitting.results.summary import captions
+from .._fitting.unknowns.layout import number_at
 from .._parameters.paths import replace
 from .._response.impedance import impedance
 from ._axes import label_axis, panels

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._fitting.study import make_study
+from jaxbatt._fitting.objective.study import make_study
 from tests.fitting.circuits import ARC_BOUNDS, Arc, Table, flat
 
 SPM = jb.SPM(jb.cells.chen2020())

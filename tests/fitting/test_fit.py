@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._fitting.descents import Descents
+from jaxbatt._fitting.search.race import Descents
 from jaxbatt._numerics import devices
 from tests.fitting.circuits import (
     ARC_BOUNDS,

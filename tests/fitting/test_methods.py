@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import lsq_linear
 
 import jaxbatt as jb
-from jaxbatt._fitting import schedule
-from jaxbatt._fitting.methods.levenberg_marquardt import _bounded_step
-from jaxbatt._fitting.study import make_study
+from jaxbatt._fitting.objective.study import make_study
+from jaxbatt._fitting.search import schedule
+from jaxbatt._fitting.search.methods.levenberg_marquardt import _bounded_step
 from tests.fitting.circuits import ARC_BOUNDS, WRONG, Arc, Fragile, arc_spectra, flat
 
 ADAM = jb.Optax(optax.adam(optax.cosine_decay_schedule(0.05, 1500)), iterations=1500)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import isotonic_regression
 
 import jaxbatt as jb
-from jaxbatt._fitting.coordinates import make_coordinates
+from jaxbatt._fitting.unknowns.coordinates import make_coordinates
 from tests.fitting.circuits import ARC_BOUNDS, FREQUENCY, WRONG, Arc, Table, Thevenin, arc_spectra, flat
 
 RESISTOR = Arc(resistance=0.0)

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..atomic import draft_of
+from ..._atomic import draft_of
 
 FilePath: TypeAlias = str | os.PathLike
 

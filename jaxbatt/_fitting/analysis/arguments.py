@@ -1,15 +1,18 @@
 """The arguments that the analyses share with `fit`, which a `FitResult` can supply."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..._models.contract import AbstractModel
 from ..._response.impedance import check_model
-from ..free import Free
-from ..layout import number_at
-from ..result import FitResult
-from ..study import Study, make_study
-from ..weights import Weights
+from ..objective.study import Study, make_study
+from ..objective.weights import Weights
+from ..results.result import FitResult
+from ..unknowns.free import Free
+from ..unknowns.layout import number_at
+
+ModelOrResult: TypeAlias = AbstractModel | FitResult
 
 
 def read_study(

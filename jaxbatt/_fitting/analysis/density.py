@@ -1,7 +1,6 @@
 """The posterior density of a fit, for samplers."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +8,14 @@ import numpy as np
 from jaxtyping import Array, Float, Scalar
 
 from ..._numerics.compile import jit
-from ..problem import Problem
-from ..study import Study
-from ..weights import Weights
-from .arguments import read_study
+from ..objective.problem import Problem
+from ..objective.study import Study
+from ..objective.weights import Weights
+from ..unknowns import Data, Fixed, FreePaths, Numbers, Tied
+from .arguments import ModelOrResult, read_study
 
-_INSIDE = 1e-4  # Of the range: how far inside its bound a start is put, since the bound is at infinity.
+# A bound lies at an infinite position, so a start on one moves inwards by this share of the range.
+_INSIDE = 1e-4
 
 
 class LogDensity:
@@ -32,10 +33,9 @@ class LogDensity:
         self.names = study.layout.names
         self._logarithmic = np.zeros(len(self.names), bool)
         for entry in study.layout.entries:
-            one_sign = np.sign(np.asarray(entry.free.low)) == np.sign(np.asarray(entry.free.high))
-            self._logarithmic[entry.indices] = (one_sign & (entry.free.prior is None)) | (
-                entry.free.log_prior is not None
-            )
+            free = entry.free
+            one_sign = (np.sign(free.low) == np.sign(free.high)) & (free.prior is None)
+            self._logarithmic[entry.indices] = one_sign | (free.log_prior is not None)
         self.start = self.position(study.layout.by_path(study.present()))
 
     def __call__(self, position: Float[Array, " n"]) -> Scalar:
@@ -52,10 +52,9 @@ class LogDensity:
         values = jax.vmap(self._problem.coordinates.values)(x).reshape(jnp.shape(position))
         return {e.path: values[..., e.indices if e.free.per else e.indices[0]] for e in self._layout.entries}
 
-    def position(self, values: Mapping[str, Any]) -> np.ndarray:
+    def position(self, values: Mapping[str, Numbers]) -> np.ndarray:
         """The inverse of `parameters`, for one set of values."""
-        coordinates = self._layout.coordinates
-        x = np.clip(coordinates.point(coordinates.shares(self._layout.flat(values))), _INSIDE, 1 - _INSIDE)
+        x = np.clip(self._layout.coordinates.point_of(self._layout.flat(values)), _INSIDE, 1 - _INSIDE)
         return np.log(x / (1 - x))
 
 
@@ -64,24 +63,21 @@ def _log_density(problem: Problem, logarithmic: np.ndarray, position: Array) -> 
     x, coordinates = jax.nn.sigmoid(position), problem.coordinates
     values = coordinates.values(x)
     # The map from the position to the values is triangular, so its determinant is that of its diagonal.
-    slopes = (
-        jnp.hypot(values, coordinates.knee)
-        * coordinates.room(x)
-        / jnp.where(logarithmic, jnp.abs(values), 1.0)
-    )
+    slopes = jnp.hypot(values, coordinates.knee) * coordinates.room(x)
+    slopes /= jnp.where(logarithmic, jnp.abs(values), 1.0)
     volume = jnp.log(slopes) + jax.nn.log_sigmoid(position) + jax.nn.log_sigmoid(-position)
     return volume.sum() - problem.prepared().cost_of(values) / 2
 
 
 def log_density(
-    model: Any,
-    data: Any = None,
-    free: Any = None,
+    model: ModelOrResult,
+    data: Data | None = None,
+    free: FreePaths | Sequence[str] | None = None,
     weights: str | Weights | None = None,
     *,
     noise: float | None = None,
-    tied: Mapping[str, Any] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
 ) -> LogDensity:
     """The log posterior as a pure function for a sampler, for the arguments of `identifiability`.
 

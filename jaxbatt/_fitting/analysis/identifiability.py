@@ -1,18 +1,18 @@
 """Sensitivities and errors at the model's own values."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._parameters.paths import Parameters
-from ..descents import linearise_at
-from ..groups import Measurement
-from ..summary import bullets, count, undetermined_cautions, value_table
-from ..uncertainty import analyse, sizes
-from ..weights import Weights
-from .arguments import read_study
+from ..objective.weights import Weights
+from ..results.summary import bullets, count, undetermined_cautions, value_columns, value_table
+from ..results.uncertainty import analyse, sizes
+from ..search.race import linearise_at
+from ..unknowns import Data, Fixed, FreePaths, Measurement, Tied
+from .arguments import ModelOrResult, read_study
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -53,14 +53,8 @@ class Identifiability:
 
     def to_columns(self) -> dict[str, Any]:
         """A table with one row for each free number, as columns of equal length."""
-        units = self.parameters.units
-        return {
-            "parameter": list(self.names),
-            "value": np.hstack([np.ravel(value) for value in self.parameters.values()]),
-            "unit": [units[path] for path, value in self.parameters.items() for _ in range(np.size(value))],
-            "standard_error": np.hstack([np.ravel(error) for error in self.standard_errors.values()]),
-            "determined": ~np.isin(self.names, self.undetermined),
-        }
+        columns = value_columns(self.names, self.parameters, self.standard_errors)
+        return columns | {"determined": ~np.isin(self.names, self.undetermined)}
 
     def summary(self) -> str:
         """The errors to expect, and the directions that stay undetermined."""
@@ -76,14 +70,14 @@ class Identifiability:
 
 
 def identifiability(
-    model: Any,
-    data: Any = None,
-    free: Any = None,
+    model: ModelOrResult,
+    data: Data | None = None,
+    free: FreePaths | Sequence[str] | None = None,
     weights: str | Weights | None = None,
     *,
     noise: float | None = None,
-    tied: Mapping[str, Any] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
 ) -> Identifiability:
     """What `fit` could determine from this data if the model's values were the true ones. It fits nothing.
 
@@ -113,17 +107,5 @@ def identifiability(
         )
     information = analyse(study, values, linearisation, estimate_noise=False)
     slopes = study.split(linearisation.slopes * sizes(layout, values))
-    return Identifiability(
-        data=study.data,
-        names=layout.names,
-        parameters=layout.by_path(values),
-        standard_errors=layout.by_path(information.errors),
-        correlations=information.correlations,
-        undetermined=information.undetermined,
-        combinations=information.combinations,
-        sensitivities={name: tuple(each[:, i] for each in slopes) for i, name in enumerate(layout.names)},
-        rank=information.rank,
-        null_directions=information.null_directions,
-        singular_values=information.singular_values,
-        directions=information.directions,
-    )
+    sensitivities = {name: tuple(each[:, i] for each in slopes) for i, name in enumerate(layout.names)}
+    return Identifiability(study.data, sensitivities=sensitivities, **information.fields_of(Identifiability))

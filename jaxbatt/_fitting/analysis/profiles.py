@@ -1,24 +1,23 @@
 """Profile likelihoods (Raue et al. 2009, doi:10.1093/bioinformatics/btp358)."""
 
 import dataclasses
-import statistics
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._numerics.progress import progress_bar
-from ..descents import Descents
-from ..methods.levenberg_marquardt import LevenbergMarquardt
-from ..schedule import Work, complete
-from ..study import Study
-from ..uncertainty import analyse
-from ..weights import Weights
-from .arguments import read_study
+from ..objective.study import Study
+from ..objective.weights import Weights
+from ..results.uncertainty import analyse, quantile
+from ..search.methods.levenberg_marquardt import LevenbergMarquardt
+from ..search.race import Descents
+from ..search.schedule import Work, complete
+from ..unknowns import Data, Fixed, FreePaths, Tied
+from .arguments import ModelOrResult, read_study
 
 # A walk is measured in standard deviations: the square root of the rise in cost.
 _STRIDE, _FURTHEST = 0.5, 3.5
-_LONGEST_STEP = 1 / 12  # Of the range.
+_LONGEST_STEP = 1 / 12  # This is a share of the range between the bounds.
 _MOST_STEPS = 40
 
 
@@ -43,36 +42,30 @@ class Profiles:
             for last, side in ((inside[0], -1), (inside[-1], 1)):
                 pair = [last, last + side]
                 closed = 0 <= last + side < len(values)
-                ends.append(
-                    float(np.interp(limit, deviations[pair], values[pair])) if closed else side * np.inf
-                )
-            intervals[name] = ends[0], ends[1]
+                ends.append(np.interp(limit, deviations[pair], values[pair]) if closed else side * np.inf)
+            intervals[name] = float(ends[0]), float(ends[1])
         return intervals
 
     @staticmethod
     def threshold(level: float = 0.95) -> float:
         """The rise at which an interval of this level ends."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, got {level}. For 95 %, pass 0.95.")
-        return statistics.NormalDist().inv_cdf((1 + level) / 2) ** 2
+        return quantile(level) ** 2
 
     def __repr__(self) -> str:
-        ends = [
-            f"{name}: {low:.6g} to {high:.6g}" for name, (low, high) in self.confidence_intervals().items()
-        ]
+        ends = [f"{name}: {a:.6g} to {b:.6g}" for name, (a, b) in self.confidence_intervals().items()]
         return f"Profiles({', '.join(ends)})"
 
 
 def profile_likelihood(
-    model: Any,
-    data: Any = None,
-    free: Any = None,
+    model: ModelOrResult,
+    data: Data | None = None,
+    free: FreePaths | Sequence[str] | None = None,
     weights: str | Weights | None = None,
     *,
     names: Sequence[str] | None = None,
     noise: float | None = None,
-    tied: Mapping[str, Any] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
     progress: bool | None = None,
 ) -> Profiles:
     """Hold each free number at other values in turn, and fit all the others again.
@@ -114,7 +107,7 @@ def profile_likelihood(
 class _Walker:
     index: int
     step: float
-    """In shares of the range, with the sign of the way that it goes."""
+    """The next step, as a share of the range, with the sign of the way that it goes."""
     shares: np.ndarray
     heading: np.ndarray
     """How all the shares changed with its own over the last step."""
@@ -124,7 +117,7 @@ class _Walker:
 def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int, dict[float, float]]]:
     """The cost at each held value. All walkers take each step together, as one batch of descents."""
     coordinates = study.layout.coordinates
-    yield from descents.run(descents.add([coordinates.point(coordinates.shares(study.present()))]))
+    yield from descents.run(descents.add([coordinates.point_of(study.present())]))
     centre = descents.best()
     if centre is None:
         raise FloatingPointError("The model fails on this data at its own values. Start from a fit's result.")
@@ -144,7 +137,7 @@ def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int
         for walker in walkers:
             aim = coordinates.at_shares(np.clip(walker.shares + walker.step * walker.heading, 0, 1))
             pinned = coordinates.pinned(walker.index, aim[walker.index])
-            trials.append((descents.add([pinned.point(pinned.shares(aim))], pinned)[0], pinned))
+            trials.append((descents.add([pinned.point_of(aim)], pinned)[0], pinned))
         yield from descents.run([job for job, _ in trials])
         for walker, (job, pinned) in zip(walkers, trials, strict=True):
             lane = job.lane
@@ -152,18 +145,15 @@ def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int
             deviation = np.sqrt(max(lane.cost - centre.cost, 0))
             climb = deviation - walker.deviation
             if climb > 3 * _STRIDE and abs(walker.step) > 1e-3 * steps[walker.index]:
-                walker.step /= 4  # Too far to interpolate, or the model failed there.
+                walker.step /= 4  # The step went too far to interpolate, or the model failed there.
                 continue
             walker.deviation = deviation
             if np.isfinite(lane.cost):
                 found[walker.index][float(reached[walker.index])] = float(lane.cost)
                 change = coordinates.shares(reached) - walker.shares
-                walker.shares, walker.heading = (
-                    walker.shares + change,
-                    change / (change[walker.index] or np.inf),
-                )
+                walker.shares = walker.shares + change
+                walker.heading = change / (change[walker.index] or np.inf)
                 walker.heading[walker.index] = 1.0
-                walker.step = np.clip(
-                    walker.step * _STRIDE / max(climb, _STRIDE / 2), -_LONGEST_STEP, _LONGEST_STEP
-                )
+                step = walker.step * _STRIDE / max(climb, _STRIDE / 2)
+                walker.step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
     return found

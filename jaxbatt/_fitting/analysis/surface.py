@@ -1,7 +1,7 @@
 """The cost over a grid of two parameters."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,9 +11,10 @@ from jaxtyping import Array
 from ..._checks import check_count
 from ..._numerics.batching import map_chunks, preferred_lanes
 from ..._numerics.compile import jit
-from ..problem import Problem
-from ..weights import Weights
-from .arguments import read_study
+from ..objective.problem import Problem
+from ..objective.weights import Weights
+from ..unknowns import Data, Fixed, FreePaths, Tied
+from .arguments import ModelOrResult, read_study
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -36,16 +37,16 @@ class CostSurface:
 
 
 def cost_surface(
-    model: Any,
-    data: Any = None,
-    free: Any = None,
+    model: ModelOrResult,
+    data: Data | None = None,
+    free: FreePaths | Sequence[str] | None = None,
     weights: str | Weights | None = None,
     *,
     names: Sequence[str] | None = None,
     points: int = 61,
     noise: float | None = None,
-    tied: Mapping[str, Any] | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
 ) -> CostSurface:
     """The cost of a fit on a grid of `points` by `points` values of two free numbers, as one batch.
 

@@ -1,0 +1,47 @@
+"""Spectra made by a model, to plan an experiment or to try a fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import ROOM_TEMPERATURE
+from ..._data.measurements import Spectrum
+from ..._models.contract import AbstractModel
+from ..._response.impedance import impedance
+
+
+def synthetic_spectra(
+    model: AbstractModel,
+    frequency: ArrayLike,
+    soc: ArrayLike | None = None,
+    temperature: ArrayLike = ROOM_TEMPERATURE,
+    *,
+    noise: float = 0.0,
+    seed: int = 0,
+    labels: Mapping[str, object] | None = None,
+) -> list[Spectrum]:
+    """A model's spectrum at each operating point, as if it had been measured.
+
+    Args:
+        model: any model.
+        frequency: in hertz, shape (n,).
+        soc: states of charge from 0 to 1.
+        temperature: in kelvin. It broadcasts with `soc`.
+        noise: the standard deviation of the normal noise added to each real and imaginary part, as a share
+            of |Z|.
+        seed: of that noise.
+        labels: for every spectrum.
+
+    Example:
+        >>> jb.synthetic_spectra(jb.SPM(jb.cells.chen2020()), np.logspace(-3, 3, 60), [0.2, 0.5, 0.8])[0]
+        Spectrum(60 points, 0.001 to 1000 Hz, soc=0.2, temperature=298.15)
+    """
+    if not 0 <= noise < 1:
+        raise ValueError(f"noise is a share of |Z| from 0 to below 1, got {noise}. For 1 %, pass 0.01.")
+    frequency = np.atleast_1d(frequency)
+    z = np.asarray(impedance(model, frequency, soc, temperature)).reshape(-1, *frequency.shape)
+    real, imaginary = np.random.default_rng(seed).normal(size=(2, *z.shape))
+    z = z + noise * np.abs(z) * (real + 1j * imaginary)
+    points = np.broadcast(np.asarray(soc), np.asarray(temperature))
+    return [Spectrum(frequency, row, at, kelvin, labels) for row, (at, kelvin) in zip(z, points, strict=True)]

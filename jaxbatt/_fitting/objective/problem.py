@@ -1,0 +1,173 @@
+"""A least-squares problem as arrays: pure, traceable, and ready to be mapped over many fits."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Scalar
+
+from ..._numerics.batching import map_points
+from ..._parameters.fields import children, is_valid
+from ..._parameters.paths import replace
+from ..._parameters.properties import AbstractProperty, prepare
+from ..unknowns.coordinates import Coordinates
+from ..unknowns.fixed import Ties, tie
+from ..unknowns.penalties import Penalties
+from .blocks import Block
+from .weights import discounted
+
+Slots = tuple[tuple[str, tuple[int, ...]], ...]
+"""Paths, each with the shape of its value."""
+
+
+class Linearisation(NamedTuple):
+    """The predictions of all blocks, flattened, and their derivatives with respect to the values."""
+
+    prediction: Any
+    slopes: Any
+    """Of shape (points, free numbers)."""
+
+
+class Problem(eqx.Module):
+    """The residuals of a fit as a function of a point `x` of the unit box.
+
+    Only paths and shapes are static. A point at which the model is invalid or fails gives NaN.
+    """
+
+    model: Any
+    blocks: tuple[Block, ...]
+    observed: Any
+    weight: Any
+    """One over the noise of each point, with any emphasis. Zero for padding."""
+    coordinates: Coordinates
+    penalties: Penalties
+    threshold: Any
+    shared: Any
+    """The positions of the values that all measurements share."""
+    own: Any
+    """For each measurement, the positions of its own values."""
+    fixed: dict[str, Any]
+    """Values that are not free but differ between measurements, which are on the first axis."""
+    shared_slots: Slots = eqx.field(static=True)
+    own_slots: Slots = eqx.field(static=True)
+    ties: Ties = eqx.field(static=True)
+    loss: str = eqx.field(static=True)
+
+    @property
+    def size(self) -> int:
+        """How many numbers are free."""
+        return self.coordinates.low.shape[-1]
+
+    def prepared(self) -> "Problem":
+        """The same problem with the splines of the tables that never change worked out, once for a loop."""
+        if self.ties:  # A tie may read the knots of any table, which a prepared one no longer has.
+            return self
+        paths = [*dict(self.shared_slots), *dict(self.own_slots), *self.fixed]
+        constant = {
+            path: prepare(part)
+            for path, part in _properties(self.model)
+            if not any(other.startswith(f"{path}.") for other in paths)
+        }
+        return dataclasses.replace(self, model=replace(self.model, constant))
+
+    def without_costly_blocks(self) -> "Problem":
+        """The problem of the measurements that are quick to predict. Their blocks come first."""
+        blocks = tuple(block for block in self.blocks if not block.adapter.costly)
+        end = len(self.observed) - sum(len(b.members) * b.width for b in self.blocks[len(blocks) :])
+        return dataclasses.replace(
+            self, blocks=blocks, observed=self.observed[:end], weight=self.weight[:end]
+        )
+
+    def residuals(self, x: Float[Array, " n"]) -> Float[Array, " residuals"]:
+        """The residuals of the data in units of its noise, then those of the penalties."""
+        values = self.coordinates.values(x)
+        return self.weigh(values, self.predict(values))[0]
+
+    def cost(self, x: Float[Array, " n"]) -> Scalar:
+        """The sum of the squared residuals, or infinity where the model fails."""
+        return self.cost_of(self.coordinates.values(x))
+
+    def cost_of(self, values: Float[Array, " n"]) -> Scalar:
+        """`cost` for these values of the free parameters."""
+        cost = jnp.sum(self.weigh(values, self.predict(values))[0] ** 2)
+        return jnp.where(jnp.isfinite(cost), cost, jnp.inf)
+
+    def predict(self, values: Float[Array, " n"]) -> Float[Array, " points"]:
+        """The predictions for these values of the free parameters."""
+        parts = self._predict(values, jnp.zeros(len(self.shared) + self.own.shape[1]))
+        return jnp.concatenate([part.ravel() for part in parts])
+
+    def linearise(self, values: Any) -> Linearisation:
+        """The predictions and their slopes.
+
+        A measurement depends only on its own values, so all measurements take one tangent for each path
+        together, however many values a path has.
+        """
+
+        def twice(shift: Array) -> tuple[list[Array], list[Array]]:
+            return (parts := self._predict(values, shift)), parts
+
+        local, parts = jax.jacfwd(twice, has_aux=True)(jnp.zeros(len(self.shared) + self.own.shape[1]))
+        if self.own_slots:
+            shared = jnp.broadcast_to(self.shared, (len(self.own), len(self.shared)))
+            spread = jax.nn.one_hot(jnp.hstack([shared, self.own]), self.size)
+            local = [
+                jnp.einsum("rpwk,rkn->rpwn", slopes, spread[block.members])
+                for block, slopes in zip(self.blocks, local, strict=True)
+            ]
+        slopes = jnp.concatenate([part.reshape(-1, self.size) for part in local])
+        return Linearisation(jnp.concatenate([part.ravel() for part in parts]), slopes)
+
+    def weigh(self, values: Any, prediction: Any, slopes: Any = None, xp: Any = jnp) -> tuple[Any, Any]:
+        """The residuals for these predictions and, given their slopes, the Jacobian in the values."""
+        plain = self.weight * (prediction - self.observed)
+        residuals, factor = discounted(plain, self.loss, self.threshold, xp)
+        jacobian = None if slopes is None else (factor * self.weight)[:, None] * slopes
+        if len(self.penalties.targets):
+            residuals = xp.concatenate([residuals, self.penalties.residuals(values, xp)])
+            jacobian = None if slopes is None else xp.vstack([jacobian, self.penalties.jacobian(values, xp)])
+        return residuals, jacobian
+
+    def _predict(self, values: Array, shift: Array) -> list[Array]:
+        count = len(self.shared)
+        model = replace(self.model, _by_path(self.shared_slots, values[self.shared] + shift[:count]))
+        own = values[self.own] + shift[None, count:] if self.own_slots else None
+        return [self._predict_block(block, model, own) for block in self.blocks]
+
+    def _predict_block(self, block: Block, model: Any, own: Array | None) -> Array:
+        def row(own: Any, fixed: Any, vectors: Any, scalars: Any) -> Array:
+            changes = fixed | _by_path(self.own_slots, own)
+            mine = tie(replace(model, changes) if changes else model, self.ties)
+            return block.adapter.predict(mine, **vectors, **scalars) + jnp.where(is_valid(mine), 0.0, jnp.nan)
+
+        own, fixed = jax.tree.map(lambda rows: rows[block.members], (own, self.fixed))
+        arguments = {
+            "own": (own, 1),
+            "fixed": (fixed, jax.tree.map(lambda rows: rows.ndim - 1, fixed)),
+            "vectors": (block.vectors, 1),
+            "scalars": (block.scalars, 0),
+        }
+        rows = map_points(row, arguments, block.width)
+        return jnp.broadcast_to(rows, (len(block.members), *rows.shape[-2:]))
+
+
+def _properties(node: Any, prefix: str = "") -> Iterator[tuple[str, AbstractProperty]]:
+    """The outermost material properties inside `node`, by path."""
+    for name, child in children(node):
+        if isinstance(child, AbstractProperty):
+            yield prefix + name, child
+        else:
+            yield from _properties(child, f"{prefix}{name}.")
+
+
+def _by_path(slots: Slots, vector: Any) -> dict[str, Array]:
+    values, start = {}, 0
+    for path, shape in slots:
+        stop = start + int(np.prod(shape))
+        values[path] = vector[start:stop].reshape(shape)
+        start = stop
+    return values

@@ -1,0 +1,133 @@
+"""A model, data and free parameters, checked and turned into a `Problem`."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._checks import require_float64
+from ..._models.contract import AbstractModel, needs_soc
+from ..._parameters.fields import check_all
+from ..._response.impedance import check_model
+from ..unknowns import Data, FreePaths, Measurement
+from ..unknowns.fixed import AbstractStage, Fixed, Known, Tied, inherited_values, known_values, ordered_ties
+from ..unknowns.layout import Entry, Layout, check_apart, make_layout, number_at
+from ..unknowns.penalties import make_penalties
+from .adapters import DEFAULT_NOISE, AbstractAdapter, adapt, sigmas
+from .blocks import make_blocks, padded
+from .problem import Problem, Slots
+from .weights import Weights
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """A problem, with what the host needs to read its arrays."""
+
+    problem: Problem
+    layout: Layout
+    data: tuple[Measurement, ...]
+    adapters: list[AbstractAdapter]
+    weights: Weights
+    noise: dict[str, float]
+    """The noise that the weights assume for each kind of measurement without a sigma."""
+    earlier: AbstractStage | None
+    """The stage that this one continues."""
+    known: dict[str, Known]
+    """The values that are fixed or inherited, by path."""
+    emphasis: np.ndarray
+    """The factor on each point's squared residual. It is zero for padding."""
+    sources: np.ndarray
+    """The position in the data of each point's measurement."""
+
+    def split(self, flat: np.ndarray) -> list[np.ndarray]:
+        """Predictions or their slopes for each measurement: complex for a spectrum, and without padding."""
+        arrays = []
+        for position, each in enumerate(self.adapters):
+            parts = np.split(flat[self.sources == position], len(each.parts(each.measured)))
+            arrays.append(each.joined(np.stack(parts))[: len(each.measurement)])
+        return arrays
+
+    def present(self, source: AbstractModel | AbstractStage | None = None) -> np.ndarray:
+        """The values that a model or an earlier result gives the free parameters."""
+        source = (self.earlier or self.problem.model) if source is None else source
+        model = source.model if isinstance(source, AbstractStage) else source
+        values = self.layout.flat({e.path: number_at(model, e.path)[0] for e in self.layout.entries})
+        for entry in self.layout.entries:
+            if isinstance(source, AbstractStage) and entry.path in source.groups:
+                for measurement, group in zip(self.data, entry.members, strict=True):
+                    value = source._value_for(entry.path, measurement, required=False)
+                    if group >= 0 and value is not None:
+                        values[entry.indices[group]] = value
+        return values
+
+
+def make_study(
+    what: str,
+    model: Any,
+    data: Data,
+    free: FreePaths,
+    weights: Any,
+    tied: Tied | None,
+    fixed: Fixed | None,
+    noise: Mapping[str, float] = DEFAULT_NOISE,
+) -> Study:
+    """The study for the arguments of the verb `what`."""
+    require_float64(what)
+    earlier = model if isinstance(model, AbstractStage) else None
+    model = earlier.model if earlier else model
+    check_model(model)
+    check_all(model)
+    weights = weights if isinstance(weights, Weights) else Weights(weights)
+    data = tuple(each.for_fit(model, weights) for each in adapt(data))
+    if not data:
+        raise ValueError("data is empty. Pass at least one measurement.")
+    layout = make_layout(model, data, free)
+    known = known_values(model, data, {} if fixed is None else fixed)
+    ties = ordered_ties(model, {} if tied is None else tied)
+    check_apart(model, taken := [*free, *known, *dict(ties)])
+    known = inherited_values(earlier, data, taken) | known
+    if (unknown := [m for m in data if m.soc is None]) and needs_soc(model):
+        raise ValueError(
+            f"{type(model).__name__} depends on the state of charge, but {unknown[0]!r} has none. "
+            "Pass soc= when you read or build it."
+        )
+    blocks = tuple(make_blocks(adapters := adapt(data)))
+
+    def flat(arrays: Sequence[np.ndarray], mode: str) -> np.ndarray:
+        return np.concatenate([padded([arrays[m] for m in block.members], mode).ravel() for block in blocks])
+
+    measured = [each.parts(each.measured) for each in adapters]
+    emphasis = flat([each.emphasis(weights) for each in adapters], "constant")
+    if not emphasis.any():
+        raise ValueError("The weights leave no point to fit. Give some band a positive factor.")
+    noise = {**DEFAULT_NOISE, **noise}
+    shared = [entry for entry in layout.entries if not entry.free.per]
+    own = [entry for entry in layout.entries if entry.free.per]
+    problem = Problem(
+        model,
+        blocks,
+        flat(measured, "edge"),
+        np.sqrt(emphasis) / flat(sigmas(adapters, weights.scale, noise), "edge"),
+        layout.coordinates,
+        make_penalties(model, layout),
+        float(weights.threshold),
+        np.array([index for entry in shared for index in entry.indices.flat], int),
+        _own_positions(own, len(data)),
+        {path: values for path, (_, values) in known.items()},
+        _slots(shared),
+        _slots(own),
+        ties,
+        weights.loss,
+    )
+    sources = flat([np.full(values.shape, position) for position, values in enumerate(measured)], "edge")
+    return Study(problem, layout, data, adapters, weights, noise, earlier, known, emphasis, sources)
+
+
+def _slots(entries: Sequence[Entry]) -> Slots:
+    return tuple((entry.path, entry.present.shape) for entry in entries)
+
+
+def _own_positions(entries: Sequence[Entry], count: int) -> np.ndarray:
+    rows = [entry.indices.reshape(len(entry.keys), -1)[np.maximum(entry.members, 0)] for entry in entries]
+    return np.hstack([np.empty((count, 0), int), *rows])

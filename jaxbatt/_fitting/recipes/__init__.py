@@ -1,0 +1,1 @@
+"""Procedures for one particular model, made of the general fit."""

@@ -1,0 +1,71 @@
+"""Bounds and starts for an `SEIModel`, read off the spectra."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._data.measurements import Spectrum
+from ..._models.closed_forms.sei import SEIModel
+from ..unknowns.layout import make_layout
+
+
+def default_bounds(model: SEIModel, data: Sequence[Spectrum]) -> dict[str, tuple[float, float]]:
+    """Bounds wide enough for a coin cell or a large one: films of 1 nm to 1 µm, on the scale of the data."""
+    area = float(model.surface_area)
+    size = max(float(np.abs(spectrum.impedance).max()) for spectrum in data)
+    fastest = 2 * np.pi * min(float(spectrum.frequency.max()) for spectrum in data)
+    return {
+        "thickness": (1e-9, 1e-6),
+        "conductivity": (1e-9 / (area * 10 * size), 1e-6 / (area * 0.01 * size)),
+        "diffusivity": (1e-20, 1e-8),
+        "cpe_coefficient": (1e-6 / size, 10 / size),
+        "cpe_exponent": (0.3, 1.0),
+        "series_resistance": (0.0, size),
+        "series_inductance": (0.0, 2 * size / fastest),
+    }
+
+
+def guesses(
+    model: SEIModel, data: Sequence[Spectrum], free: Mapping[str, Any], count: int, seed: int
+) -> list[Mapping[str, Any]]:
+    """Starts that lie near the spectra, and differ mostly in their diffusion times.
+
+    A diffusion time shapes the arc only while it falls among the measured periods. On either side of them
+    the cost is a wide plateau, on which most starts that are spread over the bounds would stay.
+    """
+    layout, random = make_layout(model, data, free), np.random.default_rng(seed)
+    starts: list[Mapping[str, Any]] = []
+    for _ in range(count):
+        values = layout.flat({})
+        for position, spectrum in enumerate(data):
+            guess = _guess(model, spectrum, free, random)
+            for entry in layout.entries:
+                if entry.path in guess:
+                    values[entry.indices[entry.members[position]]] = guess[entry.path]
+        starts.append(layout.by_path(values))
+    return starts
+
+
+def _guess(
+    model: SEIModel, spectrum: Spectrum, free: Mapping[str, Any], random: np.random.Generator
+) -> dict[str, float]:
+    z, omega, area = spectrum.impedance, 2 * np.pi * spectrum.frequency, float(model.surface_area)
+    series = z.real.min() * random.uniform(0.9, 1.0)
+    arc = max(z.real.max() - series, 1e-3 * np.abs(z).max()) * random.uniform(1.0, 1.3)
+    exponent = random.uniform(0.5, 0.95)
+    time = np.exp(random.uniform(np.log(3 / omega.max()), np.log(30 / omega.min())))
+    thickness = float(model.thickness)
+    if "thickness" in free and "diffusivity" not in free:
+        thickness = np.sqrt(time * float(model.diffusivity))
+    elif "thickness" in free and "conductivity" not in free:
+        thickness *= 2 * arc / float(model.film_resistance())
+    return {
+        "thickness": thickness,
+        "conductivity": thickness / (area * 2 * arc),  # At low frequency the film has half its resistance.
+        "diffusivity": thickness**2 / time,
+        "cpe_coefficient": 1 / (arc * omega[z.imag.argmin()] ** exponent),
+        "cpe_exponent": exponent,
+        "series_resistance": series,
+        "series_inductance": max(z.imag[omega.argmax()], 0.0) / omega.max() * random.uniform(1.0, 1.3),
+    }

@@ -1,0 +1,242 @@
+"""The outcome of a fit."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._data.measurements import Spectrum
+from ..._parameters.paths import Parameters, replace
+from ..._response.mesh_error import mesh_error
+from ..objective.adapters import adapt
+from ..objective.weights import Weights
+from ..unknowns.fixed import AbstractStage
+from ..unknowns.groups import Key, Measurement, describe, key_of
+from . import summary
+from .summary import count
+from .uncertainty import quantile
+
+COARSE_MESH = 0.005
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class FitResult(AbstractStage):
+    """What `fit` found, and how far it can be trusted. It is plain data, which can be saved and pickled.
+
+    Example:
+        >>> spectra = [jb.Spectrum([1.0, 10.0], [0.021, 0.019])]
+        >>> class Resistor(jb.AbstractClosedFormModel):
+        ...     resistance: float
+        ...
+        ...     def impedance(self, s, soc, temperature):
+        ...         return self.resistance
+        >>> result = jb.fit(Resistor(1.0), spectra, free={"resistance": (0, 1)}, weights="unit")
+        >>> print(f"{result.parameters['resistance']:.4f} ± {result.standard_errors['resistance']:.4f}")
+        0.0200 ± 0.0006
+    """
+
+    model: Any
+    """The model with the fitted values. Where they differ between measurements it has the first one's."""
+    data: tuple[Measurement, ...]
+    """The measurements, without any points outside the window of the weights."""
+    predictions: tuple[np.ndarray, ...]
+    """For each measurement, the model's complex ohms or its volts."""
+    parameters: Parameters
+    """The fitted value of each free path. One with `per` has its `groups` on the first axis."""
+    standard_errors: Parameters
+    """In the parameters' own units and shapes. Infinite where the data says nothing."""
+    correlations: np.ndarray
+    """Between the free numbers, in the order of `names`."""
+    names: tuple[str, ...]
+    """Each free number: its path, then any index and group, as in `ocp.y[3]` or `thickness[cell=A]`."""
+    at_bounds: tuple[str, ...]
+    """The names of the values that lie on a bound, or that an order holds level with their neighbour."""
+    undetermined: tuple[str, ...]
+    """The names of the values whose standard error is more than half their size."""
+    combinations: tuple[str, ...]
+    """The directions that the data does not determine, in words."""
+    alternatives: tuple[dict[str, Any], ...]
+    """Other minima that fit nearly as well, each with its `"cost"`, `"parameters"` and what `"differs"`."""
+    cost: float
+    """The weighted sum of squares in units of the assumed noise (χ²), with any priors."""
+    noise: dict[str, float]
+    """The noise that the residuals show, for each kind of measurement that has no sigma: a share of the
+    modulus for `"spectra"`, and volts for `"time_series"` and `"rest_voltages"`."""
+    degrees_of_freedom: int
+    converged: bool
+    groups: dict[str, tuple[Key, ...]]
+    """For each path that differs between measurements, what each of its values belongs to."""
+    fixed: Parameters
+    """The values that were tied, fixed or inherited from an earlier stage, shaped as `parameters` are."""
+    settings: dict[str, Any]
+    """The arguments `"free"`, `"weights"` and `"tied"` as plain data. A tie by a function is None."""
+    search: dict[str, Any]
+    """The `"method"`, `"starts"`, how many `"failed"`, `"iterations"`, `"seconds"` and `"outcome"`."""
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The mean of |ΔZ| / |Z| for each spectrum, as a fraction."""
+        return np.array([each.error(z) for each, z in self._pairs(spectra=True)])
+
+    @property
+    def voltage_errors(self) -> np.ndarray:
+        """The root mean square error in volts of each measurement that is not a spectrum."""
+        return np.array([each.error(volts) for each, volts in self._pairs(spectra=False)])
+
+    @property
+    def sum_of_squares(self) -> float:
+        """The plain sum of |ΔZ|² over all spectra, in Ω², whatever the weights were."""
+        return float(sum(np.sum(np.abs(z - each.measured) ** 2) for each, z in self._pairs(spectra=True)))
+
+    @functools.cached_property
+    def models(self) -> tuple[Any, ...]:
+        """Each measurement's own model, in the order of `data`."""
+        return tuple(self.model_for(measurement) for measurement in self.data)
+
+    def model_for(self, measurement: Measurement) -> Any:
+        """The model with the values that belong to a measurement's labels. It need not have been fitted."""
+        changes = {path: self._value_for(path, measurement) for path in self.groups}
+        return replace(self.model, changes) if changes else self.model
+
+    @functools.cached_property
+    def mesh_error(self) -> float:
+        """The largest relative error of a fitted spectrum that is due to the mesh. First use compiles."""
+        batches: dict[int, list[Any]] = {}
+        for model, spectrum in zip(self.models, self.data, strict=True):
+            if isinstance(spectrum, Spectrum) and model.refined() is not None:
+                batches.setdefault(id(model), [model]).append(spectrum)
+        errors = [0.0]
+        for model, *spectra in batches.values():
+            measured = np.unique(
+                np.concatenate([each.measurement.frequency for each, _ in self._pairs(True)])
+            )
+            frequency = measured if len(measured) <= 100 else np.geomspace(measured[0], measured[-1], 100)
+            soc = [0.5 if spectrum.soc is None else spectrum.soc for spectrum in spectra]
+            kelvin = [spectrum.temperature for spectrum in spectra]
+            errors.append(np.max(mesh_error(model, frequency, soc, kelvin if np.ptp(kelvin) else kelvin[0])))
+        return float(max(errors))
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """`(low, high)` for each free path, in its own unit and shape.
+
+        They ignore the bounds. Those of a parameter with a positive lower bound are symmetric in its
+        logarithm, so they stay positive.
+        """
+        estimated = self.noise and self.degrees_of_freedom > 0
+        reach = quantile(level, self.degrees_of_freedom if estimated else np.inf)
+        intervals = {}
+        for path in self.parameters:
+            value, half = np.asarray(self.parameters[path]), reach * np.asarray(self.standard_errors[path])
+            positive = np.asarray(self.settings["free"][path]["low"]) > 0
+            with np.errstate(all="ignore"):
+                factor = np.exp(half / value)
+                low = np.where(positive, value / factor, value - half)
+                intervals[path] = low[()], np.where(positive, value * factor, value + half)[()]
+        return intervals
+
+    def to_columns(self) -> dict[str, Any]:
+        """A table with one row for each free number, as columns of equal length."""
+        intervals, free = self.confidence_intervals(), self.settings["free"]
+
+        def column(part: Any) -> np.ndarray:
+            return np.hstack(
+                [np.broadcast_to(part(p), np.shape(v)).ravel() for p, v in self.parameters.items()]
+            )
+
+        return summary.value_columns(self.names, self.parameters, self.standard_errors) | {
+            "low_95": column(lambda path: intervals[path][0]),
+            "high_95": column(lambda path: intervals[path][1]),
+            "lower_bound": column(lambda path: free[path]["low"]),
+            "upper_bound": column(lambda path: free[path]["high"]),
+            "at_bound": np.isin(self.names, self.at_bounds),
+            "determined": ~np.isin(self.names, self.undetermined),
+        }
+
+    def summary(self) -> str:
+        """The values with their errors, the quality of the fit, and every reason to distrust it."""
+        search = self.search
+        if np.isnan(self.cost):
+            return f"The fit has no values, as it {search['outcome']}."
+        failed = f", of which {search['failed']} failed" if search["failed"] else ""
+        head = (
+            f"{type(self.model).__name__}: {count(len(self.names), 'free number')} fitted to "
+            f"{count(len(self.data), 'measurement')}, {search['outcome']}.\n"
+            f"{search['method']} from {count(search['starts'], 'start')}{failed}: "
+            f"{count(search['iterations'], 'iteration')} in {search['seconds']:.1f} s."
+        )
+        values, cautions = summary.value_table(self.to_columns()), summary.bullets(list(self._cautions()))
+        return "\n\n".join(filter(None, [head, values, "\n".join(self._quality()), cautions]))
+
+    def _quality(self) -> Iterator[str]:
+        yield summary.error_table(self.data, self.predictions)
+        yield f"Cost {self.cost:.6g} with {self.degrees_of_freedom} degrees of freedom."
+        if len(errors := self.errors):
+            yield (
+                f"Spectra: mean error {100 * errors.mean():.3g} %, worst {100 * errors.max():.3g} %, "
+                f"sum of squares {self.sum_of_squares:.4g} Ω²."
+            )
+        if self.mesh_error:
+            yield f"Mesh error {100 * self.mesh_error:.2g} %."
+
+    def _cautions(self) -> Iterator[str]:
+        if not self.converged:
+            yield f"The fit {self.search['outcome']}, so the values may not be the best ones."
+        if self.at_bounds:
+            pulled = [name for name in self.at_bounds if name not in self.undetermined]
+            names = ", ".join(pulled[:6]) + ", ..." * (len(pulled) > 6)
+            advice = f" The data pulls {names} further: widen the bounds, or ask what the model lacks."
+            yield f"On a bound: {count(len(self.at_bounds), 'value')}.{advice if pulled else ''}"
+        yield from summary.undetermined_cautions(self.combinations)
+        for other in self.alternatives:
+            changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])
+            more = ", ..." if len(other["differs"]) > 6 else ""
+            yield f"Another minimum fits nearly as well, at a cost of {other['cost']:.6g}: {changes}{more}."
+        if self.noise and self.degrees_of_freedom < 1:
+            yield "There are too few points to estimate the noise, so the errors assume 1 % of |Z| and 1 mV."
+        yield from summary.noise_cautions(self.data, self.predictions, self.settings["weights"]["scale"])
+        yield from summary.table_cautions(self.model) if len(self.errors) else ()
+        if self.mesh_error > COARSE_MESH:
+            yield (
+                f"The mesh is too coarse for these values: it changes the spectra by up to "
+                f"{100 * self.mesh_error:.2g} %. Fit result.model.refined() instead."
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"FitResult({type(self.model).__name__}, {len(self.names)} free numbers, {len(self.data)} "
+            f"measurements, cost={self.cost:.6g}, converged={self.converged}; see summary())"
+        )
+
+    def _pairs(self, spectra: bool) -> list[tuple[Any, np.ndarray]]:
+        """The adapter and the prediction of each spectrum, or of each other measurement."""
+        pairs = zip(adapt(self.data), self.predictions, strict=True)
+        return [(each, prediction) for each, prediction in pairs if (each.kind == "spectra") == spectra]
+
+    def _value_for(self, path: str, measurement: Measurement, required: bool = True) -> Any:
+        keys, values = list(self.groups[path]), {**self.fixed, **self.parameters}[path]
+        position = self._position(measurement) if {"spectrum", "measurement"} & set(keys[0]) else None
+        try:
+            key = key_of(measurement, position, list(keys[0]), path)
+        except ValueError:
+            if required:
+                raise
+            return None
+        if key is None:
+            return values[0]
+        if key not in keys and required:
+            raise ValueError(
+                f"The fit has no value of {path} for {measurement!r}, only for "
+                f"{', '.join(map(describe, keys)):.200}. In a new stage, make it free or fix it."
+            )
+        return values[keys.index(key)] if key in keys else None
+
+    def _position(self, measurement: Measurement) -> int | None:
+        if same := [position for position, fitted in enumerate(self.data) if fitted is measurement]:
+            return same[0]
+        # The result holds only the part of a measurement that the weights left, if they left any.
+        with contextlib.suppress(ValueError, TypeError):
+            measurement = adapt(measurement)[0].for_fit(self.model, Weights(**self.settings["weights"]))
+        return self.data.index(measurement) if measurement in self.data else None

@@ -1,0 +1,130 @@
+"""The tables and sentences of which summaries are made."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._parameters.paths import Parameters
+from ..._parameters.roles import potentials
+from ..objective.adapters import DEFAULT_NOISE, adapt, sigmas
+from ..unknowns.groups import Measurement
+
+_MOST_ROWS, _MOST_DIRECTIONS = 24, 3
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def table(rows: Sequence[Sequence[str]], alignment: str) -> str:
+    """Columns of text, each aligned by `<` or `>`."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(alignment))]
+    template = "  ".join(f"{{:{side}{width}}}" for side, width in zip(alignment, widths, strict=True))
+    return "\n".join(template.format(*row).rstrip() for row in rows)
+
+
+def bullets(sentences: Sequence[str]) -> str:
+    """A list, wrapped to the width of a terminal."""
+    options: Any = {"initial_indent": "- ", "subsequent_indent": "  ", "break_long_words": False}
+    return "\n".join(textwrap.fill(each, 100, break_on_hyphens=False, **options) for each in sentences)
+
+
+def value_columns(names: Sequence[str], values: Parameters, errors: Parameters) -> dict[str, Any]:
+    """The columns that every table of free numbers begins with."""
+    return {
+        "parameter": list(names),
+        "value": np.hstack([np.ravel(value) for value in values.values()]),
+        "unit": [values.units.get(path, "") for path, value in values.items() for _ in range(np.size(value))],
+        "standard_error": np.hstack([np.ravel(errors[path]) for path in values]),
+    }
+
+
+def value_table(columns: dict[str, Any]) -> str:
+    """One row for each free number, from the columns of a result."""
+    rows = [("parameter", "value", "std. error", "relative", "unit", "")]
+    for cells in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, cells, strict=True))
+        value, error = row["value"], row["standard_error"]
+        notes = [] if row["determined"] else ["undetermined"]
+        if row.get("at_bound"):
+            low, high = row["lower_bound"], row["upper_bound"]
+            gaps = {"at lower bound": value - low, "at upper bound": high - value}
+            close = 1e-5 * min(high - low, abs(value) + (high - low) * (low <= 0))
+            notes.append(next((note for note, gap in gaps.items() if gap <= close), "held by the order"))
+        relative = f"{_rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
+        rows.append(
+            (row["parameter"], f"{value:.6g}", _rounded(error), relative, row["unit"], ", ".join(notes))
+        )
+    return table(rows, "<>>><<")
+
+
+def _rounded(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"
+
+
+def captions(data: Sequence[Measurement]) -> list[str]:
+    """A few words for each measurement that tell it from the others."""
+    facts = [
+        {
+            "": type(m).__name__,
+            "soc": f"SOC {m.soc:.4g}" if isinstance(m.soc, float) else None,
+            "temperature": f"{m.temperature:g} K",
+            **{f"label {name}": f"{name}={value}" for name, value in m.labels.items()},
+        }
+        for m in data
+    ]
+    differ = {key for one in facts for key in one if not one[key] == facts[0].get(key) == facts[-1].get(key)}
+    texts = [" ".join(one[key] or "" for key in one if key in differ).strip() or one[""] for one in facts]
+    return [textwrap.shorten(text or "", 60, placeholder=" ...") for text in texts]
+
+
+def error_table(data: Sequence[Measurement], predictions: Sequence[np.ndarray]) -> str:
+    """One row for each measurement, with its misfit."""
+    errors = [each.error_text(prediction) for each, prediction in zip(adapt(data), predictions, strict=True)]
+    rows = [("measurement", "error"), *zip(captions(data), errors, strict=True)]
+    if len(rows) > _MOST_ROWS + 1:
+        rows[_MOST_ROWS:] = [(f"and {len(rows) - _MOST_ROWS} more", "")]
+    return table(rows, "<>")
+
+
+def undetermined_cautions(combinations: Sequence[str]) -> list[str]:
+    """A sentence for each of the first few undetermined directions."""
+    sentences = [f"Undetermined: {combination}." for combination in combinations]
+    more = [f"`combinations` has {len(sentences) - _MOST_DIRECTIONS} more of these."]
+    return sentences[:_MOST_DIRECTIONS] + more if len(sentences) > _MOST_DIRECTIONS + 1 else sentences
+
+
+def table_cautions(model: Any) -> Iterator[str]:
+    """A sentence for each long table of a potential that goes up and down."""
+    for path, curve in potentials(model).items():
+        steps = np.diff(np.ravel(getattr(curve, "y", ())))
+        if len(steps) >= 50 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.02:
+            yield (
+                f"{path} is a noisy table, and the impedance depends on its slope, so the values and their "
+                "errors may be far off. Pass it through jaxbatt.smooth_ocp and fit again."
+            )
+
+
+def noise_cautions(
+    data: Sequence[Measurement], predictions: Sequence[np.ndarray], scale: str
+) -> Iterator[str]:
+    """A sentence for each way in which the residuals contradict what the standard errors assume of them."""
+    adapters, scaled = adapt(data), []
+    for each, prediction, sigma in zip(
+        adapters, predictions, sigmas(adapters, scale, DEFAULT_NOISE), strict=True
+    ):
+        scaled.append((each.parts(prediction - each.measured) / sigma)[:, each.neighbours()])
+    if stated := [r.ravel() for r, m in zip(scaled, data, strict=True) if m.sigma is not None]:
+        excess = np.sqrt(np.mean(np.concatenate(stated) ** 2))
+        if excess > 1.2 + 3 / np.sqrt(sum(map(len, stated))):
+            yield f"The misfit is {excess:.2g} times the stated sigma, so the standard errors are too small."
+    total, points = sum(np.sum(r**2) for r in scaled), sum(r.size for r in scaled)
+    neighbours = sum(np.sum(r[:, 1:] * r[:, :-1]) for r in scaled)
+    if total > 1e-10 * points and neighbours > max(0.5, 3 / np.sqrt(points)) * total:
+        yield (
+            f"The misfit is systematic (neighbouring residuals correlate by {neighbours / total:.2f}). "
+            "The standard errors assume independent noise, so they are too small."
+        )

@@ -1,0 +1,185 @@
+"""The search for the global minimum: many starts race, and the winner is challenged."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_count
+from ..._numerics.threads import one_blas_thread
+from ..objective.problem import Problem
+from ..objective.study import Study
+from ..results.report import make_result
+from ..results.result import FitResult
+from .methods.evolution import SMALLEST_POPULATION, DifferentialEvolution
+from .methods.lanes import BLOCKED, CONVERGED, FAILED, AbstractMethod
+from .methods.levenberg_marquardt import LevenbergMarquardt
+from .race import Descents
+from .schedule import Work
+from .starts import Starts, borrowed, draw, exchanged, read_starts, shaken
+
+INTERRUPTED = "was interrupted"
+_OUTCOMES = {CONVERGED: "converged", BLOCKED: "stopped next to values at which the model fails"}
+_EXHAUSTED = "stopped at the limit of its iterations"
+_FINALISTS = 3
+_MOST_CHALLENGES = 16
+_MOST_REDRAWS = 6
+# A cost below this is rounding error.
+_EXACT = 1e-16
+# Data is clean if its cost for each point is below this: a misfit of 0.03 %, at the default noise.
+_CLEAN = 1e-3
+# A start whose cost is this many times the best one is not worth taking to the costly data.
+_HOPELESS = 10
+# So many starts serve where time series, which cost a hundred times as much as spectra, must be searched.
+_FEW_STARTS = 8
+# All searches share one default method, so that their lanes can share compiled calls.
+_DEFAULT_METHOD = LevenbergMarquardt()
+
+
+class Search:
+    """One search. It can be interrupted, and then still has its best point."""
+
+    def __init__(self, study: Study, method: AbstractMethod | None, starts: Starts | None, seed: int) -> None:
+        check_count("seed", seed, least=0)
+        method = _DEFAULT_METHOD if method is None else method
+        if not isinstance(method, AbstractMethod):
+            raise TypeError(
+                "method must be jaxbatt.LevenbergMarquardt(), DifferentialEvolution(), LBFGSB() or "
+                f"Optax(optimiser), got {method!r:.80}."
+            )
+        self.study, self.method, self.random = study, method, np.random.default_rng(seed)
+        costly = any(each.costly for each in study.adapters)
+        self.evolves = isinstance(method, DifferentialEvolution)
+        self.scouts = costly and any(each.scouts for each in study.adapters) and not self.evolves
+        if self.evolves:
+            default = np.clip(10 * study.problem.size, 30, 150)
+        elif costly and not self.scouts:
+            default = _FEW_STARTS
+        else:
+            default = np.clip(4 * sum(entry.present.size for entry in study.layout.entries), 16, 64)
+        self.given, self.drawn = read_starts(study, starts, int(default))
+        if self.evolves and len(self.given) + self.drawn < SMALLEST_POPULATION:
+            raise ValueError(
+                f"Differential evolution needs a population of at least {SMALLEST_POPULATION}, got "
+                f"{len(self.given) + self.drawn} starts. Add more, as in starts=[guess, 40]."
+            )
+        self.stages: list[Descents] = []
+        self.began = time.perf_counter()
+
+    def run(self) -> Work[FitResult]:
+        """Search to the end."""
+        if self.evolves:
+            yield from self._evolve(self.method)
+        elif self.scouts and self.drawn:
+            yield from self._scout()
+        else:
+            yield from self._everywhere(self.study.problem)
+        if (stage := self.found()) is not None:
+            # A lane that left the race for having joined another may still lie lowest, by rounding.
+            yield from stage.run(stage.ranked(most=1))
+        return (yield from self.result())
+
+    def found(self) -> Descents | None:
+        """The latest stage in which a start has a cost."""
+        return next((stage for stage in reversed(self.stages) if stage.best() is not None), None)
+
+    def result(self, outcome: str | None = None) -> Work[FitResult]:
+        """The result for the best point so far."""
+        if (stage := self.found()) is not None:
+            best, *others = (job.lane for job in stage.ranked(most=20))
+            linearisation = yield from Descents(stage.method, self.study.problem).linearise(best.x)
+            if np.isfinite(linearisation.prediction).all():
+                lanes = [job.lane for each in self.stages for job in each.jobs]
+                record = {
+                    "method": type(self.method).__name__,
+                    "starts": len(self.given) + self.drawn if self.evolves else len(lanes),
+                    "failed": sum(int(lane.status == FAILED) for lane in lanes),
+                    "iterations": sum(int(lane.steps) for lane in lanes),
+                    "seconds": time.perf_counter() - self.began,
+                    "outcome": outcome or _OUTCOMES.get(int(best.status), _EXHAUSTED),
+                }
+                # The costs of a stage that only scouted are not those of the whole problem.
+                others = others if stage.problem is self.study.problem else []
+                values = self.study.layout.coordinates.host_values
+                minima = [(values(lane.x), float(lane.cost)) for lane in others if lane.status == CONVERGED]
+                return make_result(self.study, best.x, linearisation, minima, record)
+        raise RuntimeError(
+            f"{type(self.study.problem.model).__name__} failed at every start: it was invalid, was not "
+            "finite, or could not follow a time series to its end. Check it with jaxbatt.impedance or "
+            "jaxbatt.simulate, and narrow the bounds to values at which it works."
+        )
+
+    def _stage(self, method: AbstractMethod, problem: Problem) -> Descents:
+        self.stages.append(Descents(method, problem))
+        return self.stages[-1]
+
+    def _enter(self, problem: Problem, given: list[np.ndarray], count: int) -> Work[Descents]:
+        """One step from the given points and `count` drawn ones. One that fails is drawn again."""
+        stage = self._stage(self.method, problem)
+        stage.add(given)
+        for _ in range(_MOST_REDRAWS):
+            new = stage.add(draw(self.study.layout, count, self.random))
+            yield from stage.run(stage.jobs, 1)
+            if not (count := sum(int(job.lane.status == FAILED) for job in new)):
+                break
+        return stage
+
+    def _everywhere(self, problem: Problem) -> Work[Descents]:
+        stage = yield from self._enter(problem, self.given, self.drawn)
+        yield from stage.race(list(stage.jobs), _FINALISTS)
+        yield from self._challenge(stage, self.drawn)
+        return stage
+
+    def _challenge(self, stage: Descents, effort: int) -> Work[None]:
+        """Restart around the best point, for as long as that finds a better one."""
+        layout, count, wins = self.study.layout, -(-effort // 4), 0
+        for _ in range(_MOST_CHALLENGES if effort else 0):
+            if (best := stage.best()) is None:
+                return
+            points = [] if wins else exchanged(stage.problem.model, layout, best.x)
+            points += borrowed(layout, best.x, count // 2, self.random)
+            points += shaken(best.x, (yield from self._looseness(stage, best.x)), count, self.random)
+            yield from stage.race(new := stage.add(points), _FINALISTS if effort > _FEW_STARTS else 1)
+            lowest = min(best.cost, *(job.lane.cost for job in new))
+            wins = wins + 1 if lowest > 0.999 * best.cost else 0
+            # The best point must survive some challenges in a row. One will do where there are few starts,
+            # as for a small or costly problem. Clean data needs more: it shows minima that noise would merge.
+            clean = lowest < _CLEAN * len(stage.problem.observed)
+            if wins >= (1 if effort <= 16 else 8 if clean else 2) or lowest < _EXACT:
+                return
+
+    def _scout(self) -> Work[None]:
+        """Search without the time series, which are costly, and take the best points to all the data."""
+        scout = yield from self._everywhere(self.study.problem.without_costly_blocks())
+        points = [job.lane.x for job in scout.ranked(most=_FINALISTS)]
+        unseen = (yield from self._looseness(scout, points[0])) > 1e6 if points else False
+        if np.any(unseen):  # What the spectra say nothing about is still to be searched.
+            fresh = draw(self.study.layout, _FEW_STARTS // 2, self.random)
+            points += [np.where(unseen, point, points[0]) for point in fresh]
+        stage = yield from self._enter(self.study.problem, self.given + points, 0)
+        if stage.best() is None:
+            stage = yield from self._enter(self.study.problem, [], _FEW_STARTS)
+        jobs = stage.ranked()
+        hopeful = [job for job in jobs if np.any(unseen) or job.lane.cost <= _HOPELESS * jobs[0].lane.cost]
+        yield from stage.race(hopeful, 1)
+
+    def _evolve(self, method: Any) -> Work[None]:
+        evolution = self._stage(method, self.study.problem)
+        (job,) = evolution.add([np.array(self.given + draw(self.study.layout, self.drawn, self.random))])
+        yield from evolution.run([job])
+        if method.polish is not None and evolution.best() is not None:
+            population, costs, _ = job.lane.memory
+            polish = self._stage(method.polish, self.study.problem)
+            yield from polish.race(polish.add(population[np.argsort(costs)[: 2 * _FINALISTS]]), _FINALISTS)
+            yield from self._challenge(polish, min(self.drawn, 16))
+
+    def _looseness(self, stage: Descents, x: np.ndarray) -> Work[np.ndarray]:
+        """Each coordinate's variance, as a share of its range."""
+        coordinates = self.study.layout.coordinates
+        values = coordinates.host_values(x)
+        jacobian = stage.problem.weigh(values, *(yield from stage.linearise(x)), xp=np)[1]
+        jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0) * coordinates.slopes(values)
+        damped = np.vstack([jacobian, 1e-4 * np.eye(len(x))])
+        with one_blas_thread():
+            _, singular, directions = np.linalg.svd(damped, full_matrices=False)
+        return np.sum((directions.T / singular) ** 2, axis=1)
