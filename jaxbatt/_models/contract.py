@@ -12,6 +12,11 @@ from jaxtyping import Array, Complex, Scalar
 from .._numerics import linearised
 from .._parameters.fields import AbstractChecked
 
+# The verbs see only this module, so it passes on what they need to know of a guide.
+from .guide import AbstractGuide as AbstractGuide
+from .guide import HostForm as HostForm
+from .guide import Observations as Observations
+
 State: TypeAlias = Any
 """Any pytree of float arrays."""
 Laplace: TypeAlias = Complex[Array, " frequencies"]
@@ -36,6 +41,10 @@ class AbstractModel(AbstractChecked):
 
     def refined(self) -> Self | None:
         """The same model on a mesh twice as fine, or None if it has no mesh."""
+        return None
+
+    def _guide(self) -> AbstractGuide | None:
+        """What the model knows about being fitted: its usual parameters, starts and symmetries."""
         return None
 
 
