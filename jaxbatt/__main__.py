@@ -1,6 +1,8 @@
 """The command line: `python -m jaxbatt demo`."""
 
 import argparse
+import io
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -23,6 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "--out", type=Path, default=Path("jaxbatt-demo"), metavar="DIR", help="default: %(default)s"
     )
     options = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A folder's name may hold what the output cannot encode.
+        sys.stdout.reconfigure(errors="backslashreplace")
 
     jax.config.update("jax_enable_x64", True)
     from ._demo import measured, simulated

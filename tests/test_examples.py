@@ -1,3 +1,4 @@
+import os
 import re
 import runpy
 import subprocess
@@ -34,7 +35,8 @@ def test_the_cluster_example_runs_on_one_machine(tmp_path):
 
 def demo(folder, *options):
     command = [sys.executable, "-W", "error", "-m", "jaxbatt", "demo", "--out", folder, *options]
-    run = subprocess.run(command, capture_output=True, text=True)
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}  # It has no Ω.
+    run = subprocess.run(command, capture_output=True, encoding="cp1252", env=windows)
     assert (run.returncode, run.stderr) == (0, "")
     assert all((folder / f"{name}.png").stat().st_size > 10_000 for name in ("nyquist", "bode", "residuals"))
     return run.stdout, jb.load(folder / "fit.json")

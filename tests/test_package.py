@@ -13,7 +13,7 @@ import jaxbatt as jb
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    ["_atomic", "_checks", "_records"],
+    ["_atomic", "_checks", "_records", "_text"],
     ["_numerics"],
     ["_parameters"],
     ["_models"],
