@@ -48,10 +48,10 @@ class Spec(NamedTuple):
 class Function(eqx.Module):
     """A plain Python function in a model. It holds no parameters, so it is static."""
 
-    function: Callable[[Array], Array] = eqx.field(static=True)
+    function: Callable[..., Array] = eqx.field(static=True)
 
-    def __call__(self, x: Array) -> Array:
-        return self.function(x)
+    def __call__(self, x: Array, *temperature: Array) -> Array:
+        return self.function(x, *temperature)
 
 
 def as_number(value: Any) -> Any:
@@ -66,8 +66,18 @@ def as_number(value: Any) -> Any:
         return value
     if array.dtype.kind not in "fiu":
         return value
+    check_size(array)
     with jax.ensure_compile_time_eval():
         return jax.device_put(array.astype(default_float()))
+
+
+def check_size(numbers: np.ndarray) -> None:
+    """Refuse a finite number that the default precision would make infinite."""
+    if (large := np.isfinite(numbers) & (np.abs(numbers) > np.float64(np.finfo(default_float()).max))).any():
+        raise ValueError(
+            f"{first(numbers, large)} is too large for {np.dtype(default_float())}. Check its unit, or first "
+            'run jax.config.update("jax_enable_x64", True).'
+        )
 
 
 def _as_property(value: Any) -> Any:
@@ -89,7 +99,7 @@ def quantity(unit: str = "", valid: Range = ANY, *, ndim: int = 0, **field: Any)
 
 
 def material_property(unit: str, valid: Range = ANY, **field: Any) -> Any:
-    """A field that holds a number, or a function of one variable, in `unit`."""
+    """A field that holds a number, or a function of x and perhaps of the temperature, in `unit`."""
     return _field({"spec": Spec(unit, valid, True), "convert": _as_property}, converter=_as_property, **field)
 
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from .fields import Requirement, quantity
+from .fields import Requirement, check_size, quantity
 from .properties import AbstractProperty, Number, required_temperature
 
 MAX_LENGTH = 20_000  # characters
@@ -64,7 +64,10 @@ class Formula(AbstractProperty):
         self.coefficients = np.array(numbers, dtype=float)
 
     def requirements(self) -> Iterator[Requirement]:
-        _parse(self.template, len(self.coefficients))
+        nodes = ast.walk(_parse(self.template, len(self.coefficients)))
+        check_size(
+            np.array([_literal(node) for node in nodes if isinstance(node, ast.Constant)], dtype=float)
+        )
         yield from ()
 
     @property

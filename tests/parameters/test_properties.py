@@ -79,6 +79,13 @@ def test_a_formula_holds_arithmetic_alone(text):
         jb.Formula(text)
 
 
+@pytest.mark.parametrize("text", ["1e40 * x", "x**1e40", "x**-1e40"])
+def test_a_number_beyond_float32_is_refused_in_float32(text):
+    assert "1e+40" in str(jb.Formula(text))
+    with jax.enable_x64(False), pytest.raises(ValueError, match="too large for float32"):
+        jb.Formula(text)
+
+
 def test_any_scalar_function_is_a_property():
     network = eqx.nn.MLP("scalar", "scalar", 4, 1, key=jax.random.key(0))
     x = jnp.array([[0.1, 0.2], [0.3, 0.4]])
