@@ -15,7 +15,7 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def catalogue() -> dict[str, type]:
-    """jaxbatt's exported records and the parts of its models, by the name under which files know them.
+    """jaxbatt's exported records, those they hold, and its models' parts, by their name in files.
 
     That name is the bare name of the class, so a class may move but neither it nor a field may be renamed.
     A field that is added needs a default.
@@ -23,12 +23,25 @@ def catalogue() -> dict[str, type]:
     parts = [kind for kind in _descendants(AbstractChecked) if is_ours(kind)]
     exported = [kind for kind in vars(sys.modules[_PACKAGE]).values() if isinstance(kind, type)]
     kinds = [Function, *parts, *filter(dataclasses.is_dataclass, exported)]
+    for kind in kinds:  # The list grows as it is read, so records inside records are found at any depth.
+        held = [each for field in dataclasses.fields(kind) for each in _classes(field.type)]
+        kinds += [
+            each for each in held if dataclasses.is_dataclass(each) and is_ours(each) and each not in kinds
+        ]
     return {kind.__name__: kind for kind in kinds if not kind.__name__.startswith(("_", "Abstract"))}
 
 
 def is_ours(kind: type) -> bool:
     """Whether jaxbatt defines the class."""
     return kind.__module__.partition(".")[0] == _PACKAGE
+
+
+def _classes(annotation: Any) -> Iterator[type]:
+    """The classes that an annotation such as `tuple[Peak, ...] | None` names."""
+    if isinstance(annotation, type):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _classes(argument)
 
 
 def _descendants(kind: Any) -> Iterator[type]:

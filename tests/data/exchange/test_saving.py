@@ -156,6 +156,37 @@ def test_a_users_modules_and_functions_come_from_the_template_and_their_numbers_
         jb.load(path, wrong)
 
 
+def test_a_users_electrode_part_comes_from_the_template_of_its_cell(path):
+    class Layer(jb.AbstractPart):
+        farads: float
+
+        def rest_state(self, site):
+            return ()
+
+        def mass(self):
+            return ()
+
+        def rates(self, state, site, beneath, current):
+            return ()
+
+    cell, template = (jb.replace(CELL, {"negative.parts": [Layer(farads)]}) for farads in (0.3, 1.0))
+    jb.save(jb.DFN(cell), path)
+    assert jb.load(path, template).cell.negative.parts == (Layer(0.3),)
+    with pytest.raises(ValueError, match=r"negative.parts.0: 'Layer' is your own code"):
+        jb.load(path)
+    with pytest.raises(ValueError, match=r"BPX cannot hold .*negative.parts"):
+        jb.write_bpx(cell, path)
+
+
+def test_a_record_that_only_an_exported_one_holds_is_saved(path, monkeypatch):
+    inner = dataclasses.make_dataclass("Inner", [("height", float)])
+    outer = dataclasses.make_dataclass("Outer", [("peaks", tuple[inner, ...] | None)])
+    inner.__module__ = outer.__module__ = "jaxbatt.example"
+    monkeypatch.setattr(jb, "Outer", outer, raising=False)
+    jb.save(record := outer((inner(2.0),)), path)
+    assert jb.load(path) == record
+
+
 def test_the_numbers_inside_any_pytree_are_saved(path):
     jb.save(jax.tree_util.Partial(jnp.multiply, 3.0), path)
     assert jb.load(path, jax.tree_util.Partial(jnp.multiply, 0.0))(2.0) == 6
