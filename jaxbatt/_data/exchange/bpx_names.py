@@ -40,6 +40,9 @@ SURFACE = "Surface area per unit volume [m-1]"
 RATE = "Reaction rate constant [mol.m-2.s-1]"
 WINDOW = ("Minimum stoichiometry", "Maximum stoichiometry")
 CONCENTRATION = "Initial electrolyte concentration [mol.m-3]"
+AMBIENT, INITIAL_TEMPERATURE = "Ambient temperature [K]", "Initial temperature [K]"
+OPEN_POROSITY = 1 - 2**-30
+"""What stands for a porosity of 1, since PyBaMM divides by the porosity's logarithm."""
 
 # What BPX lacks goes into its section "User-defined", under PyBaMM's name where there is one.
 USER_DEFINED = {

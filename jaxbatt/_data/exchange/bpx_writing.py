@@ -1,44 +1,50 @@
 """From a cell to a BPX file."""
 
-import re
+import dataclasses
+import warnings
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
-from ..._checks import is_traced, require_float64
+from ..._checks import is_traced, real_array
 from ..._parameters.cell import Cell, Electrode, Separator
-from ..._parameters.curve import Curve
 from ..._parameters.fields import check_all
-from ..._parameters.formula import Formula
-from ..._parameters.paths import lookup
-from ..._parameters.properties import evaluate
+from ..._parameters.paths import lookup, replace
+from ..._parameters.properties import depends_on_temperature
 from . import bpx_names as names
+from .bpx_balance import balanced, disagreement, rest_voltages
+from .bpx_functions import Domain, entry, nearest_arrhenius
+from .bpx_state import write_conditions
 from .files import FilePath, write_json
+from .yaml_files import is_yaml, write_yaml
 
 _VERSION = "1.1.1"
-_FUNCTIONS = {"exp", "tanh", "cosh"}  # All that BPX's own reader knows.
-_LACKING = {
+_FEATURES = {
     "film": "a surface film",
     "sizes": "a particle size distribution",
     "carbon": "carbon black",
     "chemical_potential": "a chemical potential",
+    "parts": "parts of your own",
+    "concentration_exponent": "another power of the salt than 1/2",
+    "conduction_activation_energy": "an activation energy of the solid's conductivity",
 }
-_SAMPLES = 2**17
-_SLOPE_STEP = 0.004  # The relative change of an OCP's slope from one row of its table to the next.
-_DESCRIPTION = (
-    "Written by jaxbatt, which is isothermal: the volume and the external surface area are those of one flat "
-    "pair of electrodes, and stand in for the cell's."
-)
+_ENERGIES = {"diffusivity": "diffusion_activation_energy", "conductivity": "conduction_activation_energy"}
 
 
-def write_bpx(cell: Any, path: FilePath, *, title: str | None = None) -> None:
+def write_bpx(cell: Any, path: FilePath, *, title: str | None = None, soc: float | None = None) -> None:
     """Write a `Cell`, or a model's, as a Battery Parameter eXchange 1.x file that PyBaMM reads.
 
     Double layers, series resistance and inductance and the thermodynamic factor go into the section
     "User-defined". A function that BPX cannot express becomes a fine table. What BPX lacks is refused by
     name: films, size distributions, carbon black, chemical potentials, lithium metal, and rate constants,
     transference numbers and thermodynamic factors that vary. To keep a cell exactly, use `save`.
+
+    Args:
+        cell: the cell, or a model that has one.
+        path: the file. It is JSON, or YAML if its name ends in .yaml or .yml.
+        title: for the file's header.
+        soc: the file's initial state of charge, at which PyBaMM then starts in this cell's very state. If the
+            electrodes' windows hold different charges, as after a fit, the larger is narrowed about it.
 
     Example:
         >>> import pathlib, tempfile
@@ -57,41 +63,47 @@ def write_bpx(cell: Any, path: FilePath, *, title: str | None = None) -> None:
         raise TypeError("The cell is being traced by JAX. Write it outside jit, grad and vmap.")
     check_all(cell)
     _refuse_what_bpx_lacks(cell)
-    area, kelvin = float(cell.area), float(cell.reference_temperature)
-    concentration = float(cell.electrolyte.concentration)
-    thickness = float(cell.negative.thickness + cell.separator.thickness + cell.positive.thickness)
+    if soc is not None:
+        if np.ndim(soc) or not 0 <= real_array("soc", soc) <= 1:
+            raise ValueError(f"soc must be one number between 0 and 1, got {soc}. For 50 %, pass 0.5.")
+        cell = replace(balanced(cell, float(soc)), {"initial_soc": soc})
+    notes: list[str] = []
+    (write_yaml if is_yaml(path) else write_json)(_document(cell, title, notes), path, names.MAX_BYTES)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+
+
+def _document(cell: Cell, title: str | None, notes: list[str]) -> dict[str, Any]:
+    kelvin, concentration = float(cell.reference_temperature), float(cell.electrolyte.concentration)
+    salt = Domain(6 * concentration, (concentration, concentration), kelvin)
     extras = {name: float(lookup(cell, field)[0]) for name, field in names.USER_DEFINED.items()}
-    # With these, PyBaMM's state of charge spans the same window as ours.
-    for name, end in zip(names.REST_VOLTAGES, ("stoichiometry_empty", "stoichiometry_full"), strict=True):
-        low, high = (evaluate(each.ocp, getattr(each, end)) for each in (cell.negative, cell.positive))
-        if np.isfinite(high - low):
-            extras[name] = float(high - low)
-    header = {"BPX": _VERSION, "Title": title, "Description": _DESCRIPTION, "Model": "DFN"}
-    document = {
+    # Between these voltages PyBaMM's SOC spans the cell's capacity, counted from full.
+    voltages = rest_voltages(balanced(cell, 1.0))
+    ends = zip(names.REST_VOLTAGES, voltages[[0, -1]].tolist(), strict=True)
+    extras |= {name: volts for name, volts in ends if np.isfinite(volts)}
+    notes += filter(None, [disagreement(cell, voltages)])
+    conditions = write_conditions(cell)
+    header = {"BPX": _VERSION, "Title": title, **conditions["Header"], "Model": "DFN"}
+    return {
         "Header": {name: str(value) for name, value in header.items() if value is not None},
         "Parameterisation": {
             "Cell": {
-                names.AREA: area,
+                names.AREA: float(cell.area),
                 names.PAIRS: 1,
-                "Nominal cell capacity [A.h]": float(cell.capacity_ah),
-                **_entries(cell, "", names.CELL),
-                "External surface area [m2]": 2 * area,
-                "Volume [m3]": area * thickness,
+                **{name: float(getattr(cell, field)) for name, field in names.CELL.items()},
+                **conditions["Cell"],
             },
-            "Electrolyte": _entries(
-                cell.electrolyte, "electrolyte", names.ELECTROLYTE, 6 * concentration, (concentration,) * 2
-            ),
-            "Negative electrode": _electrode(cell.negative, "negative", concentration),
-            "Positive electrode": _electrode(cell.positive, "positive", concentration),
-            "Separator": _entries(cell.separator, "separator", names.LAYER) | _efficiency(cell.separator),
-            "User-defined": extras,
+            "Electrolyte": _entries(cell.electrolyte, "electrolyte", names.ELECTROLYTE, salt, notes),
+            "Negative electrode": _electrode(cell, "negative", notes),
+            "Positive electrode": _electrode(cell, "positive", notes),
+            "Separator": {"Thickness [m]": float(cell.separator.thickness), **_pores(cell.separator)},
+            "User-defined": extras | conditions["User-defined"],
         },
         "State": {
-            "Initial conditions": {"Initial temperature [K]": kelvin, names.CONCENTRATION: concentration},
-            "Thermal environment": {"Ambient temperature [K]": kelvin},
+            "Initial conditions": conditions["Initial conditions"] | {names.CONCENTRATION: concentration},
+            "Thermal environment": conditions["Thermal environment"],
         },
     }
-    write_json(document, path, names.MAX_BYTES)
 
 
 def _refuse_what_bpx_lacks(cell: Cell) -> None:
@@ -100,9 +112,16 @@ def _refuse_what_bpx_lacks(cell: Cell) -> None:
     lacking = {}
     for side in ("negative", "positive"):
         electrode = getattr(cell, side)
-        for name, feature in _LACKING.items():
-            lacking[f"{feature} ({side}.{name})"] = getattr(electrode, name) is not None
+        # Optional physics is on wherever its field has left its default.
+        for field in dataclasses.fields(Electrode):
+            if field.default is not dataclasses.MISSING and field.name not in names.ELECTRODE.values():
+                value = getattr(electrode, field.name)
+                neutral = 0.5 if field.name == "concentration_exponent" else field.default
+                feature = _FEATURES.get(field.name, "this")
+                lacking[f"{feature} ({side}.{field.name})"] = value is not None and bool(value != neutral)
         lacking[f"a varying {side}.rate_constant"] = callable(electrode.rate_constant)
+        for name in ("ocp", "entropic_coefficient"):
+            lacking[f"a {side}.{name} that holds T"] = depends_on_temperature(getattr(electrode, name))
     for name in ("transference_number", "thermodynamic_factor"):
         lacking[f"a varying electrolyte.{name}"] = callable(getattr(cell.electrolyte, name))
     if found := [feature for feature, present in lacking.items() if present]:
@@ -112,16 +131,19 @@ def _refuse_what_bpx_lacks(cell: Cell) -> None:
         )
 
 
-def _efficiency(layer: Electrode | Separator) -> dict[str, float]:
-    return {names.EFFICIENCY: float(layer.porosity) ** float(layer.bruggeman)}
+def _pores(layer: Electrode | Separator) -> dict[str, float]:
+    porosity = min(float(layer.porosity), names.OPEN_POROSITY)
+    return {"Porosity": porosity, names.EFFICIENCY: porosity ** float(layer.bruggeman)}
 
 
-def _electrode(electrode: Electrode, side: str, concentration: float) -> dict[str, Any]:
+def _electrode(cell: Cell, side: str, notes: list[str]) -> dict[str, Any]:
+    electrode = getattr(cell, side)
     low, high = sorted([float(electrode.stoichiometry_empty), float(electrode.stoichiometry_full)])
-    factor = names.rate_factor(electrode.max_concentration, concentration)
+    domain = Domain(1.0, (low, high), float(cell.reference_temperature))
+    factor = names.rate_factor(electrode.max_concentration, cell.electrolyte.concentration)
     return {
-        **_entries(electrode, side, names.ELECTRODE, 1.0, (low, high)),
-        **_efficiency(electrode),
+        **_entries(electrode, side, names.ELECTRODE, domain, notes),
+        **_pores(electrode),
         names.SURFACE: float(electrode.surface_area),
         names.RATE: float(electrode.rate_constant) / factor,
         **dict(zip(names.WINDOW, (low, high), strict=True)),
@@ -129,43 +151,16 @@ def _electrode(electrode: Electrode, side: str, concentration: float) -> dict[st
 
 
 def _entries(
-    part: Any, title: str, table: dict[str, str], top: float = 1.0, used: tuple[float, float] = (0.0, 1.0)
+    part: Any, title: str, table: dict[str, str], domain: Domain, notes: list[str]
 ) -> dict[str, Any]:
-    """The fields of `part` as numbers, expressions and tables. Its functions take 0 to `top`."""
-    entries: dict[str, Any] = {}
-    for name, field in table.items():
-        value = getattr(part, field)
-        if not callable(value):
-            entries[name] = float(value)
-        elif isinstance(value, Formula) and set(re.findall(r"(\w+)\(", value.template)) <= _FUNCTIONS:
-            entries[name] = str(value)
-        elif isinstance(value, Curve) and value.method == "linear" and not value.log:
-            entries[name] = {"x": value.x.tolist(), "y": value.y.tolist()}
-        else:
-            entries[name] = _tabulated(value, f"{title}.{field}", top, used)
-    return entries
-
-
-def _tabulated(function: Any, path: str, top: float, used: tuple[float, float]) -> dict[str, list[float]]:
-    """A table whose straight lines follow a function, and for an OCP its slope, as far as it is valid."""
-    require_float64(f"Writing {path} as a table")
-    x = top * np.sin(np.linspace(0, np.pi / 2, _SAMPLES)) ** 2
-    y = np.broadcast_to(evaluate(function, jnp.asarray(x)), x.shape)
-    positive = path.endswith(("diffusivity", "conductivity"))
-    invalid = np.flatnonzero(~np.isfinite(y) | (positive & (y <= 0)))
-    centre, near = np.searchsorted(x, np.mean(used)), 1e-6 * top
-    needed = (invalid == centre) | ((x[invalid] > used[0] + near) & (x[invalid] < used[1] - near))
-    if needed.any():
-        at = invalid[needed][0]
-        raise ValueError(f"{path} is {y[at]:g} at {x[at]:g}, where the cell needs it. Mend it first.")
-    valid = slice(
-        invalid[invalid < centre].max(initial=-1) + 1, invalid[invalid > centre].min(initial=len(x))
-    )
-    x, y = x[valid], y[valid]
-    # Rows are spaced evenly in the logarithm of the slope, except where that is nearly zero.
-    slope = np.diff(y) / np.diff(x)
-    level = np.arcsinh(slope / (1e-3 * np.ptp(y) / top + 1e-300))
-    step = _SLOPE_STEP if path.endswith("ocp") else 10 * _SLOPE_STEP
-    progress = np.cumsum(np.abs(np.diff(level, prepend=level[0])) / step + 200 * np.diff(x) / top)
-    rows = np.append(np.unique(progress.astype(int), return_index=True)[1], len(x) - 1)
-    return {"x": x[rows].tolist(), "y": y[rows].tolist()}
+    """The fields of `part` as numbers, expressions and tables."""
+    values = {field: entry(getattr(part, field), f"{title}.{field}", domain) for field in table.values()}
+    for field, energy in _ENERGIES.items():
+        if depends_on_temperature(function := getattr(part, field)):
+            extra, quality = nearest_arrhenius(function, domain)
+            values[energy] += extra
+            notes.append(
+                f"BPX knows only Arrhenius's law, so {title}.{field} is exact only at "
+                f"{domain.temperature:g} K: {quality}."
+            )
+    return {name: values[field] for name, field in table.items()}

@@ -11,18 +11,23 @@ from ..._atomic import draft_of
 FilePath: TypeAlias = str | os.PathLike
 
 
-def read_json(path: FilePath, limit: int, *, errors: str = "strict") -> Any:
-    """The content of a JSON file of at most `limit` bytes, in UTF-8, UTF-16 or UTF-32."""
+def read_bytes(path: FilePath, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
     path = _path(path)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Name a file in it.")
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. The working folder is {Path.cwd()}.")
     _check_size(path, path.stat().st_size, limit)
-    content = path.read_bytes()
+    return path.read_bytes()
+
+
+def read_json(path: FilePath, limit: int, *, errors: str = "strict") -> Any:
+    """The content of a JSON file of at most `limit` bytes, in UTF-8, UTF-16 or UTF-32."""
+    content = read_bytes(path, limit)
     try:
         text = content.decode(json.detect_encoding(content), errors)
-        return json.loads(text.lstrip("\ufeff").rstrip("\x1a"), object_pairs_hook=_without_repeats)
+        return json.loads(text.lstrip("\ufeff").rstrip("\x1a"), object_pairs_hook=without_repeats)
     except UnicodeDecodeError as error:
         cause = f"byte {error.start} is not {error.encoding} text. If it was edited, save it as UTF-8"
     except json.JSONDecodeError as error:
@@ -35,13 +40,18 @@ def read_json(path: FilePath, limit: int, *, errors: str = "strict") -> Any:
 
 
 def write_json(document: Any, path: FilePath, limit: int) -> None:
-    """Write standard JSON in ASCII. An existing file is replaced only once the new one is on the disk."""
+    """Write standard JSON in ASCII."""
+    write_text(_text(document, "\n") + "\n", path, limit)
+
+
+def write_text(text: str, path: FilePath, limit: int) -> None:
+    """Write ASCII text. An existing file is replaced only once the new one is on the disk."""
     path = _path(path).resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     if path.exists() and not path.is_file():
         raise IsADirectoryError(f"{path} is a folder or a device. Name a file.")
-    content = (_text(document, "\n") + "\n").encode("ascii")
+    content = text.encode("ascii")
     _check_size(path, len(content), limit)
     with draft_of(path) as draft:
         draft.write_bytes(content)
@@ -61,7 +71,8 @@ def _check_size(path: Path, size: int, limit: int) -> None:
         raise ValueError(f"{path} takes {size / 1e6:,.0f} MB, and the limit is {limit / 1e6:,.0f} MB.")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The pairs as a dict, if no name comes twice."""
     if len(entries := dict(pairs)) < len(pairs):
         ((name, _),) = collections.Counter(name for name, _ in pairs).most_common(1)
         raise ValueError(f"{name!r:.80} is given twice in one section. Keep one")

@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import yaml
 
 import jaxbatt as jb
 
@@ -121,7 +122,7 @@ def test_version_0_gives_the_same_cell(read):
         "Parameterisation/Electrolyte/Initial concentration [mol.m-3]": 1200,
         "Parameterisation/Cell/Ambient temperature [K]": 300,
     }
-    assert_same(read(old), read())
+    assert_same(read(old), read({"State/Thermal environment/Ambient temperature [K]": 300}))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -155,6 +156,10 @@ def test_the_double_layer_comes_from_the_argument_before_the_file(read):
     ("changes", "message"),
     [
         ({"Parameterisation/User-defined/Swelling": 1}, "not used: 'Swelling'"),
+        ({"Parameterisation/User-defined/Degree of prelithiation": 0.1}, "not used: 'Degree of prelith"),
+        ({"Parameterisation/User-defined/Pre-lithiation OCP [V]": 0.1}, "not used: 'Pre-lithiation"),
+        ({"Parameterisation/Cell/Specific heat capacity [J.K-1.kg-1]": 900}, "without 'Density"),
+        ({"Parameterisation/User-defined/Thermal conductivity [W.m-1.K-1]": "2 * x"}, "not one number"),
         ({"State": None}, "taken as 1000"),
         ({"Parameterisation/Cell/Reference temperature [K]": None}, "taken as 298.15"),
     ],
@@ -172,6 +177,11 @@ def test_what_is_assumed_or_left_out_is_reported(read, changes, message):
         ({NEGATIVE + "OCP (lithiation) [V]": 0.1}, "hysteresis"),
         ({"Parameterisation/User-defined/Negative electrode lithiation OCP [V]": 0.1}, "hysteresis"),
         ({"State/Degradation/LLI": 0.1}, "degradation.*LLI"),
+        ({"State/Initial conditions/Initial state of charge": 0.5}, "Did you mean 'Initial state-of-charge'"),
+        ({"State/Thermal enviroment/Ambient temperature [K]": 300}, "Did you mean 'Thermal environment'"),
+        ({"State/Initial conditions/Initial state-of-charge": 50}, "initial_soc must be between 0 and 1"),
+        ({"State/Initial conditions/Initial temperature [K]": 25}, "initial_temperature must be in kelvin"),
+        ({NEGATIVE + "Diffusivity [m2.s-1]": "1e-16 * T"}, "but not T"),
         ({NEGATIVE + "Diffusivity activation energy [J mol-1]": 1}, "Did you mean"),
         ({NEGATIVE + "Porosity": None}, "'Porosity' is missing from 'Negative electrode'"),
         ({NEGATIVE + "Porosity": 25}, "fractions between 0 and 1"),
@@ -262,6 +272,9 @@ def test_a_function_that_bpx_lacks_becomes_a_table_with_its_slope(path, ocp):
         ({"negative": jb.LithiumMetal(10.0, 0.1)}, "lithium metal"),
         ({"positive.rate_constant": jb.Formula("1e-6 * x")}, "varying positive.rate_constant"),
         ({"electrolyte.transference_number": jb.Formula("1e-4 * x")}, "transference_number"),
+        ({"positive.concentration_exponent": 0.3}, "positive.concentration_exponent"),
+        ({"positive.conduction_activation_energy": 3e3}, "positive.conduction_activation_energy"),
+        ({"positive.ocp": jb.Formula("4 - x + 1e-4 * T")}, "positive.ocp that holds T"),
         ({"positive.ocp": jb.Formula("4 + sqrt(0.5 - x)")}, "positive.ocp is nan"),
     ],
 )
@@ -269,6 +282,122 @@ def test_what_bpx_lacks_is_refused_by_name_and_nothing_is_written(path, changes,
     with pytest.raises(ValueError, match=message):
         jb.write_bpx(jb.replace(jb.cells.chen2020(), changes), path)
     assert not path.exists()
+
+
+CONDITIONS = {
+    "Parameterisation/Cell/Volume [m3]": 1e-4,
+    "Parameterisation/Cell/Density [kg.m-3]": 2000,
+    "Parameterisation/Cell/Specific heat capacity [J.K-1.kg-1]": 900,
+    "Parameterisation/Cell/External surface area [m2]": 0.03,
+    "Parameterisation/User-defined/Thermal conductivity [W.m-1.K-1]": 2,
+    "State/Initial conditions/Initial state-of-charge": 0.3,
+    "State/Initial conditions/Initial temperature [K]": 296,
+    "State/Thermal environment/Ambient temperature [K]": 280,
+    "State/Thermal environment/Heat transfer coefficient [W.m-2.K-1]": 20,
+}
+
+
+def test_the_rating_the_thermal_properties_and_the_initial_state_are_kept(read, path):
+    cell = read(CONDITIONS)
+    kept = (
+        cell.heat_capacity,
+        cell.cooling,
+        cell.nominal_capacity_ah,
+        cell.initial_soc,
+        cell.initial_temperature,
+    )
+    np.testing.assert_allclose(kept, [180, 0.6, 4, 0.3, 296])
+    jb.write_bpx(cell, path)
+    assert_same(jb.read_bpx(path), cell)
+    document = json.loads(path.read_text())
+    for place, value in CONDITIONS.items():
+        top, section, name = place.split("/")
+        assert document[top][section][name] == pytest.approx(value)
+
+
+def test_stand_ins_are_not_read_back_unless_they_were_edited(path):
+    cell = jb.replace(jb.cells.chen2020(), {"heat_capacity": 70.0, "cooling": 0.1})
+    jb.write_bpx(cell, path)
+    assert_same(jb.read_bpx(path), cell)
+    document = json.loads(path.read_text())
+    document["Parameterisation"]["Cell"]["Nominal cell capacity [A.h]"] = 5
+    path.write_text(json.dumps(document))
+    assert jb.read_bpx(path).nominal_capacity_ah == 5
+
+
+def test_a_porosity_of_one_has_a_logarithm_and_reads_back(path):
+    cell = jb.replace(jb.cells.chen2020(), {"separator.porosity": 1.0})
+    jb.write_bpx(cell, path)
+    layer = json.loads(path.read_text())["Parameterisation"]["Separator"]
+    assert np.log(layer["Transport efficiency"]) / np.log(layer["Porosity"]) == pytest.approx(1.5)
+    assert_same(jb.read_bpx(path), cell)
+
+
+def test_unequal_windows_are_reported_or_narrowed_about_the_given_soc(path):
+    cell = jb.replace(jb.cells.chen2020(), {"positive.thickness": 1.2 * 75.6e-6})
+    with pytest.warns(UserWarning, match=r"hold 5.153 and 6.184 A h.*mV off at 0.5.*soc="):
+        jb.write_bpx(cell, path)
+    assert_same(jb.read_bpx(path), cell)
+    jb.write_bpx(cell, path, soc=0.25)
+    ends = [
+        np.array([each.stoichiometry_empty, each.stoichiometry_full])
+        for each in (cell.positive, jb.read_bpx(path).positive)
+    ]
+    assert ends[1] @ [0.75, 0.25] == pytest.approx(ends[0] @ [0.75, 0.25])
+    assert 1.2 * np.ptp(ends[1]) == pytest.approx(np.ptp(ends[0]))
+    with pytest.raises(ValueError, match="For 50 %"):
+        jb.write_bpx(cell, path, soc=50)
+
+
+def test_another_law_of_temperature_becomes_the_nearest_arrhenius_law(path):
+    exact = jb.Formula("1e-3 * x * exp(2000 * (1 / 298.15 - 1 / T))")
+    with pytest.warns(UserWarning, match="electrolyte.conductivity is exact only at 298.15 K"):
+        jb.write_bpx(jb.replace(jb.cells.chen2020(), {"electrolyte.conductivity": exact}), path)
+    electrolyte = jb.read_bpx(path).electrolyte
+    np.testing.assert_allclose(electrolyte.conductivity(500.0), 0.5)
+    np.testing.assert_allclose(electrolyte.conduction_activation_energy, 2000 * 8.314462618)
+
+
+def test_a_partial_file_takes_the_rest_from_a_base_cell_or_says_so(read):
+    whole, base = read(), jb.replace(jb.cells.chen2020(), {"reference_temperature": 296.0})
+    partial = {"Header/Model": "Partial"}
+    assert_same(read(partial), whole)
+    with pytest.warns(UserWarning, match="no 'Separator'.*placeholders"):
+        assert_same(read(partial | {"Parameterisation/Separator": None}).electrolyte, whole.electrolyte)
+    partial |= {f"Parameterisation/{name}": None for name in ("Cell", "Electrolyte", "Negative electrode")}
+    with pytest.raises(ValueError, match=r"no 'Cell' or 'Negative electrode'.*base="):
+        read(partial)
+    changes = {"positive": whole.positive, "separator": whole.separator, "electrolyte.concentration": 1200.0}
+    assert_same(read(partial, base=base), jb.replace(base, changes))
+
+
+def test_yaml_gives_the_same_cell_both_ways(read, tmp_path):
+    path, cell = tmp_path / "cell.YAML", read()
+    # YAML 1.1 takes 2e-10, with no point, for a word.
+    path.write_text(yaml.safe_dump(VERSION_1).replace(".0e-", "e-"))
+    assert_same(jb.read_bpx(path), cell)
+    jb.write_bpx(cell, path)
+    assert yaml.safe_load(path.read_text())["Parameterisation"]["Separator"]["Thickness [m]"] == 2e-5
+    assert_same(jb.read_bpx(path), cell)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "it is empty"),
+        ("Header: [1,\nState: }", "line 2"),
+        ("Header: 1\nHeader: 2", "given twice"),
+        ("Header: &loop [*loop]", "nested too deeply"),
+        ("[1]: 2", "not text"),
+        ("base: &base {BPX: 7}\nHeader: {<<: *base}", "version is '7'"),
+        ("".join(f"- &n{i + 1} [{f'*n{i}, ' * 50 if i else 0}]\n" for i in range(9)), "more than 500,000"),
+    ],
+    ids=range(7),
+)
+def test_bad_yaml_is_refused_with_its_cause(tmp_path, text, message):
+    (tmp_path / "cell.yml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        jb.read_bpx(tmp_path / "cell.yml")
 
 
 def test_the_examples_of_the_standard(data_dir):

@@ -79,6 +79,36 @@ def test_the_nmc_pouch_cell(pybamm, pouch, rewritten, tmp_path):
     assert voltage_error(pybamm, path, cell, time[rows], current[rows]) < 1e-3
 
 
+def test_pybamm_reads_an_open_separator_and_the_thermal_data(pybamm, tmp_path):
+    cell = jb.replace(jb.cells.marquis2019(), {"heat_capacity": 14.0, "cooling": 0.5})
+    jb.write_bpx(cell, tmp_path / "cell.yaml")
+    values, names = (
+        pybamm.ParameterValues.create_from_bpx(tmp_path / "cell.yaml"),
+        pybamm.LithiumIonParameters(),
+    )
+    assert values["Separator Bruggeman coefficient (electrolyte)"] == pytest.approx(1.5)
+    assert values.evaluate(names.rho_c_p_eff(pybamm.Scalar(300)) * names.V_cell) == pytest.approx(14)
+    assert values.evaluate(names.h_total * names.A_cooling) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("side", ["negative", "positive"])
+def test_pybamm_starts_an_unbalanced_cell_in_our_state(pybamm, side, tmp_path):
+    cell = jb.replace(jb.cells.chen2020(), {f"{side}.thickness": 100e-6})
+    for soc in (0.4, None):
+        jb.write_bpx(cell, tmp_path / "cell.json", soc=soc)
+        values = pybamm.ParameterValues.create_from_bpx(tmp_path / "cell.json")
+        for name in ("negative", "positive"):
+            electrode = getattr(cell, name)
+            ours = np.interp(soc or 1, [0, 1], [electrode.stoichiometry_empty, electrode.stoichiometry_full])
+            theirs = (
+                values[f"Initial concentration in {name} electrode [mol.m-3]"] / electrode.max_concentration
+            )
+            np.testing.assert_allclose(theirs, ours, rtol=1e-6)
+        empty, full, _, _ = pybamm.lithium_ion.get_min_max_stoichiometries(values)
+        capacity = (full - empty) * cell.negative.areal_capacity * cell.area / 3600
+        np.testing.assert_allclose(capacity, cell.capacity_ah, rtol=1e-6)
+
+
 def test_a_fitted_cell_with_tables_and_user_defined_entries(pybamm, tmp_path):
     cell = jb.cells.chen2020()
     changes = {
