@@ -61,7 +61,7 @@ def sphere(count: int, graded: bool) -> Sphere:
     sphere's. Its error falls exponentially with `count`, where that of a stretched grid falls quadratically.
     """
     if graded:
-        volumes, conductances = _chain(_reduced(_sphere_modes(max(400, 4 * count)), count))
+        volumes, conductances = _sphere_chain(np.geomspace(10, _fastest(count), count - 1))
         extrapolation = 0.0
     else:
         faces = np.linspace(0, 1, count + 1)
@@ -69,6 +69,22 @@ def sphere(count: int, graded: bool) -> Sphere:
     rates, shapes = _eigenmodes(volumes, conductances, np.eye(count))
     surface = shapes[-1] + extrapolation * (shapes[-1] - shapes[-2])
     return Sphere(volumes, conductances, extrapolation, Modes(rates, surface * shapes[-1]))
+
+
+@_once
+def deep_sphere(count: int) -> Sphere:
+    """Twice `count` graded shells, which also resolve the inside of the sphere.
+
+    Those of `sphere` crowd so close to the surface that two of 16 span two thirds of the radius. That is
+    exact enough for a constant diffusivity, but one that varies sends steep fronts inwards. This chain is a
+    Padé approximant too, with three quarters of its points at low frequency, which spaces the inner shells
+    almost evenly. At rest both chains are the same sphere, so this one keeps the fewer modes of the other.
+    """
+    tail = count // 2
+    inner = 2 * count - 1 - tail
+    shifts = np.geomspace(10 * inner**2, _fastest(count), tail + 1)[1:]
+    volumes, conductances = _sphere_chain(np.concatenate([np.full(inner, 10.0), shifts]))
+    return Sphere(volumes, conductances, 0.0, sphere(count, True).modes)
 
 
 @_once
@@ -95,6 +111,16 @@ def slab(count: int, stretch: float = 0.0, nodes_on_faces: bool = False) -> Slab
     return Slab(widths, distances, margin, modes(1), modes(-1))
 
 
+def _fastest(count: int) -> float:
+    """The highest rate, in units of D/R², up to which `count` modes can follow a sphere."""
+    return 10 ** min(1.8 * count**0.5, 11)
+
+
+def _sphere_chain(shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The volumes and conductances of the chain that responds as the sphere does at the rates `shifts`."""
+    return _chain(_reduced(_sphere_modes(max(400, 4 * (len(shifts) + 1))), shifts))
+
+
 def _sphere_modes(exact: int) -> Modes:
     """The uniform mode, the first `exact` roots of tan(m) = m, and the rest (π apart) gathered in bands."""
     order = np.pi * np.arange(1, exact + 1)
@@ -108,12 +134,12 @@ def _sphere_modes(exact: int) -> Modes:
     )
 
 
-def _reduced(modes: Modes, count: int) -> Modes:
-    """`count` modes with the same response over a range that grows with `count`: rational Krylov."""
+def _reduced(modes: Modes, shifts: np.ndarray) -> Modes:
+    """The uniform mode and one for each shift, with the same response at the shifts: rational Krylov."""
     rates, vector = modes.rates, np.sqrt(modes.weights)
-    basis = np.zeros((count, len(rates)))
+    basis = np.zeros((len(shifts) + 1, len(rates)))
     basis[0, 0] = 1
-    for row, shift in enumerate(np.geomspace(10, 10 ** min(1.8 * count**0.5, 11), count - 1), start=1):
+    for row, shift in enumerate(shifts, start=1):
         basis[row] = vector = _orthonormal(vector / (rates + shift), basis[:row])
     _, singular, rotation = np.linalg.svd((basis * np.sqrt(rates)).T, full_matrices=False)
     return Modes(np.append(singular[:-1] ** 2, 0.0), (rotation @ basis @ np.sqrt(modes.weights)) ** 2)

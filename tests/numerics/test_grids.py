@@ -47,3 +47,19 @@ def test_slabs_converge_to_second_order(stretch, nodes_on_faces):
         )
 
     assert error(41) / error(82) == pytest.approx(4, rel=0.1)
+
+
+@pytest.mark.parametrize("count", [16, 17, 32, 64, 200])
+def test_the_deep_shells_are_the_same_sphere_and_resolve_its_inside(count):
+    deep = grids.deep_sphere(count)
+    assert len(deep.volumes) == 2 * count and deep.volumes.sum() == pytest.approx(1, abs=1e-14)
+    assert (deep.volumes > 0).all() and (deep.conductances > 0).all()
+    assert np.diff(np.cumsum(deep.volumes) ** (1 / 3)).max() < 0.09
+
+    # The chain's own response, as a continued fraction from the centre outwards.
+    z = 1j * np.geomspace(0.1, 1e6, 50)
+    admittance = z * deep.volumes[0]
+    for volume, conductance in zip(deep.volumes[1:], deep.conductances, strict=True):
+        admittance = z * volume + 1 / (1 / admittance + 1 / conductance)
+    np.testing.assert_allclose(admittance, 3 * (np.sqrt(z) / np.tanh(np.sqrt(z)) - 1), rtol=1e-4)
+    np.testing.assert_allclose(response(deep.modes, z), 1 / admittance, rtol=5e-4)

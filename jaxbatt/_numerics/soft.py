@@ -1,0 +1,20 @@
+"""Smooth stand-ins for quantities that must stay positive, though a time step may carry them past zero."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+_TAIL = -30.0  # Below this, log(1 + exp(z)) equals exp(z) to 1e-13.
+
+
+def positive(x: Array, width: float) -> Array:
+    """`x` itself, to rounding, from 35 widths above zero. Below zero it falls by a factor e in each width."""
+    return width * jax.nn.softplus(x / width)
+
+
+def log(x: Array, width: float) -> Array:
+    """The logarithm of `positive(x, width)`. Below zero it goes on as a straight line, and so stays finite."""
+    in_tail = x < _TAIL * width
+    return jnp.where(in_tail, math.log(width) + x / width, jnp.log(positive(jnp.where(in_tail, 0, x), width)))
