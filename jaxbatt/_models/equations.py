@@ -11,7 +11,7 @@ from .._numerics.linearised import Solver
 from .._parameters.paths import replace
 from .contract import AbstractStateModel, Laplace
 from .physics.cell import AbstractEquations, CellState
-from .physics.electrolyte import DEPLETED
+from .physics.electrolyte import salt_margin
 
 
 class AbstractPhysicsModel(AbstractStateModel):
@@ -59,7 +59,7 @@ class AbstractPhysicsModel(AbstractStateModel):
         margins = equations.negative.margins(state.negative, "negative")
         margins |= equations.positive.margins(state.positive, "positive")
         if state.electrolyte is not None:
-            margins["the electrolyte is depleted"] = jnp.min(state.electrolyte) - DEPLETED
+            margins["the electrolyte is depleted"] = salt_margin(state.electrolyte)
         return margins
 
     def variables(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Array]:

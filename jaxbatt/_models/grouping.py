@@ -36,7 +36,8 @@ class AbstractCellModel(AbstractPhysicsModel):
     def variables(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Array]:
         variables = super().variables(state, current, temperature)
         if state.electrolyte is not None:
-            variables["electrolyte_concentration"] = self.cell.electrolyte.concentration * state.electrolyte
+            relative = variables["relative_electrolyte_concentration"]
+            variables["electrolyte_concentration"] = self.cell.electrolyte.concentration * relative
         return variables
 
 
@@ -61,7 +62,10 @@ def intercalation(
     radii, volumes = (jnp.ones(1), jnp.ones(1)) if electrode.sizes is None else electrode.sizes.bins()
     diffusion = arrhenius(electrode.diffusion_activation_energy, temperature, reference)
     kinetics = arrhenius(electrode.reaction_activation_energy, temperature, reference)
-    particles = Particles(shells(mesh), capacity, lambda x: diffusion * diffusion_rate(x), radii, volumes)
+    varying = jnp.ndim(diffusion_rate(jnp.full(1, 0.5))) > 0  # A constant property gives a scalar.
+    particles = Particles(
+        shells(mesh, varying), capacity, lambda x: diffusion * diffusion_rate(x), radii, volumes, varying
+    )
     area = surface * jnp.sum(particles.areas)
     parts: list[AbstractPart] = [Capacitor(double_layer)]
     if (film := electrode.film) is not None:

@@ -29,7 +29,7 @@ from . import grouping
 from .mesh import Mesh, layer_grid
 from .physics import kinetics
 from .physics.cell import AbstractEquations, CellState
-from .physics.electrolyte import Cells, Faces, Layer, Stack, middle, net_inflow
+from .physics.electrolyte import Cells, Faces, Layer, Stack, log_concentration, middle, net_inflow
 from .physics.interface import ElectrodeState, Flows, Sites
 from .solvers import single_particle
 
@@ -61,7 +61,7 @@ class ElectrolyteEquations(AbstractEquations):
     def profiles(self, concentration: Cells) -> Float[Array, "3 cells"]:
         """C.4 to C.7: how the two directions of the reaction vary across the electrodes, and log c."""
         log, negative = (
-            jnp.log(concentration),
+            log_concentration(concentration),
             np.arange(len(concentration)) < self.electrolyte.slices[0].stop,
         )
         salt = jnp.where(negative, *(interface.salt_factor(concentration) for interface in self.interfaces))
@@ -103,13 +103,13 @@ class ElectrolyteEquations(AbstractEquations):
 
     def electrode_voltages(self, state: CellState, current: Scalar) -> tuple[Scalar, Scalar]:
         """C.14 and C.15, against a reference in the middle of the separator."""
-        log = jnp.log(state.electrolyte)
+        log = log_concentration(state.electrolyte)
         log -= middle(log, self.electrolyte.slices[1])
         negative, positive = (state[i].potential[0] + self._beta * self.mean(log, i) for i in (0, 1))
         return negative, positive
 
     def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
-        log = jnp.log(state.electrolyte)
+        log = log_concentration(state.electrolyte)
         beside_separator = log[self.electrolyte.slices[0].stop - 1]
         # From the electrode's mean to its face, an even reaction crosses a third of its electrolyte.
         ohmic = current * self.electrolyte.layers[0].resistance(jnp.ones(())) / 3
@@ -127,8 +127,8 @@ class ElectrolyteEquations(AbstractEquations):
     def _beta(self) -> Scalar:
         return self.electrolyte.diffusion_voltage(jnp.ones(()))
 
-    def _directions(self, log_concentration: Array) -> tuple[Array, Array]:
-        return kinetics.directions(self._beta * log_concentration, thermal_voltage(self.negative.temperature))
+    def _directions(self, log: Array) -> tuple[Array, Array]:
+        return kinetics.directions(self._beta * log, thermal_voltage(self.negative.temperature))
 
     factorise = single_particle.factorise_with_electrolyte
     impedance = single_particle.impedance_with_electrolyte

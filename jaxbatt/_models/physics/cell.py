@@ -9,7 +9,7 @@ from jaxtyping import Array, Scalar
 
 from ..._numerics.linearised import Solver
 from ..contract import Laplace
-from .electrolyte import Stack
+from .electrolyte import Stack, dissolved
 from .interface import ElectrodeState, Flows, Interface, Sites
 
 
@@ -85,6 +85,6 @@ class AbstractEquations(abc.ABC):
         variables |= {"negative_voltage": voltages[0], "positive_voltage": voltages[1]}
         variables["anode_potential"] = state.negative.potential[-1]
         if self.electrolyte is not None and state.electrolyte is not None:
-            variables["relative_electrolyte_concentration"] = state.electrolyte
+            variables["relative_electrolyte_concentration"] = dissolved(state.electrolyte)
             variables["electrolyte_lithium"] = jnp.sum(self.electrolyte.mass() * state.electrolyte)
         return variables

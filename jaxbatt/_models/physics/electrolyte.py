@@ -2,6 +2,10 @@
 
 Concentration is relative to that at rest. Lithium is counted as charge, so its flow is in amperes. Flows
 are positive from the negative electrode towards the positive one.
+
+Where the salt runs out, its concentration falls exponentially with the local overpotential, far below the
+error of a time step. So the unknown of a cell may pass a little below zero. Storage and diffusion use it as
+it is, which conserves lithium, while the reaction and the potential use `log_concentration`.
 """
 
 import dataclasses
@@ -13,13 +17,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
+from ..._numerics import soft
 from ..._numerics.grids import Slab
 
 Cells: TypeAlias = Float[Array, " cells"]
 Faces: TypeAlias = Float[Array, " cells-1"]
 Values = TypeVar("Values", Array, np.ndarray)
 
-DEPLETED = 1e-4  # The relative concentration at which a simulation stops.
+DEPLETED = 1e-4  # The relative concentration below which the salt has run out.
+_LEAST_LOGARITHM = -100  # Of the concentration over DEPLETED. It stands for some volts of overpotential.
+# Fits of transport properties do not reach below about 10 mol/m³, and many vanish or diverge at zero.
+# PyBaMM holds them level from the same concentration.
+_DILUTE = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,19 +88,44 @@ class Stack:
         """
         mean, offset = (left + right) / 2, (right - left) / 12**0.5
         low, high = (
-            weighted_sum(self.spans(), [layer.diffusion_resistance(c) for layer in self.layers])
+            weighted_sum(self.spans(), [layer.diffusion_resistance(_measured(c)) for layer in self.layers])
             for c in (mean - offset, mean + offset)
         )
-        ohmic = weighted_sum(self.spans(), [layer.resistance(mean) for layer in self.layers])
+        ohmic = weighted_sum(self.spans(), [layer.resistance(_measured(mean)) for layer in self.layers])
         return 2 * low * high / (low + high), ohmic
 
     def salt_flow(self, left: Array, right: Array, diffusion_resistance: Array, current: Array) -> Array:
         """Diffusion and migration of lithium between two points."""
-        return (left - right) / diffusion_resistance + self.transference_number((left + right) / 2) * current
+        migration = self.transference_number(_measured((left + right) / 2)) * current
+        return (left - right) / diffusion_resistance + migration
 
     def diffusion_potential(self, left: Array, right: Array) -> Array:
         """The rise in the electrolyte's potential between two points when no current flows."""
-        return self.diffusion_voltage((left + right) / 2) * jnp.log1p((right - left) / left)
+        rise = log_concentration(right) - log_concentration(left)
+        return self.diffusion_voltage(_measured((left + right) / 2)) * rise
+
+
+def dissolved(concentration: Array) -> Array:
+    """The concentration for which a cell's unknown stands. It is positive, and from 0.004 up the same."""
+    return soft.positive(concentration, DEPLETED)
+
+
+def log_concentration(concentration: Array) -> Array:
+    """The logarithm of `dissolved`."""
+    return soft.log(concentration, DEPLETED)
+
+
+def salt_margin(concentration: Cells) -> Scalar:
+    """A number that is positive while the electrolyte can carry the current.
+
+    Where only some cells run out of salt, they stop reacting and the others take over.
+    """
+    return concentration.min() - _LEAST_LOGARITHM * DEPLETED
+
+
+def _measured(concentration: Array) -> Array:
+    """The concentration at which the transport properties are taken."""
+    return _DILUTE + soft.positive(concentration - _DILUTE, _DILUTE / 5)
 
 
 def weighted_sum(weights: np.ndarray, values: Sequence[Array]) -> Array:

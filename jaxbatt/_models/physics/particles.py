@@ -7,6 +7,7 @@ from typing import TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Scalar
 
+from ..._numerics import quadrature
 from ..._numerics.grids import Sphere
 
 Shells: TypeAlias = Float[Array, "shells sizes sites"]
@@ -26,6 +27,8 @@ class Particles:
     radii: Float[Array, " sizes"]
     """Relative to the nominal radius."""
     volumes: Float[Array, " sizes"]
+    fronts: bool = False
+    """Whether the diffusivity can differ much between neighbouring shells."""
 
     @property
     def areas(self) -> Float[Array, " sizes"]:
@@ -45,8 +48,14 @@ class Particles:
         return jnp.sum(self.mass() * self.volumes[None, :, None] * x, axis=(0, 1))
 
     def inflow(self, inner: Shells, outer: Shells) -> Shells:
-        """Fick's law at each face between shells."""
+        """Fick's law at each face between shells.
+
+        D ∇x is the gradient of ∫ D dx (Kirchhoff's transform), so the flow is that integral between the two
+        shells. Across a front, D in the middle alone can be wrong by orders of magnitude.
+        """
         conductance = self.grid.conductances[:, None, None] / self.radii[None, :, None] ** 2
+        if self.fronts:
+            return conductance * quadrature.integral(self.diffusion_rate, inner, outer)
         return conductance * self.diffusion_rate((inner + outer) / 2) * (outer - inner)
 
     def outflow(self, reaction: Surfaces) -> Surfaces:

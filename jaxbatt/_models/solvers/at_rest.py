@@ -8,6 +8,7 @@ The network carries the diffusive salt flow n and the relative concentration c b
 electrode is described as if it lay on the left and passed a unit anodic current into the separator.
 """
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -35,7 +36,8 @@ class InterfaceSlopes(NamedTuple):
 def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
     state, particles, diffusion = interface.rest_state(stoichiometry, 1), interface.particles, None
     if particles is not None and state.particles is not None:
-        x = state.particles[1:]
+        # At rest there are no fronts, and leaving them out saves tabulating the diffusivity.
+        x, particles = state.particles[1:], dataclasses.replace(particles, fronts=False)
         flow = jax.jvp(lambda outer: particles.inflow(x, outer), (x,), (jnp.ones_like(x),))[1]
         time = particles.grid.conductances[-1] / flow[-1]
         # A curve can overshoot below zero between or beyond its knots, which must not pass for physics.
