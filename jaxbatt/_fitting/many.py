@@ -123,6 +123,7 @@ def _unfitted(other: FitResult, data: Any, error: Exception | None) -> FitResult
         degrees_of_freedom=0,
         converged=False,
         groups={},
+        temperatures=(),
         fixed=blank(other.fixed),
         search=other.search | idle | {"outcome": outcome},
     )

@@ -1,7 +1,8 @@
 """One adapter for each kind of measurement. The rest of a fit sees only what they have in common.
 
 A fit treats every measurement as real numbers of shape (parts, points): a spectrum has a real and an
-imaginary part, and a record has its voltage. To fit a new kind, write its adapter and add it to `ADAPTERS`.
+imaginary part, and a record has its voltage and may have a temperature.
+To fit a new kind, write its adapter and add it to `ADAPTERS`.
 """
 
 import abc
@@ -14,13 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..._checks import first
+from ..._checks import ROOM_TEMPERATURE, first
 from ..._data.measurements import RestVoltage, Spectrum, TimeSeries
-from ..._models.contract import AbstractModel, AbstractStateModel
+from ..._models.contract import AbstractModel, AbstractStateModel, as_state
+from ..._numerics.compile import jit
 from ..._parameters.properties import prepare
 from ..._response.impedance import at_rest
-from ..._response.time.simulation import follow
-from ..unknowns.groups import Data, Measurement
+from ..._response.time.simulation import simulate
+from ..unknowns.groups import Data
 from .weights import Weights
 
 DEFAULT_NOISE = {"spectra": 0.01, "time_series": 1e-3, "rest_voltages": 1e-3}
@@ -34,10 +36,6 @@ class AbstractAdapter(abc.ABC):
     measurement: Any
     kind: ClassVar[str]
     """Its name in `FitResult.noise`."""
-    vectors: ClassVar[tuple[str, ...]]
-    """The measurement's fields that `predict` takes with one entry for each point."""
-    scalars: ClassVar[tuple[str, ...]] = ("soc", "temperature")
-    """Those that it takes as one number."""
     shown: ClassVar[tuple[float, str]] = 1e3, "mV RMS"
     """The factor and the unit with which a summary shows the misfit."""
     costly: ClassVar[bool] = False
@@ -45,19 +43,27 @@ class AbstractAdapter(abc.ABC):
     scouts: ClassVar[bool] = False
     """Whether this kind tells enough for a search to begin without the costly ones."""
 
-    @staticmethod
     @abc.abstractmethod
-    def predict(model: Any, **inputs: Array) -> Float[Array, "parts points"]:
+    def inputs(self) -> dict[str, Any]:
+        """The keyword arguments of `predict`. Each is one number, or an array with one for each point."""
+
+    @classmethod
+    @abc.abstractmethod
+    def predict(cls, model: Any, **inputs: Array) -> Float[Array, "parts points"]:
         """The model's prediction. It is traceable, and NaN where the model fails."""
 
-    def for_fit(self, model: AbstractModel, weights: Weights) -> Measurement:
-        """The part of the measurement that counts, once it is known that this model can predict it."""
-        return self.measurement
+    def for_fit(self, model: AbstractModel, weights: Weights) -> "AbstractAdapter":
+        """The adapter for what counts of the measurement, once it is known that this model can predict it."""
+        return self
 
     @property
     def measured(self) -> np.ndarray:
         """The values that were measured, as the user holds them."""
         return self.measurement.voltage
+
+    def observed(self) -> np.ndarray:
+        """All that is fitted, of shape (parts, points)."""
+        return self.parts(self.measured)
 
     def parts(self, values: np.ndarray) -> np.ndarray:
         """Measured or predicted values in the shape (parts, points)."""
@@ -67,6 +73,14 @@ class AbstractAdapter(abc.ABC):
         """The inverse of `parts`. Any further axes are kept."""
         return parts[0]
 
+    def temperature(self, parts: np.ndarray) -> np.ndarray | None:
+        """The cell's own temperature in a prediction, if it holds one."""
+        return None
+
+    def unknown_noise(self) -> np.ndarray:
+        """For each part, the name under which its noise is estimated, or "" if its sigma is stated."""
+        return np.array([self.kind if self.measurement.sigma is None else ""])
+
     def neighbours(self) -> np.ndarray:
         """The indices of the points in the order in which they lie next to each other."""
         return np.arange(len(self.measurement))
@@ -75,10 +89,10 @@ class AbstractAdapter(abc.ABC):
         """The factor on each squared residual, of shape (parts, points)."""
         return np.ones((1, len(self.measurement)))
 
-    def sigma(self, level: float, typical: float | None) -> np.ndarray:
-        """The noise of each point, of shape (parts, points). Without a stated sigma it is `level`."""
+    def sigma(self, noise: Mapping[str, float], typical: float | None) -> np.ndarray:
+        """The noise of each point, of shape (parts, points). A stated sigma overrides that of the kind."""
         stated = self.measurement.sigma
-        return np.broadcast_to(level if stated is None else stated, (1, len(self.measurement)))
+        return np.broadcast_to(noise[self.kind] if stated is None else stated, (1, len(self.measurement)))
 
     def error(self, prediction: np.ndarray) -> float:
         """The misfit in one number: here the root mean square in volts."""
@@ -89,15 +103,18 @@ class AbstractAdapter(abc.ABC):
 
 
 class SpectrumAdapter(AbstractAdapter):
-    kind, vectors, shown, scouts = "spectra", ("frequency",), (100, "%"), True
+    kind, shown, scouts = "spectra", (100, "%"), True
 
-    @staticmethod
-    def predict(model: Any, **inputs: Array) -> Float[Array, "2 points"]:
+    def inputs(self) -> dict[str, Any]:
+        return {name: getattr(self.measurement, name) for name in ("frequency", "soc", "temperature")}
+
+    @classmethod
+    def predict(cls, model: Any, **inputs: Array) -> Float[Array, "2 points"]:
         z = at_rest(model, **inputs)
         return jnp.stack([z.real, z.imag])
 
-    def for_fit(self, model: AbstractModel, weights: Weights) -> Spectrum:
-        return self.measurement.between(*weights.window)
+    def for_fit(self, model: AbstractModel, weights: Weights) -> AbstractAdapter:
+        return SpectrumAdapter(self.measurement.between(*weights.window))
 
     @property
     def measured(self) -> np.ndarray:
@@ -118,15 +135,16 @@ class SpectrumAdapter(AbstractAdapter):
             factor[(frequency >= low) & (frequency <= high)] *= more
         return np.outer([weights.real, weights.imaginary], factor)
 
-    def sigma(self, level: float, typical: float | None) -> np.ndarray:
-        """`level` is a share of the `typical` modulus, or of each point's own if that is None."""
+    def sigma(self, noise: Mapping[str, float], typical: float | None) -> np.ndarray:
+        """The noise is a share of the `typical` modulus, or of each point's own if that is None."""
         modulus, sigma = np.abs(self.measured), self.measurement.sigma
         if (wrong := modulus == 0).any():
             raise ValueError(
                 f"{self.measurement!r} has an impedance of {first(modulus, wrong)}, which has no relative "
                 "error. Remove that point."
             )
-        sigma = np.broadcast_to(level * (typical or modulus) if sigma is None else sigma, modulus.shape)
+        sigma = noise[self.kind] * (typical or modulus) if sigma is None else sigma
+        sigma = np.broadcast_to(sigma, modulus.shape)
         return self.parts(sigma) if np.iscomplexobj(sigma) else np.stack([sigma, sigma])
 
     def error(self, prediction: np.ndarray) -> float:
@@ -135,31 +153,99 @@ class SpectrumAdapter(AbstractAdapter):
 
 
 class RestVoltageAdapter(AbstractAdapter):
-    kind, vectors, scalars = "rest_voltages", ("soc",), ("temperature",)
+    kind = "rest_voltages"
 
-    @staticmethod
-    def predict(model: Any, **inputs: Array) -> Float[Array, "1 points"]:
+    def inputs(self) -> dict[str, Any]:
+        return {"soc": np.ravel(self.measurement.soc), "temperature": self.measurement.temperature}
+
+    @classmethod
+    def predict(cls, model: Any, **inputs: Array) -> Float[Array, "1 points"]:
         voltage = jax.vmap(prepare(model).open_circuit_voltage, (0, None))
         return voltage(inputs["soc"], inputs["temperature"])[None]
 
 
 class TimeSeriesAdapter(AbstractAdapter):
-    kind, vectors, costly = "time_series", ("time", "current"), True
+    """The model is taken to be at the record's temperature, which may vary from sample to sample."""
 
-    @staticmethod
-    def predict(model: Any, **inputs: Any) -> Float[Array, "1 points"]:
-        voltage, completed = follow(model, **inputs)
-        return (voltage + jnp.where(completed, 0.0, jnp.nan))[None]
+    kind, costly = "time_series", True
+    variables: ClassVar[tuple[str, ...]] = ()
+    """The model's variables that are predicted besides the voltage."""
 
-    def for_fit(self, model: AbstractModel, weights: Weights) -> TimeSeries:
-        if self.measured is None:
-            raise ValueError(f"{self.measurement!r} has no voltage to fit. Give it one, or leave it out.")
+    def inputs(self) -> dict[str, Any]:
+        return {name: getattr(self.measurement, name) for name in ("time", "current", "soc", "temperature")}
+
+    @classmethod
+    def predict(cls, model: Any, **inputs: Any) -> Float[Array, "parts points"]:
+        run = simulate(model, **inputs, limits=False, variables=cls.variables or False)
+        values = jnp.stack([run.voltage, *(run.variables[name] for name in cls.variables)])
+        return jnp.where(run.reached[None], values, jnp.nan)
+
+    def for_fit(self, model: AbstractModel, weights: Weights) -> AbstractAdapter:
+        record = self.measurement
+        if record.voltage is None:
+            raise ValueError(f"{record!r} has no voltage to fit. Give it one, or leave it out.")
         if not isinstance(model, AbstractStateModel):
             raise TypeError(
                 f"{type(model).__name__} is a closed form without states, so it cannot follow a time series. "
                 "Leave the time series out."
             )
-        return self.measurement
+        if np.ndim(record.temperature) or record.ambient_temperature is not None:
+            own = jax.eval_shape(lambda: _variables_at_rest(model)).get("temperature")
+            if own is not None and own.shape == ():
+                return ThermalSeriesAdapter(record)
+        return self
+
+
+class ThermalSeriesAdapter(TimeSeriesAdapter):
+    """A record for a model with a temperature of its own, which is fitted as a second part.
+
+    The model starts at the record's first temperature, and is then in the record's surroundings. If those
+    are not known, the cell is taken to have rested in them until its first sample.
+    """
+
+    variables = ("temperature",)
+
+    def inputs(self) -> dict[str, Any]:
+        first, ambient = np.ravel(self.measurement.temperature)[0], self.measurement.ambient_temperature
+        ambient = first if ambient is None else ambient
+        start = {} if np.ravel(ambient)[0] == first else {"first_temperature": first}
+        return super().inputs() | {"temperature": ambient} | start
+
+    @classmethod
+    def predict(cls, model: Any, **inputs: Any) -> Float[Array, "2 points"]:
+        if (first := inputs.pop("first_temperature", None)) is None:
+            return super().predict(model, **inputs)
+        # A run starts at rest at its first temperature, so a copy of the first sample with that goes first.
+        inputs["temperature"] = jnp.broadcast_to(inputs["temperature"], inputs["time"].shape)
+        inputs = jax.tree.map(lambda x: jnp.pad(x, (1, 0), "edge") if jnp.ndim(x) else x, inputs)
+        inputs["temperature"] = inputs["temperature"].at[0].set(first)
+        return super().predict(model, **inputs)[:, 1:]
+
+    def observed(self) -> np.ndarray:
+        return np.stack(np.broadcast_arrays(self.measured, self.measurement.temperature))
+
+    def temperature(self, parts: np.ndarray) -> np.ndarray:
+        return parts[1]
+
+    def unknown_noise(self) -> np.ndarray:
+        return np.append(super().unknown_noise(), "temperatures")
+
+    def emphasis(self, weights: Weights) -> np.ndarray:
+        counts = np.ndim(self.measurement.temperature) and np.isfinite(weights.temperature_noise)
+        return np.vstack([super().emphasis(weights), np.full(len(self.measurement), float(counts))])
+
+    def sigma(self, noise: Mapping[str, float], typical: float | None) -> np.ndarray:
+        return np.vstack(
+            [super().sigma(noise, typical), np.full(len(self.measurement), noise["temperatures"])]
+        )
+
+
+@jit
+def _variables_at_rest(model: AbstractStateModel) -> dict[str, Array]:
+    kelvin = jnp.asarray(ROOM_TEMPERATURE)
+    return as_state(
+        model.variables(as_state(model.rest_state(jnp.asarray(0.5), kelvin)), jnp.zeros(()), kelvin)
+    )
 
 
 ADAPTERS: dict[type, type[AbstractAdapter]] = {
@@ -192,4 +278,4 @@ def sigmas(adapters: Sequence[AbstractAdapter], scale: str, noise: Mapping[str, 
     """The noise of each measurement's points, for the `scale` of the weights and the noise of each kind."""
     squares = [np.abs(each.measured) ** 2 for each in adapters if each.kind == "spectra"]
     typical = np.sqrt(np.concatenate(squares).mean()) if squares and scale == "unit" else None
-    return [each.sigma(noise[each.kind], typical) for each in adapters]
+    return [each.sigma(noise, typical) for each in adapters]

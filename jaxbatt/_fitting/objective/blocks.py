@@ -6,13 +6,15 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from .adapters import ADAPTERS, AbstractAdapter
+from .adapters import AbstractAdapter
 
 
 class Block(eqx.Module):
     """One row for each measurement. Short rows repeat their last point, which then has no weight."""
 
     adapter: type[AbstractAdapter] = eqx.field(static=True)
+    parts: int = eqx.field(static=True)
+    """How many real numbers a point has."""
     members: Any
     """The position of each row's measurement in the data."""
     vectors: dict[str, Any]
@@ -32,17 +34,17 @@ def padded(rows: Sequence[np.ndarray], mode: Any = "edge") -> np.ndarray:
 
 
 def make_blocks(adapters: Sequence[AbstractAdapter]) -> Iterator[Block]:
-    """The data in blocks, in the order of `ADAPTERS`, which has the costly kinds last."""
-    for kind in ADAPTERS.values():
-        members = [position for position, each in enumerate(adapters) if type(each) is kind]
-        for similar in _by_length(members, [len(each.measurement) for each in adapters]):
-            rows = [adapters[position].measurement for position in similar]
-            vectors = {
-                name: _common(padded([np.ravel(getattr(m, name)) for m in rows])) for name in kind.vectors
-            }
-            yield Block(
-                kind, np.array(similar), vectors, {name: _scalars(name, rows) for name in kind.scalars}
-            )
+    """The data in blocks whose rows take the same inputs. The costly ones come last."""
+    inputs, lengths = [each.inputs() for each in adapters], [len(each.measurement) for each in adapters]
+    forms: dict[tuple[Any, ...], list[int]] = {}
+    for position, (each, own) in enumerate(zip(adapters, inputs, strict=True)):
+        forms.setdefault((type(each), *((k, np.ndim(v)) for k, v in own.items())), []).append(position)
+    for kind, *ranks in sorted(forms, key=lambda form: (form[0].costly, not form[0].scouts)):
+        for members in _by_length(forms[kind, *ranks], lengths):
+            rows = [inputs[position] for position in members]
+            vectors = {name: _common(padded([row[name] for row in rows])) for name, rank in ranks if rank}
+            scalars = {name: _scalars(name, rows) for name, rank in ranks if not rank}
+            yield Block(kind, len(adapters[members[0]].observed()), np.array(members), vectors, scalars)
 
 
 def _by_length(members: list[int], lengths: list[int]) -> list[list[int]]:
@@ -62,6 +64,6 @@ def _common(rows: np.ndarray) -> np.ndarray:
 
 def _scalars(name: str, rows: Sequence[Any]) -> np.ndarray:
     """A state of charge that is unknown is one that the model does not use, so any value will do."""
-    values = np.array([0.5 if (value := getattr(row, name)) is None else value for row in rows])
+    values = np.array([0.5 if row[name] is None else row[name] for row in rows])
     # States of charge stay a column even where they are equal, so that other ones compile nothing new.
     return values if name == "soc" and len(rows) > 1 else _common(values)

@@ -56,6 +56,9 @@ class Problem(eqx.Module):
     own_slots: Slots = eqx.field(static=True)
     ties: Ties = eqx.field(static=True)
     loss: str = eqx.field(static=True)
+    shortfall: Any = np.nan
+    """The residual of a sample that a run in time does not reach. NaN rejects such a run. A number lets the
+    samples that it does reach show the way to values at which it completes."""
 
     @property
     def size(self) -> int:
@@ -77,7 +80,7 @@ class Problem(eqx.Module):
     def without_costly_blocks(self) -> "Problem":
         """The problem of the measurements that are quick to predict. Their blocks come first."""
         blocks = tuple(block for block in self.blocks if not block.adapter.costly)
-        end = len(self.observed) - sum(len(b.members) * b.width for b in self.blocks[len(blocks) :])
+        end = len(self.observed) - sum(len(b.members) * b.parts * b.width for b in self.blocks[len(blocks) :])
         return dataclasses.replace(
             self, blocks=blocks, observed=self.observed[:end], weight=self.weight[:end]
         )
@@ -125,6 +128,10 @@ class Problem(eqx.Module):
     def weigh(self, values: Any, prediction: Any, slopes: Any = None, xp: Any = jnp) -> tuple[Any, Any]:
         """The residuals for these predictions and, given their slopes, the Jacobian in the values."""
         plain = self.weight * (prediction - self.observed)
+        if self.blocks[-1].adapter.costly:
+            missing = xp.isnan(prediction)
+            plain = xp.where(missing, self.shortfall, plain)
+            slopes = None if slopes is None else xp.where(missing[:, None], 0.0, slopes)
         residuals, factor = discounted(plain, self.loss, self.threshold, xp)
         jacobian = None if slopes is None else (factor * self.weight)[:, None] * slopes
         if len(self.penalties.targets):

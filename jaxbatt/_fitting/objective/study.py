@@ -1,7 +1,7 @@
 """A model, data and free parameters, checked and turned into a `Problem`."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,14 +39,18 @@ class Study:
     """The factor on each point's squared residual. It is zero for padding."""
     sources: np.ndarray
     """The position in the data of each point's measurement."""
+    kinds: np.ndarray
+    """The name under which each point's noise is estimated, or "" if its sigma is stated."""
+
+    def parts(self, flat: np.ndarray) -> Iterator[tuple[AbstractAdapter, np.ndarray]]:
+        """Each adapter with its predictions or their slopes, of shape (parts, points, ...), unpadded."""
+        for position, each in enumerate(self.adapters):
+            parts = np.split(flat[self.sources == position], len(each.observed()))
+            yield each, np.stack(parts)[:, : len(each.measurement)]
 
     def split(self, flat: np.ndarray) -> list[np.ndarray]:
-        """Predictions or their slopes for each measurement: complex for a spectrum, and without padding."""
-        arrays = []
-        for position, each in enumerate(self.adapters):
-            parts = np.split(flat[self.sources == position], len(each.parts(each.measured)))
-            arrays.append(each.joined(np.stack(parts))[: len(each.measurement)])
-        return arrays
+        """Predictions or their slopes for each measurement: complex ohms for a spectrum, otherwise volts."""
+        return [each.joined(parts) for each, parts in self.parts(flat)]
 
     def present(self, source: AbstractModel | AbstractStage | None = None) -> np.ndarray:
         """The values that a model or an earlier result gives the free parameters."""
@@ -79,7 +83,8 @@ def make_study(
     check_model(model)
     check_all(model)
     weights = weights if isinstance(weights, Weights) else Weights(weights)
-    data = tuple(each.for_fit(model, weights) for each in adapt(data))
+    adapters = [each.for_fit(model, weights) for each in adapt(data)]
+    data = tuple(each.measurement for each in adapters)
     if not data:
         raise ValueError("data is empty. Pass at least one measurement.")
     layout = make_layout(model, data, free)
@@ -92,16 +97,16 @@ def make_study(
             f"{type(model).__name__} depends on the state of charge, but {unknown[0]!r} has none. "
             "Pass soc= when you read or build it."
         )
-    blocks = tuple(make_blocks(adapters := adapt(data)))
+    blocks = tuple(make_blocks(adapters))
 
     def flat(arrays: Sequence[np.ndarray], mode: str) -> np.ndarray:
         return np.concatenate([padded([arrays[m] for m in block.members], mode).ravel() for block in blocks])
 
-    measured = [each.parts(each.measured) for each in adapters]
+    measured = [each.observed() for each in adapters]
     emphasis = flat([each.emphasis(weights) for each in adapters], "constant")
     if not emphasis.any():
         raise ValueError("The weights leave no point to fit. Give some band a positive factor.")
-    noise = {**DEFAULT_NOISE, **noise}
+    noise = {**DEFAULT_NOISE, "temperatures": weights.temperature_noise, **noise}
     shared = [entry for entry in layout.entries if not entry.free.per]
     own = [entry for entry in layout.entries if entry.free.per]
     problem = Problem(
@@ -121,7 +126,11 @@ def make_study(
         weights.loss,
     )
     sources = flat([np.full(values.shape, position) for position, values in enumerate(measured)], "edge")
-    return Study(problem, layout, data, adapters, weights, noise, earlier, known, emphasis, sources)
+    names = [
+        np.broadcast_to(a.unknown_noise()[:, None], m.shape) for a, m in zip(adapters, measured, strict=True)
+    ]
+    kinds = flat(names, "edge")
+    return Study(problem, layout, data, adapters, weights, noise, earlier, known, emphasis, sources, kinds)
 
 
 def _slots(entries: Sequence[Entry]) -> Slots:

@@ -33,6 +33,8 @@ class Weights:
         window: `(low, high)` in hertz. Points outside it are dropped.
         loss: `"squares"`, or `"huber"`, `"soft_l1"` or `"cauchy"` to discount outliers, in all the data.
         threshold: the residual, in units of the noise, from which a robust loss discounts.
+        temperature_noise: in kelvin, of a record's temperatures, where the model has one of its own to fit
+            to them. The default is what a thermocouple resolves. Infinity fits the voltage alone.
 
     Example:
         >>> weights = jb.Weights("unit", imaginary=2, bands=[(3e3, np.inf, 10)], window=(10, 1e4))
@@ -46,6 +48,7 @@ class Weights:
     window: tuple[float, float] = (0.0, math.inf)
     loss: Literal["squares", "huber", "soft_l1", "cauchy"] = "squares"
     threshold: float = 2.0
+    temperature_noise: float = 0.1
 
     def __post_init__(self) -> None:
         if not isinstance(self.scale, str) or self.scale not in ("modulus", "unit"):
@@ -62,6 +65,8 @@ class Weights:
             )
         if not 0 < self.threshold < math.inf:
             raise ValueError(f"threshold must be positive, in units of the noise, got {self.threshold}.")
+        if not self.temperature_noise > 0:
+            raise ValueError(f"temperature_noise must be positive, in kelvin, got {self.temperature_noise}.")
         if np.shape(self.window) != (2,) or not self.window[0] <= self.window[1]:
             raise ValueError(f"window must be (low, high) in hertz, the lower first, got {self.window!r}.")
         for band in self.bands:

@@ -53,6 +53,7 @@ def make_result(
             "tied": {path: None if callable(source) else source for path, source in study.problem.ties},
         },
         search=search,
+        temperatures=tuple(each.temperature(parts) for each, parts in study.parts(linearisation.prediction)),
         **information.fields_of(FitResult),
     )
 

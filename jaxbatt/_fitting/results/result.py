@@ -64,7 +64,8 @@ class FitResult(AbstractStage):
     """The weighted sum of squares in units of the assumed noise (χ²), with any priors."""
     noise: dict[str, float]
     """The noise that the residuals show, for each kind of measurement that has no sigma: a share of the
-    modulus for `"spectra"`, and volts for `"time_series"` and `"rest_voltages"`."""
+    modulus for `"spectra"`, volts for `"time_series"` and `"rest_voltages"`, and kelvin for
+    `"temperatures"`."""
     degrees_of_freedom: int
     converged: bool
     groups: dict[str, tuple[Key, ...]]
@@ -75,6 +76,9 @@ class FitResult(AbstractStage):
     """The arguments `"free"`, `"weights"` and `"tied"` as plain data. A tie by a function is None."""
     search: dict[str, Any]
     """The `"method"`, `"starts"`, how many `"failed"`, `"iterations"`, `"seconds"` and `"outcome"`."""
+    temperatures: tuple[np.ndarray | None, ...] = ()
+    """For each record with a measured or an ambient temperature, that of a model which has its own, in
+    kelvin. None for any other measurement."""
 
     @property
     def errors(self) -> np.ndarray:
@@ -85,6 +89,18 @@ class FitResult(AbstractStage):
     def voltage_errors(self) -> np.ndarray:
         """The root mean square error in volts of each measurement that is not a spectrum."""
         return np.array([each.error(volts) for each, volts in self._pairs(spectra=False)])
+
+    @property
+    def temperature_errors(self) -> np.ndarray:
+        """The root mean square error in kelvin of each measured temperature that the model predicts."""
+        return np.array(list(self._temperature_errors().values()))
+
+    def _temperature_errors(self) -> dict[int, float]:
+        return {
+            position: float(np.sqrt(np.mean((kelvin - self.data[position].temperature) ** 2)))
+            for position, kelvin in enumerate(self.temperatures)
+            if kelvin is not None and np.ndim(self.data[position].temperature)
+        }
 
     @property
     def sum_of_squares(self) -> float:
@@ -171,7 +187,7 @@ class FitResult(AbstractStage):
         return "\n\n".join(filter(None, [head, values, "\n".join(self._quality()), cautions]))
 
     def _quality(self) -> Iterator[str]:
-        yield summary.error_table(self.data, self.predictions)
+        yield summary.error_table(self.data, self.predictions, self._temperature_errors())
         yield f"Cost {self.cost:.6g} with {self.degrees_of_freedom} degrees of freedom."
         if len(errors := self.errors):
             yield (
@@ -238,5 +254,6 @@ class FitResult(AbstractStage):
             return same[0]
         # The result holds only the part of a measurement that the weights left, if they left any.
         with contextlib.suppress(ValueError, TypeError):
-            measurement = adapt(measurement)[0].for_fit(self.model, Weights(**self.settings["weights"]))
+            weights = Weights(**self.settings["weights"])
+            measurement = adapt(measurement)[0].for_fit(self.model, weights).measurement
         return self.data.index(measurement) if measurement in self.data else None

@@ -9,7 +9,7 @@ import numpy as np
 from ..._parameters.paths import Parameters
 from ..._parameters.roles import potentials
 from ..objective.adapters import DEFAULT_NOISE, adapt, sigmas
-from ..unknowns.groups import Measurement
+from ..unknowns.groups import Measurement, nominal_temperature
 
 _MOST_ROWS, _MOST_DIRECTIONS = 24, 3
 
@@ -71,7 +71,7 @@ def captions(data: Sequence[Measurement]) -> list[str]:
         {
             "": type(m).__name__,
             "soc": f"SOC {m.soc:.4g}" if isinstance(m.soc, float) else None,
-            "temperature": f"{m.temperature:g} K",
+            "temperature": f"{nominal_temperature(m):g} K",
             **{f"label {name}": f"{name}={value}" for name, value in m.labels.items()},
         }
         for m in data
@@ -81,9 +81,13 @@ def captions(data: Sequence[Measurement]) -> list[str]:
     return [textwrap.shorten(text or "", 60, placeholder=" ...") for text in texts]
 
 
-def error_table(data: Sequence[Measurement], predictions: Sequence[np.ndarray]) -> str:
-    """One row for each measurement, with its misfit."""
+def error_table(
+    data: Sequence[Measurement], predictions: Sequence[np.ndarray], kelvin: dict[int, float]
+) -> str:
+    """One row for each measurement, with its misfit. `kelvin` has that of the temperature, by position."""
     errors = [each.error_text(prediction) for each, prediction in zip(adapt(data), predictions, strict=True)]
+    for position, error in kelvin.items():
+        errors[position] += f", {error:.2g} K RMS"
     rows = [("measurement", "error"), *zip(captions(data), errors, strict=True)]
     if len(rows) > _MOST_ROWS + 1:
         rows[_MOST_ROWS:] = [(f"and {len(rows) - _MOST_ROWS} more", "")]

@@ -114,10 +114,9 @@ def _variances(
         basis = np.linalg.qr(basis / plain[:, None])[0]
         residuals = residuals / plain - basis @ (residuals / plain @ basis)
     leverage = np.sum(basis**2, axis=1)
-    kinds = np.array([each.kind if each.measurement.sigma is None else "" for each in study.adapters])
-    noise = {}
+    kinds, noise = np.where(study.emphasis > 0, study.kinds, ""), {}
     for kind in dict.fromkeys(kinds[kinds != ""].tolist()):
-        rows = np.flatnonzero((kinds[study.sources] == kind) & (study.emphasis > 0))
+        rows = np.flatnonzero(kinds == kind)
         spare = np.sum(1 - leverage[rows])
         ratio = np.sum(residuals[rows] ** 2) / spare if estimate and spare > 0.5 else 1.0
         ratio = max(ratio, _QUIETEST**2)

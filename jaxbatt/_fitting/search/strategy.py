@@ -1,5 +1,6 @@
 """The search for the global minimum: many starts race, and the winner is challenged."""
 
+import dataclasses
 import time
 from typing import Any
 
@@ -32,6 +33,8 @@ _CLEAN = 1e-3
 _HOPELESS = 10
 # So many starts serve where time series, which cost a hundred times as much as spectra, must be searched.
 _FEW_STARTS = 8
+# A sample that a run does not reach counts as this many times its noise: by default, as a volt.
+_SHORTFALL = 1e3
 # All searches share one default method, so that their lanes can share compiled calls.
 _DEFAULT_METHOD = LevenbergMarquardt()
 
@@ -64,6 +67,7 @@ class Search:
                 f"{len(self.given) + self.drawn} starts. Add more, as in starts=[guess, 40]."
             )
         self.stages: list[Descents] = []
+        self.rescue_steps = 0
         self.began = time.perf_counter()
 
     def run(self) -> Work[FitResult]:
@@ -94,7 +98,7 @@ class Search:
                     "method": type(self.method).__name__,
                     "starts": len(self.given) + self.drawn if self.evolves else len(lanes),
                     "failed": sum(int(lane.status == FAILED) for lane in lanes),
-                    "iterations": sum(int(lane.steps) for lane in lanes),
+                    "iterations": self.rescue_steps + sum(int(lane.steps) for lane in lanes),
                     "seconds": time.perf_counter() - self.began,
                     "outcome": outcome or _OUTCOMES.get(int(best.status), _EXHAUSTED),
                 }
@@ -116,13 +120,29 @@ class Search:
     def _enter(self, problem: Problem, given: list[np.ndarray], count: int) -> Work[Descents]:
         """One step from the given points and `count` drawn ones. One that fails is drawn again."""
         stage = self._stage(self.method, problem)
-        stage.add(given)
+        own = stage.add(given)
         for _ in range(_MOST_REDRAWS):
             new = stage.add(draw(self.study.layout, count, self.random))
             yield from stage.run(stage.jobs, 1)
             if not (count := sum(int(job.lane.status == FAILED) for job in new)):
                 break
+        if problem.blocks[-1].adapter.costly:
+            stuck = [
+                job for job in (stage.jobs if stage.best() is None else own) if job.lane.status == FAILED
+            ]
+            yield from self._rescue(stage, [job.lane.x for job in stuck[:_FINALISTS]])
         return stage
+
+    def _rescue(self, stage: Descents, points: list[np.ndarray]) -> Work[None]:
+        """Enter starts that cannot follow a record to its end, once they fit the part that they can.
+
+        A record that runs from one voltage limit to the other leaves little room: with a little less capacity
+        or a slower diffusion than the cell has, a particle runs full or empty.
+        """
+        lenient = Descents(self.method, dataclasses.replace(stage.problem, shortfall=_SHORTFALL))
+        yield from lenient.run(lenient.add(points), 4 * self.method.patience())
+        self.rescue_steps += sum(int(job.lane.steps) for job in lenient.jobs)
+        yield from stage.run(stage.add([job.lane.x for job in lenient.ranked()]), 1)
 
     def _everywhere(self, problem: Problem) -> Work[Descents]:
         stage = yield from self._enter(problem, self.given, self.drawn)

@@ -13,6 +13,13 @@ Key: TypeAlias = dict[str, Any]
 """What the measurements of one group have in common, as in `{"cell": "A", "soc": 0.5}`."""
 
 
+def nominal_temperature(measurement: Measurement) -> float:
+    """The temperature by which a measurement is grouped: if it varies, the first ambient one or its own."""
+    ambient = getattr(measurement, "ambient_temperature", None)
+    varies = np.ndim(measurement.temperature) and ambient is not None
+    return float(np.ravel(ambient if varies else measurement.temperature)[0])  # type: ignore[arg-type]
+
+
 def key_of(measurement: Measurement, position: int | None, per: Sequence[str], path: str) -> Key | None:
     """The group of the measurement at `position` in the data.
 
@@ -21,7 +28,7 @@ def key_of(measurement: Measurement, position: int | None, per: Sequence[str], p
     if isinstance(measurement.soc, np.ndarray) and {"soc", "spectrum"} & set(per):
         return None
     known = {**measurement.labels, "spectrum": position, "measurement": position}
-    known["temperature"] = measurement.temperature
+    known["temperature"] = nominal_temperature(measurement)
     if measurement.soc is not None:
         known["soc"] = measurement.soc
     for name in per:
