@@ -4,27 +4,34 @@ import dataclasses
 import hashlib
 import os
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from ._data.measurements import RestVoltage, Spectrum, TimeSeries
 from ._parameters.curve import Curve
 
-__all__ = ["Dataset", "lg_m50lt"]
+__all__ = ["Dataset", "RateTests", "lg_m50_rate_tests", "lg_m50lt"]
 
-_URL = (
-    "https://raw.githubusercontent.com/pybop-team/PyBOP/d0e44245b55ee1c92657cf5aa2fec42b5392c57d/"
-    "papers/Hallemans%20et%20al/Data/LGM50LT/"
-)
-_IMPEDANCE = "impedanceLGM50LT_Hybrid_4h_3mVrms.mat"
-_OCP = "OCP_LGM50LT.mat"
-_DRIVE_CYCLE = "DrivecycleMeasurement_80to20.mat"
+_HOST = "https://raw.githubusercontent.com/"
+_FOLDERS = {
+    "lg_m50lt": "pybop-team/PyBOP/d0e44245b55ee1c92657cf5aa2fec42b5392c57d/"
+    "papers/Hallemans%20et%20al/Data/LGM50LT/",
+    "lg_m50_thermal": "WDWidanage/Simscape-Battery-Library/a3842b91b3ccda006bc9be5d59c8bcbd167ceef7/"
+    "Examples/parameterEstimation_TECMD/Data/",
+}
+"""Where each folder of files is published, at a commit that cannot change."""
+_IMPEDANCE = Path("lg_m50lt/raw/impedanceLGM50LT_Hybrid_4h_3mVrms.mat")
+_OCP = Path("lg_m50lt/raw/OCP_LGM50LT.mat")
+_DRIVE_CYCLE = Path("lg_m50lt/raw/DrivecycleMeasurement_80to20.mat")
+_RATE_TESTS = Path("lg_m50_thermal/raw/LGM50_5Ah_RateTest.mat")
+_OCV = Path("lg_m50_thermal/raw/LGM50_5Ah_OCV.mat")
 _SHA256 = {
     _IMPEDANCE: "5f06cf0b495eeb2d5704b41a6e3c93b8e480e977b71809d5b8f5e39c643ad8c5",
     _OCP: "9fd8293724ae5da5ad101a142875e8b6ed2c68c0f916bd6d80c13652b33d1233",
     _DRIVE_CYCLE: "981e5b045556a226ad7c08ed1401004f980d7983cafa45592f291833bfd9e0d0",
+    _RATE_TESTS: "8614d1292914ab0fcb944b0cedb07661b455afd16b5428cde63bbfed1062dc9a",
+    _OCV: "10cc15661354ed8f4f2b644ae2f5e2e2b78136f8f2847a84e4a120308b95b2e5",
 }
-_SUBFOLDER = Path("lg_m50lt", "raw")
+_ZERO_CELSIUS = 273.15  # K
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -79,10 +86,63 @@ def lg_m50lt() -> Dataset:
     )
 
 
-def _load(name: str) -> dict[str, np.ndarray]:
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RateTests:
+    """Discharges of one type of cell at several rates and temperatures.
+
+    Attributes:
+        records: a `TimeSeries` for each test, with the labels `"chamber_celsius"` and `"c_rate"`.
+        rest_voltages: the mean of the voltages at rest after a charge and after a discharge.
+        capacity_ah: the rated capacity in ampere-hours, to which the C-rates refer.
+    """
+
+    records: list[TimeSeries]
+    rest_voltages: RestVoltage
+    capacity_ah: float
+
+    def record(self, chamber_celsius: float, c_rate: float) -> TimeSeries:
+        """The test at this setting of the chamber, in °C, and this rate of discharge."""
+        tests = {(each.labels["chamber_celsius"], each.labels["c_rate"]): each for each in self.records}
+        if (chamber_celsius, c_rate) not in tests:
+            raise ValueError(f"There is no test at {chamber_celsius} °C and {c_rate}C, only {list(tests)}.")
+        return tests[chamber_celsius, c_rate]
+
+    def __repr__(self) -> str:
+        return f"RateTests({len(self.records)} records, rest_voltages, capacity_ah={self.capacity_ah:g})"
+
+
+def lg_m50_rate_tests() -> RateTests:
+    """LG M50 cells at 0, 10, 25 and 45 °C and 0.1C to 2C: a discharge, a rest, a CC-CV charge and a rest.
+
+    Each rate is another cell. The temperature of a record is that of the middle of the can, and its first
+    value is the best estimate of the ambient one. A record has `soc=1` because it follows a CC-CV charge to
+    4.2 V at its own temperature, which in the cold leaves the cell at rest at only 4.13 V. That at 45 °C and
+    1.5C does not start full, and has none. The rest voltages are at 25 °C.
+
+    Measured by Brosa Planella, Sheikh and Widanage (2021, doi:10.1016/j.electacta.2021.138524), and published
+    in the Simscape Battery Library under the MIT licence. Credit them when you use it. The two files (1.9 MB)
+    are found in `lg_m50_thermal/raw`, or downloaded, as for `lg_m50lt`.
+
+    >>> data = jb.datasets.lg_m50_rate_tests()  # doctest: +SKIP
+    >>> len(data.record(25, 0.5))  # doctest: +SKIP
+    819
+    """
+    records = []
+    for chamber, tests in _load(_RATE_TESTS)[_RATE_TESTS.stem].items():
+        for name, test in tests.items():  # The names are like "T25" and "cRate_0p5C".
+            celsius, rate = int(chamber[1:]), float(name.removeprefix("cRate_")[:-1].replace("p", "."))
+            columns = test["timeVec"], test["currVec"], test["volVec"]
+            soc = None if (celsius, rate) == (45, 1.5) else 1.0
+            labels = {"chamber_celsius": celsius, "c_rate": rate}
+            records.append(TimeSeries(*columns, soc, test["cellTemp_mid"] + _ZERO_CELSIUS, labels))
+    ocv = _load(_OCV)[_OCV.stem]["T25"]
+    return RateTests(records, RestVoltage(ocv["refSoC"] / 100, ocv["meanOCV"]), capacity_ah=5.0)
+
+
+def _load(name: Path) -> dict[str, Any]:
     import scipy.io
 
-    return scipy.io.loadmat(_local_copy(name) or _download(name), squeeze_me=True)
+    return scipy.io.loadmat(_local_copy(name) or _download(name), simplify_cells=True)
 
 
 def _local_folders() -> list[Path]:
@@ -91,9 +151,9 @@ def _local_folders() -> list[Path]:
     return [Path(chosen).expanduser(), *beside] if chosen else beside
 
 
-def _local_copy(name: str) -> Path | None:
+def _local_copy(name: Path) -> Path | None:
     for folder in _local_folders():
-        if (path := folder / _SUBFOLDER / name).is_file():
+        if (path := folder / name).is_file():
             if hashlib.sha256(path.read_bytes()).hexdigest() != _SHA256[name]:
                 raise ValueError(
                     f"{path} is not the published file: its SHA-256 differs. Remove it, and it is downloaded."
@@ -102,17 +162,17 @@ def _local_copy(name: str) -> Path | None:
     return None
 
 
-def _download(name: str) -> Path:
+def _download(name: Path) -> Path:
     import pooch
 
-    cache = pooch.os_cache("jaxbatt") / _SUBFOLDER
+    url, cache = _HOST + _FOLDERS[name.parts[0]] + name.name, pooch.os_cache("jaxbatt") / name.parent
     try:
-        return Path(pooch.retrieve(_URL + name, f"sha256:{_SHA256[name]}", fname=name, path=cache))
+        return Path(pooch.retrieve(url, f"sha256:{_SHA256[name]}", fname=name.name, path=cache))
     except (OSError, ValueError) as error:
         if (response := getattr(error, "response", None)) is not None:
             response.close()  # pooch leaves the connection of a refused request open
         cause = "its SHA-256 is not the published one" if isinstance(error, ValueError) else error
         raise OSError(
-            f"Could not download {_URL + name}: {cause}. Fetch it another way, put it in "
-            f"FOLDER/{_SUBFOLDER.as_posix()}, and set JAXBATT_DATA to FOLDER."
+            f"Could not download {url}: {cause}. Fetch it another way, put it in "
+            f"FOLDER/{name.parent.as_posix()}, and set JAXBATT_DATA to FOLDER."
         ) from error

@@ -11,6 +11,7 @@ import scipy.io
 from jaxbatt import datasets
 
 X = np.linspace(0, 1, 5)
+TEST = {"timeVec": [0, 1], "currVec": [0, -2.5], "volVec": [4.2, 4.1], "cellTemp_mid": [10.0, 11.0]}
 CONTENT = {
     datasets._IMPEDANCE: {
         "f": [10, 1],
@@ -20,6 +21,8 @@ CONTENT = {
     },
     datasets._OCP: {"x_neg": X, "U_neg": 1 - X, "x_pos": X, "U_pos": 4 - X},
     datasets._DRIVE_CYCLE: {"t": [0, 1], "i": [0, -1], "v": [4, 3.9]},
+    datasets._RATE_TESTS: {"LGM50_5Ah_RateTest": {"T10": {"cRate_0p5C": TEST}, "T45": {"cRate_1p5C": TEST}}},
+    datasets._OCV: {"LGM50_5Ah_OCV": {"T25": {"refSoC": [0, 100], "meanOCV": [3.0, 4.2]}}},
 }
 
 
@@ -32,10 +35,11 @@ def server(tmp_path, monkeypatch):
         def log_message(self, *_):
             requests.append(self.path)
 
-    handler = functools.partial(Handler, directory=tmp_path / "served" / "lg_m50lt" / "raw")
+    handler = functools.partial(Handler, directory=tmp_path / "served")
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as httpd:
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(datasets, "_URL", f"http://127.0.0.1:{httpd.server_port}/")
+        monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{httpd.server_port}/")
+        monkeypatch.setattr(datasets, "_FOLDERS", {name: f"{name}/raw/" for name in datasets._FOLDERS})
         monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield requests
@@ -44,10 +48,10 @@ def server(tmp_path, monkeypatch):
 
 @pytest.fixture
 def served(tmp_path, monkeypatch):
-    """The folder of the server, with three small files that stand for the published ones."""
-    folder = tmp_path / "served" / "lg_m50lt" / "raw"
-    folder.mkdir(parents=True)
+    """The folder of the server, with small files that stand for the published ones."""
+    folder = tmp_path / "served"
     for name, variables in CONTENT.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         scipy.io.savemat(folder / name, variables)
         monkeypatch.setitem(datasets._SHA256, name, hashlib.sha256((folder / name).read_bytes()).hexdigest())
     return folder
@@ -65,6 +69,17 @@ def test_downloads_once(server, served, no_local_copy):
         assert (data.spectra[1].soc, data.spectra[1].impedance.tolist()) == (0.2, [2 - 2j, 4 - 4j])
 
 
+def test_the_rate_tests_are_downloaded_and_labelled(server, served, no_local_copy):
+    data = datasets.lg_m50_rate_tests()
+    record = data.record(10, 0.5)
+    assert len(server) == 2
+    assert (record.soc, record.temperature.tolist()) == (1, [283.15, 284.15])
+    assert data.record(45, 1.5).soc is None
+    assert data.rest_voltages.soc.tolist() == [0, 1]
+    with pytest.raises(ValueError, match=r"no test at 283.15 °C and 0.5C, only \[\(10, 0.5\)"):
+        data.record(283.15, 0.5)
+
+
 def test_a_changed_download_is_refused_and_not_kept(served, no_local_copy, tmp_path):
     (served / datasets._IMPEDANCE).write_bytes(b"changed")
     with pytest.raises(OSError, match=r"SHA-256.*JAXBATT_DATA"):
@@ -78,7 +93,7 @@ def test_a_failed_download_says_where_to_put_the_files(no_local_copy):
 
 
 def test_a_local_copy_comes_first_and_is_checked(server, served, monkeypatch):
-    monkeypatch.setenv("JAXBATT_DATA", str(served.parents[1]))
+    monkeypatch.setenv("JAXBATT_DATA", str(served))
     assert datasets.lg_m50lt().drive_cycle.current.tolist() == [0, -1]
     assert not server
     (served / datasets._OCP).write_bytes(b"changed")
@@ -104,3 +119,19 @@ def test_equals_the_tidy_tables(data_dir, monkeypatch):
         # The tables hold 12 digits, and the rest voltages 9.
         np.testing.assert_allclose(columns, tidy, rtol=2e-9 if name == "ocv" else 1e-11, err_msg=name)
     assert (cycle.soc, data.capacity_ah) == (0.8, 4.885)
+
+
+def test_the_rate_tests_hold_every_row_of_the_thinned_tables(data_dir, monkeypatch):
+    monkeypatch.setenv("JAXBATT_DATA", str(data_dir))
+    data, folder = datasets.lg_m50_rate_tests(), data_dir / "lg_m50_thermal"
+    tidy = np.loadtxt(folder / "rate_tests.csv", delimiter=",", skiprows=1).round(5)
+    whole = set()
+    for each in data.records:
+        test = each.labels["chamber_celsius"] + 273.15, each.labels["c_rate"]
+        columns = np.broadcast_arrays(*test, each.time, each.current, each.voltage, each.temperature)
+        whole |= set(map(tuple, np.transpose(columns).round(5).tolist()))
+    assert len(data.records) == 16 and not set(map(tuple, tidy.tolist())) - whole
+    soc, voltage, _ = np.loadtxt(folder / "ocv.csv", delimiter=",", skiprows=1, unpack=True)
+    np.testing.assert_allclose(
+        [data.rest_voltages.soc, data.rest_voltages.voltage], [soc, voltage], atol=1e-5
+    )
