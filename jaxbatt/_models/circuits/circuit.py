@@ -15,6 +15,7 @@ from ..._parameters.paths import Parameters, named_number
 from ..contract import AbstractStateModel, Laplace
 from .blocks import Arc, arcs
 from .custom import Element
+from .guide import CircuitGuide
 from .network import Network, network_of
 from .notation import fault
 from .transient import Transient
@@ -63,7 +64,7 @@ class Circuit(AbstractStateModel):
         if len({element.name for element in elements}) < len(elements):
             raise ValueError(f"Two of the elements have one name: {[e.name for e in elements]}.")
         network = network_of(text, tuple(elements))
-        named = placeholders(network) if values is None else _named(text, network, values)
+        named = network.placeholders if values is None else _named(text, network, values)
         self.text, self.elements = text, tuple(elements)
         self.values = Parameters(
             {name: named_number(name, named[name]) for name in network.specs}, network.units
@@ -140,17 +141,14 @@ class Circuit(AbstractStateModel):
             if leaf.kind == "Zarc" and (name := f"{leaf.name}_2")
         }
 
+    def _guide(self) -> CircuitGuide:
+        return CircuitGuide(self._network, self.values)
+
     def _arrays(self) -> dict[str, Array]:
         return {name: jnp.asarray(value, dtype=float) for name, value in self.values.items()}
 
     def _transient(self) -> Transient:
         return Transient(self._network, self._arrays())
-
-
-def placeholders(network: Network) -> dict[str, float]:
-    """The values of a circuit that was given none."""
-    values = [value for leaf in network.leaves for value in network.kinds[leaf.kind].typical(1.0, 1.0, 0.8)]
-    return dict(zip(network.specs, np.nan_to_num(values, nan=1.0), strict=True))
 
 
 def _named(text: str, network: Network, values: Any) -> Mapping[str, Any]:

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .custom import Element, as_kind
 from .elements import KINDS
 from .notation import Leaf, Node, leaves, parse
@@ -22,6 +24,8 @@ class Network:
             for name, spec in zip(self.names(leaf), self.kinds[leaf.kind].specs, strict=True)
         }
         self.units = {name: spec.unit for name, spec in self.specs.items()}
+        typical = [value for leaf in self.leaves for value in self.kinds[leaf.kind].typical(1.0, 1.0, 0.8)]
+        self.placeholders = dict(zip(self.specs, np.nan_to_num(typical, nan=1.0), strict=True))
 
     def names(self, node: Node) -> list[str]:
         """Those of a node's parameters: `R1` for an element's only one, else `CPE1_0`, `CPE1_1` and so on."""
