@@ -12,14 +12,14 @@ from .results.result import FitResult
 from .search.methods.lanes import AbstractMethod
 from .search.schedule import complete
 from .search.starts import Starts
-from .search.strategy import INTERRUPTED, Search
+from .search.strategy import INTERRUPTED, Search, begin_all
 from .unknowns import Data, Fixed, FreePaths, Tied
 
 
 def fit(
     model: AbstractModel | FitResult,
     data: Data,
-    free: FreePaths,
+    free: FreePaths | None = None,
     weights: str | Weights = "modulus",
     method: AbstractMethod | None = None,
     starts: Starts | None = None,
@@ -38,7 +38,9 @@ def fit(
         model: any model. Or the `FitResult` of an earlier stage, whose values hold unless they are free
             again, each measurement taking those of its own labels.
         data: a measurement or a list of them, of any lengths.
-        free: maps each path to fit to its bounds `(low, high)`, or to a `Free`.
+        free: maps each path to fit to its bounds `(low, high)`, or to a `Free`. A `Circuit` takes its
+            bounds and starts from the spectra: leave `free` out to fit all that is not fixed or tied, or give
+            None in place of a path's bounds.
         weights: `"modulus"` for relative errors, `"unit"` for the plain sum of squares, or a `Weights`.
         method: `LevenbergMarquardt()` by default, or `DifferentialEvolution`, `LBFGSB` or `Optax`.
         starts: how many starts to race. The first is the model's own values, and the others are spread
@@ -63,6 +65,7 @@ def fit(
     """
     study = make_study("fit", model, data, free, weights, tied, fixed)
     search = Search(study, method, starts, seed)
+    begin_all([search])
     try:
         with progress_bar(progress, desc="Fitting", unit=" iterations") as bar:
             return complete(search.run(), bar)

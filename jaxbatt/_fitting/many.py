@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import jax
@@ -18,14 +18,17 @@ from .results.result import FitResult
 from .search.methods.lanes import AbstractMethod
 from .search.schedule import Work, complete_all
 from .search.starts import Starts
-from .search.strategy import INTERRUPTED, Search
+from .search.strategy import INTERRUPTED, Search, begin_all
 from .unknowns import Data, Fixed, FreePaths, Tied
+
+_FAILURES = TypeError, ValueError, RuntimeError, ArithmeticError
+_TOGETHER = 256  # Searches that run on the host side by side: enough to make Python's share of a step small.
 
 
 def fit_many(
     model: AbstractModel | FitResult,
     datasets: Iterable[Data],
-    free: FreePaths,
+    free: FreePaths | None = None,
     weights: str | Weights = "modulus",
     method: AbstractMethod | None = None,
     starts: Starts | None = None,
@@ -68,17 +71,31 @@ def fit_many(
     results: dict[int, FitResult] = {}
     errors: dict[int, Exception] = {}
 
-    def one(position: int) -> Work[None]:
+    def finish(position: int, search: Search) -> Work[None]:
         try:
-            study = make_study("fit_many", model, datasets[position], free, weights, tied, fixed)
-            results[position] = yield from Search(study, method, starts, seed).run()
-        except (TypeError, ValueError, RuntimeError, ArithmeticError) as error:
+            results[position] = yield from search.run()
+        except _FAILURES as error:
             errors[position] = error
         bar.update()
 
+    def works() -> Iterator[Work[None]]:
+        waiting: dict[int, Search] = {}
+        for position, data in enumerate(datasets):
+            try:
+                study = make_study("fit_many", model, data, free, weights, tied, fixed)
+                waiting[position] = Search(study, method, starts, seed)
+            except _FAILURES as error:
+                errors[position] = error
+                bar.update()
+            gathering = position not in waiting or waiting[position].host is not None
+            if not gathering or len(waiting) == _TOGETHER or position == len(datasets) - 1:
+                begin_all(waiting.values())
+                yield from map(finish, waiting, waiting.values())
+                waiting = {}
+
     with progress_bar(progress, total=len(datasets), desc="Fitting", unit="fit") as bar:
         try:
-            complete_all(map(one, range(len(datasets))))
+            complete_all(works())
         except KeyboardInterrupt:
             if not results or jax.process_count() > 1:
                 raise

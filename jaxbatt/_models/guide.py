@@ -1,6 +1,8 @@
 """What a model knows about being fitted, so that a user need not say it."""
 
 import abc
+import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -25,6 +27,8 @@ class HostForm(NamedTuple):
     """For each, whether it is searched as it is. The others are positive, and searched by their logarithm."""
     powers: tuple[tuple[int, int], ...]
     """Pairs (i, j) for which the impedance holds (value i × s) to the power of value j."""
+    effort: int
+    """How many starts a search needs."""
     linearise: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
     """From values (rows, paths) and angular frequencies (rows or 1, points) to the impedance (rows, points)
     and its slopes (rows, paths, points) by each value or its logarithm."""
@@ -35,7 +39,11 @@ class AbstractGuide(abc.ABC):
 
     @abc.abstractmethod
     def bounds(self, seen: Observations) -> dict[str, tuple[float, float]]:
-        """The parameters that are usually fitted to such data, with bounds that suit it."""
+        """Bounds that suit the data, for each path that the guide can judge. NaN says that it cannot."""
+
+    def usual(self, seen: Observations) -> list[str]:
+        """The paths that are fitted to such data if the user names none."""
+        return list(self.bounds(seen))
 
     def starts(self, seen: Observations, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
         """`count` plausible values for each path that the guide can guess from the data."""
@@ -60,6 +68,59 @@ class AbstractGuide(abc.ABC):
         """Quantities that follow from the values and belong in a summary, by name, with their units."""
         return Parameters()
 
+    def cautions(self, values: Mapping[str, Any]) -> list[str]:
+        """Sentences for a summary, on what a user might misread in these values."""
+        return []
+
     def host_form(self) -> HostForm | None:
         """The model in NumPy, if it is cheap enough for that and depends on no operating point."""
         return None
+
+
+@dataclasses.dataclass(frozen=True)
+class JointGuide(AbstractGuide):
+    """The guides of the models that make up another, by the prefix of their paths. Some may have none."""
+
+    guides: Mapping[str, AbstractGuide | None]
+
+    def bounds(self, seen: Observations) -> dict[str, tuple[float, float]]:
+        return {at + path: pair for at, guide in self._known() for path, pair in guide.bounds(seen).items()}
+
+    def usual(self, seen: Observations) -> list[str]:
+        each = [
+            [at + path for path in guide.usual(seen)] if guide else [] for at, guide in self.guides.items()
+        ]
+        return [path for paths in each for path in paths] if all(each) else []
+
+    def starts(self, seen: Observations, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
+        return {
+            at + p: v for at, guide in self._known() for p, v in guide.starts(seen, count, random).items()
+        }
+
+    def relabelling(self, values: Mapping[str, float], alike: Callable[[str, str], bool]) -> dict[str, str]:
+        sources: dict[str, str] = {}
+        for at, guide in self._known():
+            own = guide.relabelling(_within(at, values), functools.partial(_alike_within, alike, at))
+            sources |= {at + path: at + source for path, source in own.items()}
+        return sources
+
+    def derived(self, values: Mapping[str, Any]) -> Parameters:
+        derived = Parameters()
+        for at, guide in self._known():
+            for name, value in (own := guide.derived(_within(at, values))).items():
+                derived[at + name], derived.units[at + name] = value, own.units[name]
+        return derived
+
+    def cautions(self, values: Mapping[str, Any]) -> list[str]:
+        return [sentence for at, guide in self._known() for sentence in guide.cautions(_within(at, values))]
+
+    def _known(self) -> list[tuple[str, AbstractGuide]]:
+        return [(at, guide) for at, guide in self.guides.items() if guide is not None]
+
+
+def _within(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {path.removeprefix(prefix): value for path, value in values.items() if path.startswith(prefix)}
+
+
+def _alike_within(alike: Callable[[str, str], bool], prefix: str, a: str, b: str) -> bool:
+    return alike(prefix + a, prefix + b)

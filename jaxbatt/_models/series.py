@@ -11,6 +11,7 @@ from .._parameters.fields import part
 from .._parameters.paths import replace
 from .circuits.circuit import Circuit
 from .contract import AbstractModel, AbstractStateModel, Laplace, State, as_state
+from .guide import JointGuide
 
 
 class _Drop(NamedTuple):
@@ -68,7 +69,8 @@ class Series(AbstractStateModel):
     def voltage(self, state: dict[str, State], current: Scalar, temperature: Scalar) -> Scalar:
         if isinstance(drop := state["other"], _Drop):
             return _with_states(self.model).voltage(state["model"], current, temperature) + drop.voltage
-        return sum(each.voltage(state[name], current, temperature) for name, each in self._both())
+        first, second = (each.voltage(state[name], current, temperature) for name, each in self._both())
+        return first + second
 
     def inductance(self) -> Scalar | float:
         return sum(
@@ -83,6 +85,10 @@ class Series(AbstractStateModel):
     def margins(self, state: dict[str, State]) -> dict[str, Scalar]:
         first, second = (each.margins(state[name]) for name, each in self._both())
         return first | {f"in the other model, {reason}": margin for reason, margin in second.items()}
+
+    def validity(self, state: dict[str, State], current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
+        first, second = (each.validity(state[name], current, temperature) for name, each in self._both())
+        return first | {f"In the other model: {sentence}": number for sentence, number in second.items()}
 
     def variables(self, state: dict[str, State], current: Scalar, temperature: Scalar) -> dict[str, Array]:
         first, second = (each.variables(state[name], current, temperature) for name, each in self._both())
@@ -120,6 +126,10 @@ class Series(AbstractStateModel):
         responses = _with_states(self.model).transfer(s, *point, observed)
         return jax.tree.map(lambda own, slope: own + jnp.tensordot(z, slope, axes=0), responses, slopes)
 
+    def _guide(self) -> JointGuide | None:
+        guides = {"model.": self.model._guide(), "other.": self.other._guide()}
+        return JointGuide(guides) if any(guides.values()) else None
+
     def _both(self) -> list[tuple[str, AbstractStateModel]]:
         return [("model", _with_states(self.model)), ("other", _with_states(self.other))]
 
@@ -127,8 +137,8 @@ class Series(AbstractStateModel):
 def _with_states(model: AbstractModel) -> AbstractStateModel:
     if not isinstance(model, AbstractStateModel):
         raise TypeError(
-            f"{type(model).__name__} is a closed form for the impedance, with neither states nor equations in "
-            "time, so a Series with it has none either."
+            f"{type(model).__name__} is a closed form for the impedance, with neither states nor equations "
+            "in time, so a Series with it has none either."
         )
     return model
 

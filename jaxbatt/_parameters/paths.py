@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._checks import is_traced
+from .._text import printable
 from .fields import ANY, AbstractChecked, Spec, as_number, check, children, metadata_of
 
 T = TypeVar("T")
@@ -30,7 +31,8 @@ class Parameters(dict[str, Array]):
         rows = [("parameter", "value", "unit")]
         rows += [(path, _describe(value), self.units.get(path, "")) for path, value in self.items()]
         left, middle = (max(len(row[column]) for row in rows) for column in (0, 1))
-        return "\n".join(f"{path:<{left}}  {value:>{middle}}  {unit}".rstrip() for path, value, unit in rows)
+        lines = (f"{path:<{left}}  {value:>{middle}}  {unit}".rstrip() for path, value, unit in rows)
+        return printable("\n".join(lines))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))
@@ -57,7 +59,7 @@ def _parts(node: Any) -> tuple[dict[str, Any], dict[str, Mapping[str, Any]]]:
     """The parts of a node by name, and what is declared of each.
 
     A module whose numbers are not known until it is built keeps them in one field, as `Parameters`. That
-    field declares `named_numbers`, a function from the module to their specs, and they count as its own parts.
+    field declares `named_numbers`, a function from the module to their specs. They count as its own parts.
     """
     parts, fields = dict(children(node)), metadata_of(node)
     for name in [name for name, declared in fields.items() if "named_numbers" in declared]:

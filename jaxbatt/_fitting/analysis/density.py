@@ -34,7 +34,8 @@ class LogDensity:
         self._logarithmic = np.zeros(len(self.names), bool)
         for entry in study.layout.entries:
             free = entry.free
-            one_sign = (np.sign(free.low) == np.sign(free.high)) & (free.prior is None)
+            low, high = (np.sign(np.asarray(bound, dtype=float)) for bound in (free.low, free.high))
+            one_sign = (low == high) & (free.prior is None)
             self._logarithmic[entry.indices] = one_sign | (free.log_prior is not None)
         self.start = self.position(study.layout.by_path(study.present()))
 

@@ -14,6 +14,7 @@ from ..unknowns import Data, FreePaths, Measurement
 from ..unknowns.fixed import AbstractStage, Fixed, Known, Tied, inherited_values, known_values, ordered_ties
 from ..unknowns.layout import Entry, Layout, check_apart, make_layout, number_at
 from ..unknowns.penalties import make_penalties
+from ..unknowns.usual import completed
 from .adapters import DEFAULT_NOISE, AbstractAdapter, adapt, sigmas
 from .blocks import make_blocks, padded
 from .problem import Problem, Slots
@@ -70,7 +71,7 @@ def make_study(
     what: str,
     model: Any,
     data: Data,
-    free: FreePaths,
+    free: FreePaths | None,
     weights: Any,
     tied: Tied | None,
     fixed: Fixed | None,
@@ -87,12 +88,15 @@ def make_study(
     data = tuple(each.measurement for each in adapters)
     if not data:
         raise ValueError("data is empty. Pass at least one measurement.")
-    layout = make_layout(model, data, free)
     known = known_values(model, data, {} if fixed is None else fixed)
     ties = ordered_ties(model, {} if tied is None else tied)
+    free = completed(model, data, free, [*known, *dict(ties)])
+    layout = make_layout(model, data, free)
     check_apart(model, taken := [*free, *known, *dict(ties)])
     known = inherited_values(earlier, data, taken) | known
-    if (unknown := [m for m in data if m.soc is None]) and needs_soc(model):
+    # A model with a form for the host depends on no operating point, which saves tracing it for every fit.
+    on_host = (guide := model._guide()) is not None and guide.host_form() is not None
+    if (unknown := [m for m in data if m.soc is None]) and not on_host and needs_soc(model):
         raise ValueError(
             f"{type(model).__name__} depends on the state of charge, but {unknown[0]!r} has none. "
             "Pass soc= when you read or build it."

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..._data.measurements import Spectrum
-from ..._parameters.paths import Parameters, replace
+from ..._parameters.paths import Parameters, lookup, parameters, replace
 from ..._response.mesh_error import mesh_error
+from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
 from ..unknowns.fixed import AbstractStage
 from ..unknowns.groups import Key, Measurement, describe, key_of
 from . import summary
+from .derived import derived_rows
 from .summary import count
 from .uncertainty import quantile
 
@@ -153,8 +155,15 @@ class FitResult(AbstractStage):
                 intervals[path] = low[()], np.where(positive, value * factor, value + half)[()]
         return intervals
 
-    def to_columns(self) -> dict[str, Any]:
-        """A table with one row for each free number, as columns of equal length."""
+    def to_columns(self, *, derived: bool = False) -> dict[str, Any]:
+        """A table with one row for each free number, as columns of equal length.
+
+        With `derived`, it has one for each quantity that the model derives from them, with its error.
+        For a `Circuit` those are the time constant and the effective capacitance of each arc.
+        """
+        if derived:
+            rows, names = self._derived(), ("parameter", "value", "unit", "standard_error", "determined")
+            return {name: [row[index] for row in rows] for index, name in enumerate(names)}
         intervals, free = self.confidence_intervals(), self.settings["free"]
 
         def column(part: Any) -> np.ndarray:
@@ -184,7 +193,34 @@ class FitResult(AbstractStage):
             f"{count(search['iterations'], 'iteration')} in {search['seconds']:.1f} s."
         )
         values, cautions = summary.value_table(self.to_columns()), summary.bullets(list(self._cautions()))
-        return "\n\n".join(filter(None, [head, values, "\n".join(self._quality()), cautions]))
+        columns = self.to_columns(derived=True)
+        derived = summary.value_table(columns, "derived") if columns["value"] else ""
+        return printable(
+            "\n\n".join(filter(None, [head, values, derived, "\n".join(self._quality()), cautions]))
+        )
+
+    def _derived(self) -> list[tuple[str, float, str, float, bool]]:
+        """The derived quantities, once for each group of measurements that has a model of its own."""
+        if self.model is None or (guide := self.model._guide()) is None:
+            return []
+        errors = np.hstack([np.ravel(self.standard_errors[path]) for path in self.parameters])
+        tied, rows, seen = self.settings["tied"], [], set()
+        for measurement, model in zip(self.data, self.models, strict=True):
+            keys = {
+                path: key_of(measurement, self._position(measurement), list(keys[0]), path) or keys[0]
+                for path, keys in self.groups.items()
+            }
+            if (label := describe({k: v for key in keys.values() for k, v in key.items()})) in seen:
+                continue
+            seen.add(label)
+            moving = {}
+            for path in self.parameters:
+                if (name := path + describe(keys.get(path, {}))) in self.names:
+                    moving[self.names.index(name)] = paths = [path]
+                    paths += (copy for copy, source in tied.items() if source in paths)
+            own = derived_rows(guide.derived, parameters(model), moving, errors, self.correlations)
+            rows += [(row[0] + label, *row[1:]) for row in own]
+        return rows
 
     def _quality(self) -> Iterator[str]:
         yield summary.error_table(self.data, self.predictions, self._temperature_errors())
@@ -201,7 +237,7 @@ class FitResult(AbstractStage):
         if not self.converged:
             yield f"The fit {self.search['outcome']}, so the values may not be the best ones."
         if self.at_bounds:
-            pulled = [name for name in self.at_bounds if name not in self.undetermined]
+            pulled = [name for name in self._on_widenable_bounds() if name not in self.undetermined]
             names = ", ".join(pulled[:6]) + ", ..." * (len(pulled) > 6)
             advice = f" The data pulls {names} further: widen the bounds, or ask what the model lacks."
             yield f"On a bound: {count(len(self.at_bounds), 'value')}.{advice if pulled else ''}"
@@ -210,6 +246,8 @@ class FitResult(AbstractStage):
             changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])
             more = ", ..." if len(other["differs"]) > 6 else ""
             yield f"Another minimum fits nearly as well, at a cost of {other['cost']:.6g}: {changes}{more}."
+        if (guide := self.model._guide()) is not None:
+            yield from guide.cautions(parameters(self.model))
         if self.noise and self.degrees_of_freedom < 1:
             yield "There are too few points to estimate the noise, so the errors assume 1 % of |Z| and 1 mV."
         yield from summary.noise_cautions(self.data, self.predictions, self.settings["weights"]["scale"])
@@ -219,6 +257,15 @@ class FitResult(AbstractStage):
                 f"The mesh is too coarse for these values: it changes the spectra by up to "
                 f"{100 * self.mesh_error:.2g} %. Fit result.model.refined() instead."
             )
+
+    def _on_widenable_bounds(self) -> Iterator[str]:
+        """The names on a bound, but not those held by an order or at the largest value that they can have."""
+        columns = self.to_columns()
+        paths = [path for path, value in self.parameters.items() for _ in range(np.size(value))]
+        for index in np.flatnonzero(columns["at_bound"]):
+            value, low, high = (columns[name][index] for name in ("value", "lower_bound", "upper_bound"))
+            if summary.bound_met(value, low, high) and value < lookup(self.model, paths[index])[1].range.high:
+                yield self.names[index]
 
     def __repr__(self) -> str:
         return (

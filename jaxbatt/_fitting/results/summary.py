@@ -42,23 +42,27 @@ def value_columns(names: Sequence[str], values: Parameters, errors: Parameters) 
     }
 
 
-def value_table(columns: dict[str, Any]) -> str:
+def value_table(columns: dict[str, Any], heading: str = "parameter") -> str:
     """One row for each free number, from the columns of a result."""
-    rows = [("parameter", "value", "std. error", "relative", "unit", "")]
+    rows = [(heading, "value", "std. error", "relative", "unit", "")]
     for cells in zip(*columns.values(), strict=True):
         row = dict(zip(columns, cells, strict=True))
         value, error = row["value"], row["standard_error"]
         notes = [] if row["determined"] else ["undetermined"]
         if row.get("at_bound"):
-            low, high = row["lower_bound"], row["upper_bound"]
-            gaps = {"at lower bound": value - low, "at upper bound": high - value}
-            close = 1e-5 * min(high - low, abs(value) + (high - low) * (low <= 0))
-            notes.append(next((note for note, gap in gaps.items() if gap <= close), "held by the order"))
+            notes.append(bound_met(value, row["lower_bound"], row["upper_bound"]) or "held by the order")
         relative = f"{_rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
         rows.append(
             (row["parameter"], f"{value:.6g}", _rounded(error), relative, row["unit"], ", ".join(notes))
         )
     return table(rows, "<>>><<")
+
+
+def bound_met(value: float, low: float, high: float) -> str | None:
+    """Which of its bounds a value lies on, in words, if any."""
+    gaps = {"at lower bound": value - low, "at upper bound": high - value}
+    close = 1e-5 * min(high - low, abs(value) + (high - low) * (low <= 0))
+    return next((note for note, gap in gaps.items() if gap <= close), None)
 
 
 def _rounded(number: float) -> str:

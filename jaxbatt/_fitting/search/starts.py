@@ -12,6 +12,7 @@ from ..objective.study import Study
 from ..results.result import FitResult
 from ..unknowns.free import Numbers
 from ..unknowns.layout import Layout
+from ..unknowns.usual import observe
 
 Start: TypeAlias = int | Mapping[str, Numbers] | AbstractModel | FitResult
 Starts: TypeAlias = Start | Sequence[Start]
@@ -23,6 +24,12 @@ def read_starts(study: Study, starts: Any, default: int) -> tuple[list[np.ndarra
     starts = default if starts is None else starts
     if isinstance(starts, int | float | np.number):
         check_count("starts", starts)
+        if (
+            (guide := study.problem.model._guide()) is not None
+            and guide.is_placeholder()
+            and not study.earlier
+        ):
+            return [], int(starts)
         return [coordinates.point_of(study.present())], int(starts) - 1
     points, drawn = [], 0
     for start in starts if isinstance(starts, list | tuple) else [starts]:
@@ -43,13 +50,25 @@ def read_starts(study: Study, starts: Any, default: int) -> tuple[list[np.ndarra
     return points, drawn
 
 
-def draw(layout: Layout, count: int, random: np.random.Generator) -> list[np.ndarray]:
-    """A Latin hypercube. The groups of a parameter start alike, as they are likely to end."""
-    size = len(layout.names)
+def draw(study: Study, count: int, random: np.random.Generator) -> list[np.ndarray]:
+    """A Latin hypercube, with the guesses of the model's guide wherever they lie within the bounds.
+
+    The groups of a parameter start alike, as they are likely to end.
+    """
+    layout, box, size = study.layout, study.layout.coordinates, len(study.layout.names)
     strata = random.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
     shares = (strata + random.random((count, size))) / max(count, 1)
+    guide, seen = study.problem.model._guide(), observe(study.data)
+    guesses = guide.starts(seen, count, random) if guide and seen else {}
     for entry in layout.entries:
+        if entry.path in guesses:
+            guessed = box.shares(guesses[entry.path][:, None])[:, first := entry.indices[0]]
+            shares[:, first] = np.where((guessed > 0) & (guessed < 1), guessed, shares[:, first])
         shares[:, entry.indices] = shares[:, entry.indices[:1]]
+    for pair in box.pairs:  # Half of the points would otherwise start with the two values equal.
+        values = box.at_shares(shares)
+        values[:, pair] = np.sort(values[:, pair], axis=1)
+        shares[:, pair] = box.shares(values)[:, pair]
     for chain in layout.chains:
         shares[:, chain] = np.sort(shares[:, chain], axis=1)
     return [layout.coordinates.point(row) for row in shares]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from ..objective.problem import Problem
 from ..objective.study import Study
 from ..results.report import make_result
 from ..results.result import FitResult
+from .host.tasks import HostSearch, run_all
 from .methods.evolution import SMALLEST_POPULATION, DifferentialEvolution
 from .methods.lanes import BLOCKED, CONVERGED, FAILED, AbstractMethod
 from .methods.levenberg_marquardt import LevenbergMarquardt
 from .race import Descents
 from .schedule import Work
 from .starts import Starts, borrowed, draw, exchanged, read_starts, shaken
+from .symmetry import in_order
 
 INTERRUPTED = "was interrupted"
 _OUTCOMES = {CONVERGED: "converged", BLOCKED: "stopped next to values at which the model fails"}
@@ -39,11 +42,20 @@ _SHORTFALL = 1e3
 _DEFAULT_METHOD = LevenbergMarquardt()
 
 
+def begin_all(searches: Iterable["Search"]) -> None:
+    """Do the part of these searches that runs on the host, if they have one, for all of them together."""
+    if hosts := [search.host for search in searches if search.host is not None]:
+        run_all(hosts)
+
+
 class Search:
     """One search. It can be interrupted, and then still has its best point."""
 
     def __init__(self, study: Study, method: AbstractMethod | None, starts: Starts | None, seed: int) -> None:
         check_count("seed", seed, least=0)
+        self.guide, chosen = study.problem.model._guide(), method is not None
+        form = self.guide.host_form() if self.guide else None
+        form = form if form and HostSearch.suits(study, form) else None
         method = _DEFAULT_METHOD if method is None else method
         if not isinstance(method, AbstractMethod):
             raise TypeError(
@@ -56,6 +68,8 @@ class Search:
         self.scouts = costly and any(each.scouts for each in study.adapters) and not self.evolves
         if self.evolves:
             default = np.clip(10 * study.problem.size, 30, 150)
+        elif form:
+            default = form.effort
         elif costly and not self.scouts:
             default = _FEW_STARTS
         else:
@@ -69,9 +83,20 @@ class Search:
         self.stages: list[Descents] = []
         self.rescue_steps = 0
         self.began = time.perf_counter()
+        self.host = (
+            HostSearch(study, self.guide, form, self.given, self.drawn, seed) if self.guide and form else None
+        )
+        self.ends_on_host = self.host is not None and self.host.is_whole() and not chosen
+        if not (self.ends_on_host or self.drawn):
+            self.host = None  # Only the user's own starts are wanted.
 
     def run(self) -> Work[FitResult]:
-        """Search to the end."""
+        """Search to the end, once `begin_all` has done the part of the host."""
+        if self.host is not None and self.ends_on_host:
+            return self._host_result(self.host)
+        if self.host is not None:
+            self.given += map(self.study.layout.coordinates.point_of, self.host.starts())
+            self.drawn = self.drawn if self.evolves else min(self.drawn, _FEW_STARTS)
         if self.evolves:
             yield from self._evolve(self.method)
         elif self.scouts and self.drawn:
@@ -91,7 +116,11 @@ class Search:
         """The result for the best point so far."""
         if (stage := self.found()) is not None:
             best, *others = (job.lane for job in stage.ranked(most=20))
-            linearisation = yield from Descents(stage.method, self.study.problem).linearise(best.x)
+            box, x = self.study.layout.coordinates, best.x
+            values = box.host_values(x)
+            if not np.array_equal(ordered := in_order(self.study, self.guide, values), values):
+                x = box.point_of(ordered)
+            linearisation = yield from Descents(stage.method, self.study.problem).linearise(x)
             if np.isfinite(linearisation.prediction).all():
                 lanes = [job.lane for each in self.stages for job in each.jobs]
                 record = {
@@ -104,10 +133,26 @@ class Search:
                 }
                 # The costs of a stage that only scouted are not those of the whole problem.
                 others = others if stage.problem is self.study.problem else []
-                values = self.study.layout.coordinates.host_values
-                minima = [(values(lane.x), float(lane.cost)) for lane in others if lane.status == CONVERGED]
-                return make_result(self.study, best.x, linearisation, minima, record)
-        raise RuntimeError(
+                minima = [
+                    (in_order(self.study, self.guide, box.host_values(lane.x)), float(lane.cost))
+                    for lane in others
+                    if lane.status == CONVERGED
+                ]
+                return make_result(self.study, x, linearisation, minima, record)
+        raise self._failure()
+
+    def _host_result(self, host: HostSearch) -> FitResult:
+        minima = [(in_order(self.study, self.guide, values), cost) for values, cost in host.minima()]
+        if not minima:
+            raise self._failure()
+        box = self.study.layout.coordinates
+        x = box.point_of(minima[0][0])
+        record = {"method": type(self.method).__name__, **host.record, "seconds": host.seconds}
+        record["outcome"] = _OUTCOMES[CONVERGED] if host.converged() else _EXHAUSTED
+        return make_result(self.study, x, host.linearise(box.host_values(x)), minima[1:], record)
+
+    def _failure(self) -> RuntimeError:
+        return RuntimeError(
             f"{type(self.study.problem.model).__name__} failed at every start: it was invalid, was not "
             "finite, or could not follow a time series to its end. Check it with jaxbatt.impedance or "
             "jaxbatt.simulate, and narrow the bounds to values at which it works."
@@ -122,7 +167,7 @@ class Search:
         stage = self._stage(self.method, problem)
         own = stage.add(given)
         for _ in range(_MOST_REDRAWS):
-            new = stage.add(draw(self.study.layout, count, self.random))
+            new = stage.add(draw(self.study, count, self.random))
             yield from stage.run(stage.jobs, 1)
             if not (count := sum(int(job.lane.status == FAILED) for job in new)):
                 break
@@ -174,7 +219,7 @@ class Search:
         points = [job.lane.x for job in scout.ranked(most=_FINALISTS)]
         unseen = (yield from self._looseness(scout, points[0])) > 1e6 if points else False
         if np.any(unseen):  # What the spectra say nothing about is still to be searched.
-            fresh = draw(self.study.layout, _FEW_STARTS // 2, self.random)
+            fresh = draw(self.study, _FEW_STARTS // 2, self.random)
             points += [np.where(unseen, point, points[0]) for point in fresh]
         stage = yield from self._enter(self.study.problem, self.given + points, 0)
         if stage.best() is None:
@@ -185,7 +230,7 @@ class Search:
 
     def _evolve(self, method: Any) -> Work[None]:
         evolution = self._stage(method, self.study.problem)
-        (job,) = evolution.add([np.array(self.given + draw(self.study.layout, self.drawn, self.random))])
+        (job,) = evolution.add([np.array(self.given + draw(self.study, self.drawn, self.random))])
         yield from evolution.run([job])
         if method.polish is not None and evolution.best() is not None:
             population, costs, _ = job.lane.memory

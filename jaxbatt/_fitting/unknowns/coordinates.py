@@ -28,6 +28,8 @@ class Coordinates(NamedTuple):
     stop: Any
     before: Any
     """For each value the indices of those ordered before it, in order, padded with their number."""
+    pairs: Any
+    """Rows (i, j) for two values of any bounds, of which i never exceeds j. Rows that limit i come first."""
 
     def values(self, x: Float[Array, " n"]) -> Float[Array, " n"]:
         """The values at the point `x` of the box. Rounding never takes them beyond the bounds."""
@@ -36,14 +38,29 @@ class Coordinates(NamedTuple):
 
     def host_values(self, x: np.ndarray) -> np.ndarray:
         """`values` in NumPy."""
-        return self.at_shares(self._shares_at(np.asarray(x), np))
+        values = self.at_shares(self._shares_at(np.asarray(x), np))
+        for i, j in self.pairs:  # On their two scales, equal values may differ by rounding.
+            values[j] = max(values[i], values[j])
+        return values
 
     def room(self, x: Any, xp: Any = jnp) -> Any:
         """The share of each range that the values ordered before it leave."""
-        return xp.prod(xp.append(1 - x, 1.0)[self.before], axis=1)
+        room = xp.prod(xp.append(1 - x, 1.0)[self.before], axis=1)
+        for row in range(len(self.pairs)):
+            left = 1 - self._taken(row, 1 - room * (1 - x), xp)
+            room = xp.where((xp.arange(len(room)) == self.pairs[row, 1]) & (left < room), left, room)
+        return room
+
+    def _taken(self, row: int, shares: Any, xp: Any) -> Any:
+        """Where the first value of a pair lies on the scale of the second."""
+        knee, start, stop = (xp.asarray(part)[self.pairs[row]] for part in (self.knee, self.start, self.stop))
+        value = knee[0] * xp.sinh(start[0] + shares[self.pairs[row, 0]] * (stop[0] - start[0]))
+        return (xp.arcsinh(value / knee[1]) - start[1]) / xp.where(
+            stop[1] == start[1], 1.0, stop[1] - start[1]
+        )
 
     def _shares_at(self, x: Any, xp: Any) -> Any:
-        return 1 - self.room(x, xp) * (1 - x) if self.before.shape[1] else x
+        return 1 - self.room(x, xp) * (1 - x) if self.before.shape[1] or len(self.pairs) else x
 
     def at_shares(self, shares: np.ndarray) -> np.ndarray:
         """The inverse of `shares`. A value on a bound equals that bound."""
@@ -61,6 +78,8 @@ class Coordinates(NamedTuple):
     def point(self, shares: np.ndarray) -> np.ndarray:
         """The point of the box with these shares. A value that is out of order joins the one before it."""
         taken = np.append(shares, 0.0)[self.before].max(axis=1, initial=0.0)
+        for row, (_, j) in enumerate(self.pairs):
+            taken[j] = max(taken[j], self._taken(row, np.maximum(shares, taken), np))
         return np.clip((shares - taken) / np.maximum(1 - taken, 1e-300), 0, 1)
 
     def point_of(self, values: np.ndarray) -> np.ndarray:
@@ -85,11 +104,18 @@ class Coordinates(NamedTuple):
         stop[earlier] = start[later] = start[index] = stop[index] = w
         before[later[:, None] & np.isin(before, [index, *earlier])] = count
         before[index] = count
-        return self._replace(start=start, stop=stop, before=before)
+        return self._replace(start=start, stop=stop, before=before).narrowed()
+
+    def narrowed(self) -> "Coordinates":
+        """The coordinates in which the first of a pair ends where the second does, to leave it room."""
+        start, stop = np.array(self.start), np.array(self.stop)
+        for i, j in self.pairs[::-1]:
+            stop[i] = min(stop[i], np.arcsinh(self.knee[j] * np.sinh(stop[j]) / self.knee[i]))
+        return self._replace(start=np.minimum(start, stop), stop=stop)
 
 
 def make_coordinates(
-    low: np.ndarray, high: np.ndarray, positive: np.ndarray, chains: Sequence[Sequence[int]]
+    low: np.ndarray, high: np.ndarray, positive: np.ndarray, chains: Sequence[Sequence[int]], pairs: Any = ()
 ) -> Coordinates:
     """Coordinates for these bounds, in which the values of each chain never fall.
 
@@ -105,4 +131,5 @@ def make_coordinates(
     for chain in chains:
         for depth, index in enumerate(chain):
             before[index, :depth] = chain[:depth]
-    return Coordinates(low, high, knee, np.arcsinh(low / knee), np.arcsinh(high / knee), before)
+    ends = np.arcsinh(low / knee), np.arcsinh(high / knee)
+    return Coordinates(low, high, knee, *ends, before, np.array(pairs, int).reshape(-1, 2)).narrowed()

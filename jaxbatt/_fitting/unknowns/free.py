@@ -21,7 +21,7 @@ class Free:
 
     Args:
         low: the lower bound, in the parameter's unit. An array parameter may have one for each element.
-        high: the upper bound.
+        high: the upper bound. A `Circuit` takes either from the data if it is left out.
         per: what the parameter may differ by: `"spectrum"`, `"measurement"` (of any kind), `"soc"`,
             `"temperature"`, the name of a label, or several of these. By default all share one value.
         increasing: a name as in `per`, along which the value never falls while the other names in `per`
@@ -33,6 +33,8 @@ class Free:
         smoothness: adds `smoothness * ∫ g''(x)² dx` to the cost. x is a `Curve`'s x, or the one numeric
             name in `per`, scaled to run from 0 to 1. g is the logarithm of the value, or, if the bounds
             include zero, the value over the width of the bounds.
+        below: the path of another free number, which this one never exceeds. Their bounds may differ.
+        above: the path of one that never exceeds this one.
 
     Example:
         >>> thickness = jb.Free(1e-9, 1e-6, per="cell", increasing="age", order=["fresh", "aged"])
@@ -40,8 +42,8 @@ class Free:
         ('cell', 'age')
     """
 
-    low: Numbers
-    high: Numbers
+    low: Numbers | None = None
+    high: Numbers | None = None
     _: dataclasses.KW_ONLY
     per: str | Sequence[str] = ()
     increasing: str | bool = False
@@ -50,11 +52,16 @@ class Free:
     prior: tuple[Numbers, Numbers] | None = None
     log_prior: tuple[Numbers, Numbers] | None = None
     smoothness: float = 0.0
+    below: str | None = None
+    above: str | None = None
 
     def __post_init__(self) -> None:
         per = [self.per] if isinstance(self.per, str) else self.per
         if not isinstance(per, Sequence) or not all(isinstance(name, str) for name in per):
             raise TypeError(f"per must be a name such as 'soc', or several, got {self.per!r:.80}.")
+        for path in (self.below, self.above):
+            if not isinstance(path, str | None):
+                raise TypeError(f"below and above take a path, got {path!r:.80}. Pass a number as a bound.")
         if self.increasing and self.decreasing:
             raise ValueError("Pass either increasing or decreasing, but not both.")
         along = [self.along] if isinstance(self.along, str) else []
@@ -74,13 +81,13 @@ class Free:
         return self.increasing or self.decreasing
 
 
-FreePaths: TypeAlias = Mapping[str, Free | tuple[Numbers, Numbers]]
+FreePaths: TypeAlias = Mapping[str, Free | tuple[Numbers | None, Numbers | None] | None]
 
 
 def as_free(path: str, given: Any) -> Free:
     """One entry of the mapping `free`."""
-    if isinstance(given, Free):
-        return given
+    if given is None or isinstance(given, Free):
+        return given or Free()
     given = given.tolist() if hasattr(given, "tolist") else given
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise TypeError(

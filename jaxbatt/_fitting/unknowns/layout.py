@@ -10,6 +10,7 @@ from ..._parameters.paths import ELEMENT, Parameters, lookup
 from .coordinates import Coordinates, make_coordinates
 from .free import Free, as_free, checked_bounds
 from .groups import Key, Measurement, describe, group, lines
+from .orders import ordered_pairs
 
 
 class Entry(NamedTuple):
@@ -90,7 +91,7 @@ def make_layout(model: Any, data: Sequence[Measurement], free: Mapping[str, Any]
         from_zero = (np.asarray(choice.low, dtype=float) == 0) & (low > 0)
         bounds.append([np.broadcast_to(part, indices.shape).ravel() for part in (low, high, from_zero)])
     low, high, positive = (np.concatenate(parts) for parts in zip(*bounds, strict=True))
-    coordinates = make_coordinates(low, high, positive, chains)
+    coordinates = make_coordinates(low, high, positive, chains, ordered_pairs(entries, names, low, high))
     return Layout(tuple(entries), tuple(names), tuple(units), tuple(chains), coordinates)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .network import Network
-from .notation import Leaf, Node, in_series
+from .notation import Group, Leaf, Node, in_series
 
 
 class Arc(NamedTuple):
@@ -41,6 +41,22 @@ def arcs(network: Network, node: Node, values: Mapping[str, Any]) -> Iterator[tu
         yield from arcs(network, part, values)
 
 
+def processes(node: Node) -> Iterator[Node]:
+    """Each parallel block, and each element in series that is more than a resistor."""
+    for part in in_series(node):
+        if isinstance(part, Group) or part.kind != "R":
+            yield part
+        if isinstance(part, Group):
+            yield from (
+                inner for branch in part.parts if isinstance(branch, Group) for inner in processes(branch)
+            )
+
+
+def has_corner(node: Node) -> bool:
+    """Whether a node has a frequency of its own, unlike an element that is a plain power of the frequency."""
+    return isinstance(node, Group) or node.kind not in ("R", "L", "La", "C", "CPE", "W")
+
+
 def _charging_time(resistance: Any, q: Any, exponent: Any = 1.0) -> Any:
     return (resistance * q) ** (1 / exponent)
 
@@ -58,7 +74,7 @@ def _time_constant(network: Network, node: Node, values: Mapping[str, Any]) -> f
         for kind, time in _TIMES_WITH_A_RESISTOR.items():
             if kind in own_of:
                 return time(resistance, *own_of[kind])
-    times = (_time_constant(network, part, values) for part in sorted(node.parts, key=_shape))
+    times = (_time_constant(network, part, values) for part in sorted(node.parts, key=shape))
     return next((time for time in times if time is not None), None)
 
 
@@ -71,18 +87,18 @@ _TIMES_WITH_A_RESISTOR: dict[str, Callable[..., Any]] = {
 }
 
 
-def _shape(node: Node) -> str:
+def shape(node: Node) -> str:
     """The same text for blocks that differ only in their names and in the order of their parts."""
     if isinstance(node, Leaf):
         return node.kind
-    return f"{'p' if node.parallel else 's'}({','.join(sorted(map(_shape, node.parts)))})"
+    return f"{'p' if node.parallel else 's'}({','.join(sorted(map(shape, node.parts)))})"
 
 
 def _names_by_role(network: Network, node: Node) -> list[str]:
     """A block's parameters in an order in which those of two blocks of one shape correspond."""
     if isinstance(node, Leaf):
         return network.names(node)
-    return [name for part in sorted(node.parts, key=_shape) for name in _names_by_role(network, part)]
+    return [name for part in sorted(node.parts, key=shape) for name in _names_by_role(network, part)]
 
 
 def relabelling(
@@ -100,7 +116,7 @@ def relabelling(
             names = _names_by_role(network, part)
             for members in sets:
                 first = members[0]
-                if _shape(first) == _shape(part) and all(map(alike, _names_by_role(network, first), names)):
+                if shape(first) == shape(part) and all(map(alike, _names_by_role(network, first), names)):
                     members.append(part)
                     break
             else:

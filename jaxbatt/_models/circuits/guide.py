@@ -1,9 +1,10 @@
 """What a circuit tells a fit: bounds and starts from the data, the order of its blocks, and its arcs.
 
-Bounds and starts are all built from sizes and frequencies of the data, so they follow any change of its scale.
+Bounds and starts are built from sizes and frequencies of the data, so they follow any change of its scale.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -11,9 +12,9 @@ import numpy as np
 
 from ..._parameters.paths import Parameters
 from ..guide import AbstractGuide, HostForm, Observations
-from .blocks import arcs, relabelling
+from .blocks import arcs, has_corner, processes, relabelling
 from .network import Network
-from .notation import Group, Leaf, Node, in_series
+from .notation import Leaf, Node, in_series
 from .slopes import host_form
 
 _SIZES = 1e6  # An element may be this many times smaller or larger than the data, and so vanish from it.
@@ -46,11 +47,14 @@ class CircuitGuide(AbstractGuide):
                 bounds[name] = stated.get(index) or (float(values.min()), float(values.max()))
         return bounds
 
+    def usual(self, seen: Observations) -> list[str]:
+        return list(self.network.specs)
+
     def starts(self, seen: Observations, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
         return dict(_Sketch(self.network, seen, count, random).whole())
 
     def parts(self) -> list[list[str]]:
-        return [self.network.names(node) for node in _processes(self.network.tree)]
+        return [self.network.names(node) for node in processes(self.network.tree)]
 
     def is_placeholder(self) -> bool:
         return dict(self.values) == self.network.placeholders
@@ -66,17 +70,20 @@ class CircuitGuide(AbstractGuide):
                     derived[f"{name}.{field}"], derived.units[f"{name}.{field}"] = getattr(arc, field), unit
         return derived
 
+    def cautions(self, values: Mapping[str, Any]) -> list[str]:
+        with np.errstate(all="ignore"):
+            first_arcs = [
+                next(arcs(self.network, part, values), None) for part in in_series(self.network.tree)
+            ]
+        return [
+            f"The arc of {a} is slower than that of {b}, which is written after it. Their blocks are not "
+            "interchangeable in this fit, so they keep their names. Bounds hold an arc to its role."
+            for (a, first), (b, second) in itertools.pairwise(filter(None, first_arcs))
+            if first.time_constant > second.time_constant
+        ]
+
     def host_form(self) -> HostForm:
         return host_form(self.network)
-
-
-def _processes(node: Node) -> Iterator[Node]:
-    """Each parallel block, and each element in series that is more than a resistor."""
-    for part in in_series(node):
-        if isinstance(part, Group) or part.kind != "R":
-            yield part
-        if isinstance(part, Group):
-            yield from (inner for branch in part.parts if isinstance(branch, Group) for inner in _processes(branch))
 
 
 class _Sketch:
@@ -111,11 +118,7 @@ class _Sketch:
         """How far down the band each part lies. Half of the starts have them in the order written."""
         strata = self.random.permuted(np.tile(np.arange(self.count), (len(parts), 1)), axis=1)
         shares = (strata + self.random.random(strata.shape)) / max(self.count, 1)
-        placed = [
-            index
-            for index, part in enumerate(parts)
-            if isinstance(part, Group) or part.kind not in ("R", "L", "La", "C", "CPE", "W")
-        ]
+        placed = [index for index, part in enumerate(parts) if has_corner(part)]
         shares[placed, ::2] = np.sort(shares[placed, ::2], axis=0)
         return shares
 

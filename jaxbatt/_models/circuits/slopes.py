@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ..guide import HostForm
+from .blocks import has_corner, processes, shape
 from .elements import Kind
 from .network import Network
 from .notation import Leaf, Node
@@ -44,7 +45,13 @@ def host_form(network: Network) -> HostForm:
 
     linear = np.concatenate([_linear(network.kinds[leaf.kind]) for leaf in network.leaves])
     powers = tuple((columns[leaf][0], columns[leaf][1]) for leaf in network.leaves if leaf.kind == "La")
-    return HostForm(paths, linear, powers, linearise)
+    return HostForm(paths, linear, powers, _effort(network), linearise)
+
+
+def _effort(network: Network) -> int:
+    """Each process that may lie anywhere adds minima, and more so if it cannot change places with another."""
+    shapes = [shape(node) for node in processes(network.tree) if has_corner(node)]
+    return min(max(5 * len(shapes) + 7 * len(set(shapes)), 8), 100)
 
 
 def _linear(kind: Kind) -> np.ndarray:

@@ -46,7 +46,8 @@ class Transient:
             return self._element(node, state, current)
         if not node.parallel:
             parts = [self.respond(part, state, current) for part in node.parts]
-            return sum(drop for drop, _ in parts), {k: v for _, rates in parts for k, v in rates.items()}
+            voltage = sum((drop for drop, _ in parts), jnp.zeros(()))
+            return voltage, {name: rate for _, rates in parts for name, rate in rates.items()}
         if all(map(_inductors, node.parts)):
             raise TypeError(
                 f"{written(node)} cannot run in time: with an inductor in every branch, its voltage follows "
