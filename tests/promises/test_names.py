@@ -73,3 +73,20 @@ def test_the_attributes_and_shapes_of_states(recorded, name):
     state = jax.eval_shape(lambda: cases.rest_state(name))
     found = {path: list(eval(path, {"state": state}).shape) for path in recorded["states"][name]}
     assert found == recorded["states"][name]
+
+
+@pytest.mark.parametrize("name", cases.WITH_PARTS + cases.CIRCUITS)
+def test_the_names_of_variables_and_of_stops(recorded, name):
+    model, run = cases.model(name), recorded["runs"][name]
+
+    def inspect():
+        state = cases.rest_state(name)
+        return model.variables(state, *jax.numpy.array([0.0, 298.15])), model.margins(state)
+
+    variables, margins = jax.eval_shape(inspect)
+    assert {key: np.shape(value) for key, value in run["last values"].items()}.items() <= {
+        key: value.shape for key, value in variables.items()
+    }.items()
+    # The reasons that every model has are held where a simulation is run, in test_results.py.
+    shared = set.intersection(*(set(other["reasons"]) for other in recorded["runs"].values()))
+    assert set(run["reasons"]) - shared <= set(margins)
