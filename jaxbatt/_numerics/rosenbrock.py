@@ -21,7 +21,7 @@ _STAGES = np.array(
         [0, 1 / 2, 0, 0, 0, 4],
         [0, 3 / 2, 1 / 2, 0, 1 / 4, -1],
         [1, 0, 0, 1, 1, -8 / 3],
-        [1, 0, 0, 1, 0, 0],
+        [1, 0, 0, 1, 1, 0],
     ]
 )
 
@@ -46,6 +46,26 @@ class ImplicitTerm(diffrax.AbstractTerm):
         return jax.tree.map(lambda rate: control * rate, vf)
 
 
+class _Parabola(diffrax.AbstractLocalInterpolation):
+    """The solution within a step, from its values at both ends and in the middle."""
+
+    t0: Any
+    t1: Any
+    y0: Tree
+    halfway: Tree
+    y1: Tree
+
+    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Tree:
+        if t1 is not None:
+            return jax.tree.map(jnp.subtract, self.evaluate(t1), self.evaluate(t0))
+        x = (t0 - self.t0) / jnp.where(self.t1 == self.t0, 1.0, self.t1 - self.t0)
+
+        def between(y0: Array, halfway: Array, y1: Array) -> Array:
+            return y0 + x * (y1 - y0) + x * (1 - x) * (4 * halfway - 2 * (y0 + y1))
+
+        return jax.tree.map(between, self.y0, self.halfway, self.y1)
+
+
 class Rodas3(diffrax.AbstractAdaptiveSolver):
     """The Rosenbrock method RODAS3 of Sandu et al. (1997, doi:10.1016/S1352-2310(97)83212-8).
 
@@ -55,7 +75,7 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
     """
 
     term_structure: ClassVar = ImplicitTerm
-    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+    interpolation_cls: ClassVar = _Parabola
 
     def order(self, terms: Any) -> int:
         return 3
@@ -69,7 +89,7 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Tree, args: Any, solver_state: None, made_jump: Any
     ) -> tuple[Tree, Tree, dict[str, Tree], None, Any]:
-        term = getattr(terms, "term", terms)  # diffeqsolve wraps a term to give it a direction
+        term = getattr(terms, "term", terms)  # diffeqsolve wraps a term to give it a direction.
         h = t1 - t0
         solve = _implicit_solver(term, t0, y0, args, 2 / h)
         each = jax.tree.map
@@ -86,8 +106,10 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
             return (y, each(lambda c, k: kept * c + added * k, history, k), k), None
 
         zero = each(jnp.zeros_like, y0)
-        (y1, _, k4), _ = jax.lax.scan(stage, (y0, zero, zero), jnp.asarray(_STAGES))
-        return y1, k4, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+        (y1, history, k4), _ = jax.lax.scan(stage, (y0, zero, zero), jnp.asarray(_STAGES))
+        # The history ends as -h y' - h² y'', which gives the middle of the step to second order at no cost.
+        halfway = each(lambda y0, y1, c: (y0 + 3 * y1 + c) / 4, y0, y1, history)
+        return y1, k4, {"y0": y0, "halfway": halfway, "y1": y1}, None, diffrax.RESULTS.successful
 
 
 def _implicit_solver(term: ImplicitTerm, t: Scalar, y: Tree, args: Any, shift: Scalar) -> Solver:

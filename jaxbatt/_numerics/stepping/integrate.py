@@ -28,6 +28,19 @@ class Run(NamedTuple):
     outcome: Array
     steps: Array
     """How many were tried."""
+    noted: Array
+    """The seconds from the start until each watched number first fell to zero, or infinity."""
+
+
+class Blind(NamedTuple):
+    """The intervals between samples in which a derivative may have a transient that the solution lacks.
+
+    The error control sees only the solution. A cell at rest has no error at all, while its derivative by the
+    current charges the double layers. Under such a derivative these intervals take several steps each.
+    """
+
+    by_control: Array | None = None
+    by_start: Array | None = None
 
 
 class _Pass(NamedTuple):
@@ -38,6 +51,7 @@ class _Pass(NamedTuple):
     sample: Array
     outcome: Array
     steps: Array
+    noted: Array
 
 
 def integrate(
@@ -50,6 +64,7 @@ def integrate(
     *,
     max_steps: int,
     stride: Literal["never", "always", "for fixed samples"],
+    blind: Blind = Blind(),  # noqa: B008
 ) -> Run:
     """Follow `system` from `y` along a control that is linear between samples.
 
@@ -64,16 +79,22 @@ def integrate(
         stride: whether a step may pass over samples where the control runs straight. A derivative by a single
             sample needs a step to it, so "for fixed samples" does not stride under a derivative by the time
             or the control.
+        blind: where a derivative by the control or by `y` needs more steps than the solution.
     """
     grid = jax.tree.map(lambda column: jnp.concatenate([column[:1], column]), Grid(time, control))
-    numbers, static = eqx.partition((system, y, grid, tolerance, valid), eqx.is_array)
+    numbers, static = eqx.partition((system, y, grid, tolerance, valid, blind), eqx.is_array)
 
-    def find(numbers: Any, stride: bool, plan: bool) -> Found:
-        return search(*eqx.combine(numbers, static), max_steps=max_steps, stride=stride, plan=plan)
+    def find(numbers: Any, stride: bool, plan: bool, by: tuple[bool, bool] = (False, False)) -> Found:
+        *problem, blind = eqx.combine(numbers, static)
+        masks = [mask for mask, moves in zip(blind, by, strict=True) if moves and mask is not None]
+        divided = jnp.pad(jnp.stack(masks).any(axis=0), (1, 0)) if masks else None
+        return search(*problem, max_steps=max_steps, stride=stride, divided=divided, plan=plan)
 
     def summary(found: Found, final: Tree, fraction: Scalar, outputs: Tree) -> _Pass:
         end = found.end
-        return _Pass(final, fraction, outputs, found.visited, end.sample, end.outcome, end.attempts)
+        return _Pass(
+            final, fraction, outputs, found.visited, end.sample, end.outcome, end.attempts, end.watch.first
+        )
 
     @jax.custom_jvp
     def run(numbers: Any) -> _Pass:
@@ -85,8 +106,9 @@ def integrate(
         moves = jax.tree.map(
             lambda x, t: eqx.is_inexact_array(x) and type(t) is not SymbolicZero, numbers, tangent
         )
-        strides = stride == "always" or (stride != "never" and not any(jax.tree.leaves(moves[2])))
-        found = find(held(numbers), strides, plan=True)
+        by_start, by_time, by_control = (any(jax.tree.leaves(part)) for part in (moves[1], *moves[2]))
+        strides = stride == "always" or (stride != "never" and not (by_time or by_control))
+        found = find(held(numbers), strides, plan=True, by=(by_control, by_start))
         moving, fixed = eqx.partition(numbers, moves)
 
         def again(moving: Any) -> _Pass:
@@ -111,7 +133,8 @@ def _at_samples(system: AbstractSystem, grid: Grid, done: _Pass, strided: bool) 
     last = system.outputs(done.final, control)
     outputs = jax.tree.map(lambda leaf, x: jnp.where(_rows(reached, leaf), leaf, x[None]), outputs, last)
     margins = system.margins(done.final, control)
-    return Run(jnp.where(reached, time, end), outputs, reached, done.final, margins, done.outcome, done.steps)
+    time = jnp.where(reached, time, end)
+    return Run(time, outputs, reached, done.final, margins, done.outcome, done.steps, done.noted)
 
 
 def _interpolate(time: Array, values: Tree, known: Array) -> Tree:

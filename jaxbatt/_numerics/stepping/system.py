@@ -1,7 +1,7 @@
 """What the integrator asks of a system, and one step of it."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,12 +15,17 @@ JUMP_TIME = 1e-15
 """The seconds that a step across a jump lasts: algebraic unknowns follow it, and the others stand still."""
 MARGIN_TOLERANCE = 1e-9
 """How near to zero a margin is brought, and how far below zero it may lie unnoticed."""
+FINEST = 1e-14
+"""The smallest relative difference between two moments that the integrator tells apart."""
 
 RUNNING, COMPLETED, STOPPED, STALLED, EXHAUSTED, INVALID = range(6)
 
 
 class AbstractSystem(eqx.Module):
     """The equations `mass * dy/dt = rates(y, control)` for a pytree `y` and a pytree of scalar controls."""
+
+    tries_stops: ClassVar[bool] = False
+    """Whether a stop must stand trial for as long as `patience` says."""
 
     @abc.abstractmethod
     def mass(self, y: Tree) -> Tree:
@@ -49,6 +54,14 @@ class AbstractSystem(eqx.Module):
     def controlled(self, y: Tree) -> Tree:
         """The part of `y` whose error is controlled besides that of the signal."""
         return y
+
+    def watched(self, y: Tree, control: Tree, elapsed: Scalar) -> Array:
+        """A vector. The run notes when each entry first falls to zero, and goes on."""
+        return jnp.zeros(0)
+
+    def patience(self, margins: Array, since: Scalar) -> Scalar:
+        """For how many seconds a stop must last to count, given the margins now and the time of the stop."""
+        return jnp.zeros(())
 
 
 class Move(NamedTuple):
@@ -83,14 +96,22 @@ class Grid(NamedTuple):
     def control_at(self, sample: Array | int) -> Tree:
         return jax.tree.map(lambda column: pick(column, sample), self.control)
 
+    def elapsed(self, sample: Array, fraction: Array) -> Scalar:
+        """The seconds from the start to a fraction of the way from a sample to the next."""
+        here, following = (
+            pick(self.time, sample),
+            pick(self.time, jnp.minimum(sample + 1, len(self.time) - 1)),
+        )
+        return here - self.time[0] + fraction * (following - here)
+
     def move(self, origin: Array, target: Array, start: Array, stop: Array) -> Move:
         length = pick(self.time, target) - pick(self.time, origin)
         return Move(self.control_at(origin), self.control_at(target), length, start, stop)
 
 
 @jit
-def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree]:
-    """The state after a step, and an estimate of its error.
+def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree, Tree]:
+    """The state after a step, an estimate of its error, and a rougher state for the middle of the step.
 
     Across a jump the control takes its new value at once, and the residual that this leaves in the algebraic
     equations is taken to zero in proportion to the way covered. Error control then damps what would be
@@ -117,7 +138,9 @@ def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree]:
         fixed, *point = held((system, y, control(t), shift))
         return fixed.factorise(*point)
 
-    return Rodas3().step(ImplicitTerm(rates, system.mass(y), factorise), zero, h, y, None, None, False)[:2]
+    term = ImplicitTerm(rates, system.mass(y), factorise)
+    new, error, within, *_ = Rodas3().step(term, zero, h, y, None, None, False)
+    return new, error, within["halfway"]
 
 
 def held(tree: Tree) -> Tree:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
+from numpy.typing import ArrayLike
 
 from ..._checks import (
     check_count,
@@ -26,9 +27,12 @@ TOLERANCE = 1e-4
 
 Numbers: TypeAlias = np.ndarray | Array
 """An argument once it is checked: a NumPy array if it is concrete, and a JAX array if it is traced."""
+VoltageLimits: TypeAlias = bool | tuple[float | Scalar | None, float | Scalar | None]
 
 
-def check_start(verb: str, model: Any, soc: Any, temperature: Any, state: Any) -> tuple[Any, Any]:
+def check_start(
+    verb: str, model: object, soc: ArrayLike | None, temperature: ArrayLike, state: State | None
+) -> tuple[Any, Any]:
     """The state of charge and the temperature, once the model is known to be one that can be simulated."""
     require_float64(verb)
     check_model(model)

@@ -13,12 +13,14 @@ from jaxtyping import Array, Scalar
 from ..._models.contract import AbstractStateModel, State, as_state
 from ..._numerics.linearised import check_like, full_mass
 from ..._numerics.stepping import system
-from ..._numerics.stepping.integrate import Run
 from ..._numerics.stepping.system import AbstractSystem
 from .solution import COMPLETE, FAILURES
 
 _VOLTAGE_LIMITS = "lower voltage limit", "upper voltage limit"
-_SLACK = 1e-7  # V; a step that ends at the limit, or holds the voltage there, does not stop a protocol
+SLACK = 1e-7
+"""The volts by which a limit may be passed, so that a step may end at it or hold the voltage there."""
+FAR = 1e30
+"""The margin of a condition that does not apply."""
 
 
 class Recording(NamedTuple):
@@ -26,14 +28,16 @@ class Recording(NamedTuple):
 
     variables: bool | tuple[str, ...] = False
     states: bool = False
+    validity: bool = True
+    """Whether to note when the run leaves the model's range."""
 
 
 class Limits(NamedTuple):
     """The voltages at which to stop. All are numbers, so that changing them does not recompile."""
 
-    from_model: Any = np.False_
-    low: Any = -np.inf
-    high: Any = np.inf
+    from_model: np.bool_ | Array = np.False_
+    low: float | Scalar = -np.inf
+    high: float | Scalar = np.inf
 
     def of(self, model: AbstractStateModel) -> tuple[Scalar, Scalar]:
         low, high = model.voltage_limits()
@@ -54,9 +58,11 @@ class Driven(AbstractSystem):
 
     model: AbstractStateModel
     temperature: Scalar
-    voltage_limits: tuple[Any, Any] = (-jnp.inf, jnp.inf)
+    voltage_limits: tuple[Scalar | float, Scalar | float] = (-jnp.inf, jnp.inf)
     recording: Recording = eqx.field(default=Recording(), static=True)
     waveform: Callable[[Scalar], Scalar] = lambda control: control
+    typical_current: Scalar | float = 1.0
+    """In amperes. A current counts as none if it is ten orders of magnitude smaller."""
 
     def point(self, control: Control) -> tuple[Scalar, Scalar]:
         """The current and the temperature."""
@@ -74,6 +80,18 @@ class Driven(AbstractSystem):
     def factorise(self, y: State, control: Control, shift: Scalar) -> Callable[[State], State]:
         return self.model.factorise(y, *self.point(control), shift)
 
+    def forcing(self, y: State, control: Control) -> State:
+        """The derivative of the rates by the drive."""
+        return jax.jvp(lambda x: self.rates(y, control._replace(drive=x)), (control.drive,), (jnp.ones(()),))[
+            1
+        ]
+
+    def resistance(self, y: State, control: Control, shift: Scalar) -> Scalar:
+        """The small-signal impedance at a real `shift`, which is the resistance over `1 / shift` seconds."""
+        response = self.factorise(y, control, shift)(self.forcing(y, control))
+        point, change = (y, control.drive), (response, jnp.ones(()))
+        return jax.jvp(lambda y, x: self.signal(y, control._replace(drive=x)), point, change)[1]
+
     def signal(self, y: State, control: Control) -> Scalar:
         voltage = jnp.asarray(self.model.voltage(y, *self.point(control)), dtype=float)
         if voltage.shape:
@@ -88,10 +106,24 @@ class Driven(AbstractSystem):
 
         A voltage limit holds only against a current that drives towards it, so a cell may rest beyond it.
         """
-        (low, high), push = self.voltage_limits, 1e3 * current
-        limits = [jnp.maximum(voltage - low + _SLACK, push), jnp.maximum(high - voltage + _SLACK, -push)]
+        (low, high), push = self.voltage_limits, 1e3 * current / self.typical_current
+        limits = [
+            jnp.maximum(voltage - low, jnp.minimum(push, 0.0)) + SLACK,
+            jnp.maximum(high - voltage, jnp.minimum(-push, 0.0)) + SLACK,
+        ]
         own = [jnp.min(jnp.asarray(margin, dtype=float)) for margin in self.model.margins(y).values()]
-        return jnp.minimum(jnp.stack([*limits, *own]), 1e30)
+        return jnp.minimum(jnp.stack([*limits, *own]), FAR)
+
+    def watched(self, y: State, control: Control, elapsed: Scalar) -> Array:
+        numbers = self.model.validity(y, *self.point(control)) if self.recording.validity else {}
+        return jnp.array([jnp.min(jnp.asarray(number, dtype=float)) for number in numbers.values()], float)
+
+    def warnings(self, y: State) -> list[str]:
+        """The sentence for each of the watched numbers."""
+        sentences: list[str] = []
+        if self.recording.validity:
+            jax.eval_shape(lambda: sentences.extend(self.model.validity(y, jnp.zeros(()), self.temperature)))
+        return sentences
 
     def outputs(self, y: State, control: Control) -> dict[str, Any]:
         (current, temperature), wanted = self.point(control), self.recording.variables
@@ -118,15 +150,20 @@ def failure_code(reason: str) -> int:
     return 1 + list(FAILURES).index(reason)
 
 
-def status_code(run: Run, margins: Array) -> Array:
-    """The code of a status, for a run that ended with these margins of a `Driven`."""
+def limit_code(upper: Array | bool) -> Array:
+    """The code of a status for the lower or the upper voltage limit."""
+    return 1 + len(FAILURES) + jnp.asarray(upper, dtype=int)
+
+
+def status_code(outcome: Array, margins: Array) -> Array:
+    """The code of a status, for an outcome of the integrator with these margins of a `Driven`."""
     outcomes: dict[int, Any] = {
         system.STOPPED: 1 + len(FAILURES) + jnp.argmin(margins),
         system.STALLED: failure_code("solver stalled"),
         system.EXHAUSTED: failure_code("too many steps"),
         system.INVALID: failure_code("invalid input"),
     }
-    return jnp.select([run.outcome == outcome for outcome in outcomes], list(outcomes.values()), 0)
+    return jnp.select([outcome == each for each in outcomes], list(outcomes.values()), 0)
 
 
 def _variable(model: AbstractStateModel, variables: dict[str, Array], name: str) -> Array:

@@ -1,7 +1,8 @@
 """Running a cycler protocol."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,43 +13,52 @@ from numpy.typing import ArrayLike
 from ..._checks import ROOM_TEMPERATURE, all_finite, check_count, is_traced
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.compile import jit
-from ..._numerics.stepping.integrate import Run, integrate
+from ..._numerics.stepping.integrate import Blind, Run, integrate
 from ..._numerics.stepping.system import COMPLETED, MARGIN_TOLERANCE, STOPPED, select
 from ..._parameters.fields import is_valid
 from ..._parameters.properties import prepare
 from . import arguments
-from .arguments import TOLERANCE
-from .cycler import Cycled, Cycler
-from .driven import Control, Driven, Limits, Recording, failure_code, status_code
-from .solution import Solution, Status, first_rows
+from .arguments import TOLERANCE, VoltageLimits
+from .cycler import LOWER_LIMIT, RISE_TIME, UNTIL_VOLTAGE, UPPER_LIMIT, Cycler
+from .driven import Control, Driven, Limits, Recording, failure_code, limit_code
+from .regulated import FIRST_SECOND, POWER_LIMIT, TOO_MUCH_POWER, Regulated
+from .solution import Solution, Status, first_rows, with_warnings
 from .steps import OPEN_ENDED, AbstractStep, Setting
+
+Steps: TypeAlias = AbstractStep | Iterable["Steps"]
+
+_HOLD_OUT_OF_RANGE = (
+    "A hold asked for a voltage outside the cell's range. Check that it is in volts and for one cell."
+)
+_IMPULSE_TIME = 2e-5
+"""The seconds after which the impulse through a lent resistance has surely passed."""
 
 
 def run_protocol(
     model: AbstractStateModel,
-    steps: AbstractStep | Iterable[Any],
+    steps: Steps,
     soc: ArrayLike | None = None,
     temperature: ArrayLike = ROOM_TEMPERATURE,
     *,
     state: State | None = None,
     samples: int = 101,
-    limits: bool | tuple[Any, Any] = True,
+    limits: VoltageLimits = True,
     variables: bool | Sequence[str] = False,
     states: bool = False,
     tolerance: float = TOLERANCE,
     max_steps: int | None = None,
 ) -> Solution:
-    """Run a cell through steps of constant current, constant voltage and rest, as a cycler does.
+    """Run a cell through steps of constant current, voltage or power and of rest, as a cycler does.
 
     Each step goes on until one of its own end conditions is met. A limit stops the whole protocol. Like
     `simulate` it is a pure function, and the moments at which steps end have derivatives.
 
     Args:
         model: any model with states.
-        steps: a list of `ConstantCurrent`, `ConstantVoltage` and `Rest`. Lists may be nested, and
-            `10 * [pulse, rest]` repeats.
+        steps: a list of `ConstantCurrent`, `ConstantVoltage`, `ConstantPower` and `Rest`. Lists may be
+            nested, and `10 * [pulse, rest]` repeats.
         soc: the state of charge at the start, from 0 to 1.
-        temperature: in kelvin.
+        temperature: in kelvin. For a model with a temperature of its own, it is that of the surroundings.
         state: in place of `soc`, the `final_state` of an earlier run.
         samples: how many samples each step gives, evenly spaced from its start to its end.
         limits: as for `simulate`.
@@ -92,7 +102,7 @@ def run_protocol(
     return first_rows(solution, count * samples)
 
 
-def _flatten(steps: Any) -> Iterator[AbstractStep]:
+def _flatten(steps: Steps) -> Iterator[AbstractStep]:
     if isinstance(steps, AbstractStep):
         yield steps
     elif isinstance(steps, Iterable) and not isinstance(steps, str) and not hasattr(steps, "shape"):
@@ -100,19 +110,21 @@ def _flatten(steps: Any) -> Iterator[AbstractStep]:
             yield from _flatten(item)
     else:
         raise TypeError(
-            f"A protocol is a list of ConstantCurrent, ConstantVoltage and Rest, got {steps!r:.80}. "
-            "For a record of current against time, use jaxbatt.simulate."
+            f"A protocol is a list of ConstantCurrent, ConstantVoltage, ConstantPower and Rest, "
+            f"got {steps!r:.80}. For a record of current against time, use jaxbatt.simulate."
         )
 
 
 class _Position(NamedTuple):
     """Where a protocol stands between two steps."""
 
-    y: Cycled
+    y: Regulated
     time: Scalar
     charge: Scalar
     code: Array
     attempts: Array
+    noted: Array
+    """When each warning was first raised, or infinity."""
 
 
 @jit
@@ -134,7 +146,7 @@ def _run(
     state = arguments.initial_state(model, soc, temperature, state)
     valid &= all_finite((settings, state, temperature))
     cell = Driven(model, temperature, limits.of(model), recording)
-    zero = jnp.zeros(())
+    zero, sentences = jnp.zeros(()), [*cell.warnings(state), _HOLD_OUT_OF_RANGE, TOO_MUCH_POWER]
 
     def one(at: _Position, step: tuple[Setting, Array]) -> tuple[_Position, dict[str, Any]]:
         setting, active = step[0], step[1] & (at.code == 0)
@@ -143,43 +155,103 @@ def _run(
         )
         rows = {**run.outputs, "time": at.time + run.time, "reached": jnp.full(samples, active)}
         rows["charge"] += at.charge
-        after = _Position(run.final, rows["time"][-1], rows["charge"][-1], code, at.attempts + run.steps)
+        noted = jnp.minimum(at.noted, jax.lax.stop_gradient(at.time + run.noted))
+        after = _Position(
+            run.final, rows["time"][-1], rows["charge"][-1], code, at.attempts + run.steps, noted
+        )
         return select(active, after, at), rows
 
     code = jnp.where(valid, 0, failure_code("invalid input")).astype(int)
-    start = _Position(Cycled(state, zero, zero), zero, zero, code, jnp.zeros((), jnp.int32))
+    never = jnp.full(len(sentences), jnp.inf, float)
+    start = _Position(Regulated(state, zero, zero), zero, zero, code, jnp.zeros((), jnp.int32), never)
     end, rows = jax.lax.scan(one, start, (settings, used))
     rows = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rows)
     reached = rows.pop("reached")
     index = jnp.minimum(jnp.arange(len(reached)), jnp.maximum(reached.sum() - 1, 0))
+    status = Status(end.code, end.time, end.attempts, (*cell.reasons(state), POWER_LIMIT))
     return Solution(
         **jax.tree.map(lambda leaf: leaf[index], rows),
         reached=reached,
         final_state=end.y.cell,
-        status=Status(end.code, end.time, end.attempts, cell.reasons(state)),
+        status=with_warnings(status, sentences, end.noted),
         step=index // samples,
     )
 
 
 def _run_step(
-    cell: Driven, setting: Setting, y: Cycled, active: Array, samples: int, tolerance: Scalar, max_steps: int
+    cell: Driven,
+    setting: Setting,
+    y: Regulated,
+    active: Array,
+    samples: int,
+    tolerance: Scalar,
+    max_steps: int,
 ) -> tuple[Run, Array]:
-    """One step and its status code. A first pass finds its end, and a second takes samples up to there."""
-    system = Cycler.starting(cell, setting, y)
-    fractions, control = np.linspace(0, 1, samples), Control(jnp.full(samples, setting.setpoint))
+    """One step and its status code.
 
-    def one_pass(duration: Scalar, _: None) -> tuple[Scalar, Run]:
-        time = duration * fractions
-        run = integrate(system, y, time, control, tolerance, active, max_steps=max_steps, stride="always")
-        return run.time[-1], run
+    A first pass finds the step's end. If that comes early, a second pass takes the samples up to there. Both
+    have one more sample, just after the first, by which a hold has come to its voltage.
+    """
+    system = Cycler.starting(cell, setting, y)
+    too_low, too_high = system.beyond(*cell.voltage_limits)
+    refused = too_low | too_high
+    fractions, control = np.linspace(0, 1, samples), Control(jnp.full(samples + 1, setting.setpoint))
+    calm = system.disturbance() < 100 * tolerance
+
+    def one_pass(task: tuple[Scalar, Array], may_end: Array) -> tuple[tuple[Scalar, Array], Run]:
+        duration, needed = task
+        risen = jnp.where(setting.holds_voltage, jnp.minimum(RISE_TIME, duration * fractions[1] / 2), 0.0)
+        run = integrate(
+            dataclasses.replace(system, may_end=may_end),
+            y,
+            jnp.concatenate([jnp.zeros(1), risen[None], duration * fractions[1:]]),
+            control,
+            tolerance,
+            needed,
+            max_steps=max_steps,
+            stride="always",
+            blind=Blind(by_control=jnp.full(samples, calm & (duration < OPEN_ENDED))),
+        )
+        return (run.time[-1], needed & (run.outcome != COMPLETED)), run
 
     timed = setting.duration > 0
-    _, passes = jax.lax.scan(one_pass, jnp.where(timed, setting.duration, OPEN_ENDED), length=2)
+    task = jnp.where(timed, setting.duration, OPEN_ENDED), active & ~refused
+    _, passes = jax.lax.scan(one_pass, task, np.array([True, False]))
     first, second = (jax.tree.map(lambda leaf, i=i: leaf[i], passes) for i in (0, 1))
-    outputs = jax.tree.map(lambda a, b: b.at[-1].set(a[-1]), first.outputs, second.outputs)
-    time = second.time.at[-1].set(first.time[-1])
+    time, outputs = jax.tree.map(
+        lambda a, b: jnp.where(first.outcome == COMPLETED, a, b.at[-1].set(a[-1])),
+        (first.time, first.outputs),
+        (second.time, second.outputs),
+    )
 
-    ended = (first.outcome == STOPPED) & (first.margins[0] <= MARGIN_TOLERANCE)
-    code = jnp.where(ended, 0, status_code(first, first.margins[1:]))
+    stopped = first.outcome == STOPPED
+    ended = stopped & (first.margins[:LOWER_LIMIT].min() <= MARGIN_TOLERANCE)
+    code = jnp.where(ended, 0, system.code(first, first.margins[LOWER_LIMIT:]))
     code = jnp.where((first.outcome == COMPLETED) & ~timed, failure_code("end condition never met"), code)
-    return first._replace(time=time, outputs=outputs, steps=passes.steps.sum(dtype=jnp.int32)), code
+    code = jnp.where(refused, limit_code(too_high), code)
+
+    out_of_range = refused | ((code != 0) & jnp.logical_or(*system.beyond(*cell.model.voltage_limits())))
+    at_voltage = first.margins[np.array([UNTIL_VOLTAGE, LOWER_LIMIT, UPPER_LIMIT])].min() <= MARGIN_TOLERANCE
+    too_much = setting.holds_power & stopped & at_voltage & (time[-1] < FIRST_SECOND)
+    run = first._replace(
+        time=jnp.delete(time, 1),
+        outputs=_without_impulse(system, time, outputs),
+        steps=passes.steps.sum(dtype=jnp.int32),
+        noted=jnp.append(first.noted, jnp.where(jnp.stack([out_of_range, too_much]), 0.0, jnp.inf)),
+    )
+    return run, code
+
+
+def _without_impulse(system: Cycler, time: Array, outputs: dict[str, Any]) -> dict[str, Any]:
+    """A step's rows, without the extra sample. That takes the place of a first row that shows an impulse.
+
+    A step in voltage charges double layers at once if next to no resistance lies before them. The height of
+    that impulse says nothing about the cell, and its charge is in every later row.
+    """
+    after = jnp.clip(jnp.sum(time < _IMPULSE_TIME), 1, len(time) - 1)
+    current = jnp.abs(outputs["current"])
+    impulse = system.setting.holds_voltage & (
+        (system.lent_resistance > 0) | (current[0] > 10 * current[after])
+    )
+    rows = jnp.maximum(np.delete(np.arange(len(time)), 1), jnp.where(impulse, after, 0))
+    return jax.tree.map(lambda leaf: leaf[rows], outputs)

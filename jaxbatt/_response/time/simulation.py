@@ -1,43 +1,50 @@
-"""The response of a model to a record of current."""
+"""The response of a model to a record of current or of power."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Scalar
 from numpy.typing import ArrayLike
 
-from ..._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE, all_finite
+from ..._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE, all_finite, real_array
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.compile import jit
-from ..._numerics.stepping.integrate import integrate
+from ..._numerics.stepping.integrate import Blind, integrate
+from ..._numerics.stepping.sizes import runs_straight
+from ..._numerics.stepping.system import Grid, held
 from ..._parameters.fields import is_valid
 from ..._parameters.properties import prepare
 from ..._records import check_record
 from . import arguments
-from .arguments import TOLERANCE
-from .driven import Control, Driven, Limits, Recording, status_code
-from .solution import Solution, Status
+from .arguments import TOLERANCE, VoltageLimits
+from .driven import Control, Driven, Limits, Recording, limit_code, status_code
+from .regulated import FIRST_SECOND, TOO_MUCH_POWER, Powered, Regulated
+from .solution import Solution, Status, with_warnings
 
 
 def simulate(
     model: AbstractStateModel,
     time: ArrayLike,
-    current: ArrayLike,
+    current: ArrayLike | None = None,
     soc: ArrayLike | None = None,
     temperature: ArrayLike = ROOM_TEMPERATURE,
     *,
+    power: ArrayLike | None = None,
     state: State | None = None,
-    limits: bool | tuple[Any, Any] = True,
+    limits: VoltageLimits = True,
     variables: bool | Sequence[str] = False,
     states: bool = False,
     tolerance: float = TOLERANCE,
     max_steps: int | None = None,
 ) -> Solution:
-    """The voltage of a cell under a current that is linear between samples. It needs float64.
+    """The response of a cell to a current or a power that is linear between samples. It needs float64.
 
     It is a pure function: use it under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. A run that meets a
-    limit stops there, and the solution's `status` says which and when.
+    limit stops there, and the solution's `status` says which and when. The status also warns if the
+    run left the range in which its model can be trusted.
 
     Args:
         model: any model with states.
@@ -46,10 +53,11 @@ def simulate(
         soc: the state of charge, from 0 to 1, of a cell that is at rest until the first sample.
         temperature: in kelvin, a scalar or shape (n,), linear between samples like the current. For a model
             with a temperature of its own, it is that of the surroundings.
+        power: in place of `current`, watts, shape (n,) or a scalar. Charging is positive.
         state: in place of `soc`, the `final_state` of an earlier run, or any other state. It does not
             remember its temperature, so pass that again.
         limits: the voltages at which to stop. True takes the model's, False sets none, and `(low, high)`
-            is in volts. An empty or full particle and depleted electrolyte always stop a run.
+            is in volts. The model's `margins`, such as an empty particle, always stop a run.
         variables: the names of the internal variables to record, or True for all that the model has.
         states: whether to record the whole state at every sample.
         tolerance: the error allowed in one step, in volts and in the state, which is of order one.
@@ -64,11 +72,16 @@ def simulate(
         (61,)
     """
     soc, temperature = arguments.check_start("simulate", model, soc, temperature, state)
-    time, current = check_record(time, current)
+    if (current is None) == (power is None):
+        raise TypeError("simulate needs either current, in amperes, or power, in watts, but not both.")
+    name = "current" if power is None else "power"
+    drive = real_array(name, current if power is None else power)
+    time = check_record(time, 0.0)[0]
+    record = check_record(time, drive if power is None else arguments.per_sample(name, drive, len(time)))[1]
     solution = _simulate(
         model,
         time,
-        current,
+        record,
         arguments.single("soc", soc),
         arguments.per_sample("temperature", temperature, len(time)),
         state,
@@ -76,6 +89,8 @@ def simulate(
         arguments.check_recording(variables, states),
         arguments.check_tolerance(tolerance),
         arguments.step_budget(max_steps, len(time)),
+        in_watts=power is not None,
+        constant=np.bool_(drive.ndim == 0),
     )
     arguments.raise_if_invalid(model, solution.status, solution.voltage)
     return solution
@@ -99,7 +114,9 @@ def follow(
     """
     budget = arguments.step_budget(None, len(time))
     start = time, current, soc, temperature, None
-    solution = _simulate(model, *start, Limits(), Recording(variables or False), tolerance, budget)
+    solution = _simulate(
+        model, *start, Limits(), Recording(variables or False, validity=False), tolerance, budget
+    )
     values = solution.voltage
     if variables:
         values = jnp.stack([values, *(solution.variables[name] for name in variables)])
@@ -110,7 +127,7 @@ def follow(
 def _simulate(
     model: AbstractStateModel,
     time: Any,
-    current: Any,
+    drive: Any,
     soc: Scalar | None,
     temperature: Any,
     state: State | None,
@@ -118,29 +135,66 @@ def _simulate(
     recording: Recording,
     tolerance: Any,
     max_steps: int,
+    in_watts: bool = False,
+    constant: Any = np.False_,
 ) -> Solution:
-    # Not a difference: fused with a product that made the times, that of two equal ones need not be zero.
+    # The times are compared, and not subtracted: once fused with the product that made them, the difference
+    # of two equal ones need not be zero.
     valid = is_valid(model) & (time[1:] >= time[:-1]).all()
     model = prepare(model)
-    control = Control(current)
+    control = Control(drive)
     if jnp.ndim(temperature):
         valid &= ((temperature >= COLDEST) & (temperature <= HOTTEST)).all()
-        control, temperature = Control(current, temperature), temperature[0]
+        control, temperature = Control(drive, temperature), temperature[0]
+    blind = _blind(time, control, constant, state is not None)
     state = arguments.initial_state(model, soc, temperature, state)
-    valid &= all_finite((time, current, state, temperature))
-    system = Driven(model, temperature, limits.of(model), recording)
+    valid &= all_finite((time, drive, state, temperature))
+
+    # A cell has a few volts, so its largest power serves as well as its largest current.
+    largest = jax.lax.stop_gradient(jnp.abs(drive).max())
+    cell = Driven(model, temperature, limits.of(model), recording, typical_current=largest + (largest == 0))
+    system: Driven | Powered = cell
+    y, zero = state, jnp.zeros(())
+    if in_watts:
+        system, y = Powered(cell, held(cell.signal(state, Control(zero)))), Regulated(state, zero, zero)
     run = integrate(
-        system, state, time, control, tolerance, valid, max_steps=max_steps, stride="for fixed samples"
+        system,
+        y,
+        time,
+        control,
+        tolerance,
+        valid,
+        max_steps=max_steps,
+        stride="for fixed samples",
+        blind=blind,
     )
-    outputs = dict(run.outputs)
-    current = jnp.where(run.reached, current, outputs.pop("current"))
-    passed = jnp.cumsum(jnp.diff(run.time) * (current[1:] + current[:-1]) / 2)
-    return Solution(
-        time=run.time,
-        current=current,
-        charge=jnp.concatenate([jnp.zeros(1), passed]),
-        reached=run.reached,
-        final_state=run.final,
-        status=Status(status_code(run, run.margins), run.time[-1], run.steps, system.reasons(state)),
-        **outputs,
-    )
+
+    outputs, sentences, noted = dict(run.outputs), cell.warnings(state), [*(time[0] + run.noted)]
+    if isinstance(system, Powered):
+        final, code, reasons = run.final.cell, system.code(run, run.margins), system.reasons(y)
+        at_once = ((code == limit_code(False)) | (code == limit_code(True))) & (
+            run.time[-1] - time[0] < FIRST_SECOND
+        )
+        sentences, noted = [*sentences, TOO_MUCH_POWER], [*noted, jnp.where(at_once, time[0], jnp.inf)]
+    else:
+        final, code, reasons = run.final, status_code(run.outcome, run.margins), cell.reasons(y)
+        current = jnp.where(run.reached, drive, outputs["current"])
+        passed = jnp.cumsum(jnp.diff(run.time) * (current[1:] + current[:-1]) / 2)
+        outputs |= {"current": current, "charge": jnp.concatenate([jnp.zeros(1), passed])}
+    status = with_warnings(Status(code, run.time[-1], run.steps, reasons), sentences, noted)
+    return Solution(time=run.time, reached=run.reached, final_state=final, status=status, **outputs)
+
+
+def _blind(time: Array, control: Control, constant: Array, from_state: bool) -> Blind:
+    """Where the solution is calmer than its derivative may be.
+
+    A derivative by one sample bends the control, which the solution feels only if the control bends there
+    too. A derivative by a constant drive has a single transient, at the start. So has one by a given state,
+    which the solution lacks for as long as the cell rests.
+    """
+    drive = control.drive
+    straight = jnp.pad(runs_straight(Grid(time, drive)), 1)[: len(time)]
+    calm = straight[1:] | straight[:-1] | (drive[1:] == drive[:-1])
+    early = 2 * jnp.diff(time) > time[:-1] - time[0]
+    by_control = jnp.where(constant & (control.temperature is None), early, calm)
+    return Blind(by_control, (jnp.cumsum(jnp.abs(drive)) == 0)[1:] if from_state else None)

@@ -19,7 +19,7 @@ from ..._parameters.fields import is_valid
 from ..._parameters.properties import prepare
 from . import arguments
 from .arguments import TOLERANCE
-from .driven import Control, Driven, status_code
+from .driven import Control, Driven, Recording, status_code
 from .solution import Status
 
 _MEASURED_PERIODS = 4
@@ -167,7 +167,9 @@ def _measure(
 
     def one(frequency: Scalar, amplitude: Scalar, soc: Scalar | None, temperature: Scalar) -> Any:
         start = arguments.initial_state(model, soc, temperature, state)
-        system = Driven(model, temperature, waveform=_Wave(current, amplitude))
+        system = Driven(
+            model, temperature, recording=Recording(validity=False), waveform=_Wave(current, amplitude)
+        )
         omega = 2 * np.pi * frequency
         sound = valid & (frequency > 0) & all_finite((start, frequency, amplitude, current))
         run = integrate(
@@ -182,7 +184,7 @@ def _measure(
         )
         voltage = run.outputs["voltage"]
         parts = (analyser @ (voltage - voltage[-1])).at[0].add(1j * omega * model.inductance() * amplitude)
-        status = Status(status_code(run, run.margins), run.time[-1], run.steps, system.reasons(start))
+        status = Status(status_code(run.outcome, run.margins), run.time[-1], run.steps, system.reasons(start))
         parts = jnp.where(status.completed, parts, jnp.nan)
         return parts[0] / amplitude, parts, status
 

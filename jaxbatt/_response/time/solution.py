@@ -1,15 +1,18 @@
 """What a simulation returns."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Iterable
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Scalar
+from numpy.typing import ArrayLike
 
 from ..._checks import is_traced
 from ..._models.contract import State
+from ..._text import printable
 
 COMPLETE = "completed"
 FAILURES = {
@@ -43,6 +46,10 @@ class Status(eqx.Module):
     """How many steps the solver tried."""
     reasons: tuple[str, ...] = eqx.field(static=True, repr=False)
     """Every outcome that this model can have."""
+    warning_flags: dict[str, Bool[Array, "*batch"]] = eqx.field(default_factory=dict, repr=False)
+    """For every warning that this run can have, whether it was raised. A warning stops no run."""
+    warning_times: dict[str, Float[Array, "*batch"]] = eqx.field(default_factory=dict, repr=False)
+    """When each was first raised, in seconds. For one that was not, it is the end of the run."""
 
     @property
     def completed(self) -> Bool[Array, "*batch"]:
@@ -55,7 +62,26 @@ class Status(eqx.Module):
         return (self.code > 0) & (self.code <= len(FAILURES))
 
     @property
-    def reason(self) -> Any:
+    def warned(self) -> Bool[Array, "*batch"]:
+        """Whether the run has a warning, such as that it left the range in which its model can be trusted."""
+        return jnp.stack([jnp.zeros_like(self.completed), *self.warning_flags.values()]).any(axis=0)
+
+    @property
+    def warnings(self) -> dict[str, float | np.ndarray]:
+        """The warnings that were raised, earliest first, with their first times in seconds. Not under `jit`.
+
+        For a batch each has an array of times, which is infinite for the members without that warning.
+        """
+        times = {
+            sentence: np.where(raised, self.warning_times[sentence], np.inf)
+            for sentence, raised in self.warning_flags.items()
+            if np.any(raised)
+        }
+        ordered = sorted(times.items(), key=lambda item: item[1].min())
+        return {sentence: time if time.ndim else float(time) for sentence, time in ordered}
+
+    @property
+    def reason(self) -> str | np.ndarray:
         """The outcome in a few words: a string, or an array of them for a batch. Not under `jit`."""
         reason = np.asarray(self.reasons)[np.asarray(self.code)]
         return str(reason) if reason.ndim == 0 else reason
@@ -70,11 +96,28 @@ class Status(eqx.Module):
             return repr(self)
         if np.ndim(self.code):
             counts = zip(*np.unique(self.reason, return_counts=True), strict=True)
-            return ", ".join(f"{count} × {reason}" for reason, count in counts)
-        when = f"at {float(self.time):.8g} s"
-        if self.reason in FAILURES:
-            return f"failed {when}: {self.reason}. {FAILURES[self.reason]}"
-        return f"{COMPLETE} {when}" if self.reason == COMPLETE else f"stopped {when}: {self.reason}"
+            lines = [", ".join(f"{count} × {reason}" for reason, count in counts)]
+            lines += [
+                f"{np.isfinite(t).sum()} × warning: {sentence}" for sentence, t in self.warnings.items()
+            ]
+            return printable("\n".join(lines))
+        reason, when = str(self.reason), f"at {float(self.time):.8g} s"
+        if reason in FAILURES:
+            lines = [f"failed {when}: {reason}. {FAILURES[reason]}"]
+        else:
+            lines = [f"{COMPLETE} {when}" if reason == COMPLETE else f"stopped {when}: {reason}"]
+        lines += [f"warning from {time:.4g} s: {sentence}" for sentence, time in self.warnings.items()]
+        return printable("\n".join(lines))
+
+
+def with_warnings(status: Status, sentences: Iterable[str], times: Iterable[Scalar]) -> Status:
+    """The status with these warnings, each of which was first raised at its time unless that is infinite."""
+    first = dict(zip(sentences, jax.lax.stop_gradient(list(times)), strict=True))
+    return dataclasses.replace(
+        status,
+        warning_flags={sentence: jnp.isfinite(time) for sentence, time in first.items()},
+        warning_times={sentence: jnp.minimum(time, status.time) for sentence, time in first.items()},
+    )
 
 
 class Solution(eqx.Module):
@@ -113,13 +156,18 @@ class Solution(eqx.Module):
     step: Int[Array, " samples"] | None = None
     """In a protocol, the index of the step to which each sample belongs."""
 
-    def state_at(self, index: Any) -> State:
+    @property
+    def power(self) -> Float[Array, " samples"]:
+        """In watts, positive on charge."""
+        return self.current * self.voltage
+
+    def state_at(self, index: ArrayLike | slice) -> State:
         """The state at the sample `index`, or the states at an array of indices. It needs `states=True`."""
         if self.states is None:
             raise ValueError("This run kept only its final_state. To keep all, run it with states=True.")
         self._check_single("state_at")
-        index = index if is_traced(index) else np.arange(len(self.time))[index]
-        return jax.tree.map(lambda leaf: leaf[index], self.states)
+        rows = index if is_traced(index) else np.arange(len(self.time))[index]  # type: ignore[index]
+        return jax.tree.map(lambda leaf: leaf[rows], self.states)
 
     def trimmed(self) -> "Solution":
         """The samples that were reached and the moment of the stop, once. Not available under `jit`."""

@@ -1,7 +1,7 @@
 """The steps of a cycler protocol."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
 import numpy as np
@@ -17,7 +17,9 @@ class Setting(NamedTuple):
     """Any step, as numbers. A zero stands for an end condition that is not set."""
 
     holds_voltage: Any
+    holds_power: Any
     setpoint: Any
+    """In volts or watts if one of those is held, and otherwise in amperes."""
     duration: Any
     until_voltage: Any
     has_until_voltage: Any
@@ -62,14 +64,13 @@ def _until_size(name: str, unit: str) -> Any:
     return _number(name, f"It is a size in {unit}, for either direction.", default=None, kw_only=True)
 
 
-def _setting(holds_voltage: bool, setpoint: Any, step: AbstractStep) -> Setting:
+def _setting(setpoint: float, unit: Literal["A", "V", "W"], step: AbstractStep) -> Setting:
     duration, voltage, current, charge = (
         getattr(step, name, None) for name in ("duration", "until_voltage", "until_current", "until_charge")
     )
     duration, until, current, charge = (0.0 if x is None else x for x in (duration, voltage, current, charge))
-    return Setting(
-        np.bool_(holds_voltage), setpoint, duration, until, np.bool_(voltage is not None), current, charge
-    )
+    holds = np.bool_(unit == "V"), np.bool_(unit == "W")
+    return Setting(*holds, setpoint, duration, until, np.bool_(voltage is not None), current, charge)
 
 
 class ConstantCurrent(AbstractStep):
@@ -92,7 +93,7 @@ class ConstantCurrent(AbstractStep):
     until_charge: float | None = _until_size("until_charge", "ampere seconds")
 
     def setting(self) -> Setting:
-        return _setting(False, self.current, self)
+        return _setting(self.current, "A", self)
 
 
 class ConstantVoltage(AbstractStep):
@@ -101,7 +102,8 @@ class ConstantVoltage(AbstractStep):
     Args:
         voltage: in volts.
         duration: in seconds.
-        until_current: end once the size of the current has fallen to this, in amperes, without a sign.
+        until_current: end once the size of the current has fallen to this, in amperes, without a sign. A
+            current that only passes through zero, and grows again, does not end the step.
         until_charge: end once this much charge has passed in this step, in ampere seconds, without a sign.
 
     Example:
@@ -115,7 +117,7 @@ class ConstantVoltage(AbstractStep):
     until_charge: float | None = _until_size("until_charge", "ampere seconds")
 
     def setting(self) -> Setting:
-        return _setting(True, self.voltage, self)
+        return _setting(self.voltage, "V", self)
 
 
 class Rest(AbstractStep):
@@ -134,4 +136,4 @@ class Rest(AbstractStep):
     until_voltage: float | None = _until_voltage()
 
     def setting(self) -> Setting:
-        return _setting(False, 0.0, self)
+        return _setting(0.0, "A", self)

@@ -40,6 +40,9 @@ class Circuit(jb.AbstractStateModel):
     def margins(self, state):
         return {"empty": state["soc"], "full": 1 - state["soc"]}
 
+    def validity(self, state, current, temperature):
+        return {"Nearly empty.": state["soc"] - 0.2, "Too fast.": 1 - abs(current) / 20}
+
     def variables(self, state, current, temperature):
         return {"soc": state["soc"], "drops": jnp.stack([state["polarisation"], self.series * current])}
 

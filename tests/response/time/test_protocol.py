@@ -40,6 +40,57 @@ def test_a_step_in_voltage_charges_the_capacitances_with_or_without_resistance(c
         assert solution.current[101] == pytest.approx(0.1 / series, rel=1e-4)
 
 
+def test_a_hold_without_resistance_shows_the_current_after_the_impulse(circuit):
+    solution = jb.run_protocol(circuit(series=0.0), jb.ConstantVoltage(3.6, 100), soc=0.5)
+    # The impulse divides the step between the two capacitances. Then the resistor drains the smaller one.
+    share = 3600 / (3600 + 500)
+    current = 0.1 * share**2 / 0.02 * np.exp(-solution.time / (0.02 * 4100))
+    np.testing.assert_allclose(solution.current, current, rtol=2e-3)
+    assert solution.charge[0] == pytest.approx(0.1 * share * 500, rel=1e-3)
+
+
+@pytest.mark.parametrize("capacitance", [0.05, 500.0, 2e4])
+def test_a_current_that_passes_through_zero_does_not_end_a_hold(circuit, capacitance):
+    steps = [jb.ConstantCurrent(5.0, 200), jb.ConstantVoltage(3.8, until_current=0.001)]
+    solution = jb.run_protocol(circuit(capacitance=capacitance, series=1e-3), steps, soc=0.5)
+    assert solution.status.completed
+    assert solution.current[-1] == pytest.approx(0.001)
+    assert solution.final_state["soc"] == pytest.approx(0.8, abs=2e-4)
+
+
+def test_a_voltage_left_over_from_the_step_before_ends_nothing(circuit):
+    steps = [jb.ConstantCurrent(5.0, until_voltage=3.9), jb.ConstantCurrent(1.0, until_voltage=3.83)]
+    fast, slow = (jb.run_protocol(circuit(capacitance=c), steps, soc=0.5) for c in (1.0, 500.0))
+    assert fast.charge[-1] == pytest.approx(0.3 * 3600, rel=1e-4)
+    # A polarisation that lasts for seconds is one that a cycler would see.
+    assert slow.time[-1] == slow.time[100]
+
+
+def test_a_cell_beyond_its_limit_may_rest_until_a_voltage(circuit):
+    state = {"soc": 0.95, "polarisation": 0.04}
+    status = jb.run_protocol(circuit(), jb.Rest(until_voltage=3.96), state=state, samples=11).status
+    assert (status.reason, status.time) == ("completed", pytest.approx(10 * np.log(4), abs=0.1))
+
+
+@pytest.mark.parametrize(("voltage", "reason"), [(3.95, "upper"), (3700.0, "upper"), (0.0, "lower")])
+def test_a_hold_outside_the_limits_is_refused_and_named(circuit, voltage, reason):
+    solution = jb.run_protocol(circuit(), [jb.Rest(10), jb.ConstantVoltage(voltage, 10)], soc=0.5)
+    assert (solution.status.reason, solution.status.time) == (f"{reason} voltage limit", 10)
+    assert "warning from 10 s: A hold asked for a voltage outside the cell's range" in str(solution.status)
+    np.testing.assert_array_equal(solution.current, 0)
+    status = jb.run_protocol(circuit(), jb.ConstantVoltage(42.0, 10), soc=0.5, limits=False).status
+    assert "outside the cell's range" in str(status)
+
+
+def test_warnings_keep_their_first_time_and_ignore_what_never_happens(circuit):
+    steps = 2 * [jb.Rest(100), jb.ConstantCurrent(-1.0, 1200), jb.ConstantCurrent(1.0, 1200)]
+    status = jb.run_protocol(circuit(), steps, soc=0.5).status
+    assert status.completed and status.warnings == {"Nearly empty.": pytest.approx(1180)}
+    # Neither a hold's impulse nor the trial of its end, which passes 0.2, is part of the run.
+    hold = jb.ConstantVoltage(3.1999, until_current=0.1)
+    assert not jb.run_protocol(circuit(series=0.0), hold, soc=0.25).status.warned
+
+
 def test_the_other_end_conditions(circuit):
     steps = [jb.ConstantCurrent(-2.0, 1000, until_charge=360), jb.Rest(until_voltage=3.39)]
     solution = jb.run_protocol(circuit(), [*steps, jb.ConstantVoltage(3.5, until_charge=100)], soc=0.5)
@@ -56,13 +107,13 @@ def test_a_condition_that_already_holds_ends_its_step_at_once(circuit):
 
 def test_repeats_stop_at_a_limit_and_a_run_continues(circuit):
     pulse = [jb.ConstantCurrent(-1.0, 360), jb.Rest(600)]
-    solution = jb.run_protocol(circuit(), 6 * [pulse], soc=0.5, samples=11)
+    solution = jb.run_protocol(circuit(), 4 * [pulse], state={"soc": 0.5, "polarisation": 0.0}, samples=11)
     assert solution.status.reason == "lower voltage limit"
     assert solution.status.time == pytest.approx(3 * 960 + 252, abs=1)
     np.testing.assert_allclose(solution.voltage[21:66:22], [3.4, 3.3, 3.2], atol=4e-4)
     np.testing.assert_allclose(solution.voltage[76:], 3.1, atol=1e-6)
     np.testing.assert_array_equal(solution.to_columns()["step"], np.arange(77) // 11)
-    later = jb.run_protocol(circuit(), CHARGE, state=solution.final_state)
+    later = jb.run_protocol(circuit(), CHARGE, state=solution.final_state, samples=11)
     assert later.voltage[0] == pytest.approx(3.12)
 
 

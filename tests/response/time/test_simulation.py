@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -44,12 +45,6 @@ def test_a_record_of_temperature_is_followed_between_and_across_samples(circuit,
         np.testing.assert_allclose(
             run(model, time, current, 0.5, temperature=308.15 + change).voltage, expected, atol=3e-4
         )
-
-    core = jax.jit(lambda kelvin: follow(model, time, current, 0.5, kelvin, variables=("soc",)))
-    (voltage, soc), completed = core(308.15 + change)
-    np.testing.assert_allclose(voltage, expected, atol=3e-4)
-    np.testing.assert_allclose(soc, 0.5 - 0.1 * time / 3600, atol=1e-12)
-    assert completed and not core(35 + change)[1]
 
 
 def test_time_may_be_a_clock_reading(circuit):
@@ -99,6 +94,70 @@ def test_a_stop_says_which_and_when(circuit, current, limits, reason, when, volt
     np.testing.assert_allclose(solution.voltage[~reached], voltage, atol=1e-6)
     np.testing.assert_array_equal(solution.time[~reached], status.time)
     assert solution.final_state["soc"] == pytest.approx(0.5 + current * when / 3600, abs=1e-5)
+
+
+def test_no_step_passes_over_a_limit(circuit):
+    # Under one ramp the voltage is a parabola, which a single step follows without any error.
+    time = np.minimum(np.arange(61), 1) * 3600.0
+    solution = run(circuit(capacitance=0.0), time, np.where(time > 0, -1.5, 1.0), 0.71)
+    hours = np.roots([-1.25, 1 - 2.5 * 0.03, 3.74 - 3.9]).min()
+    assert (solution.status.reason, solution.status.time) == (
+        "upper voltage limit",
+        pytest.approx(3600 * hours, abs=0.01),
+    )
+
+
+@pytest.mark.parametrize("size", [1e-15, 1e3])
+def test_a_limit_holds_for_a_cell_of_any_size(circuit, size):
+    model = circuit(0.01 / size, 0.02 / size, 500 * size, 3600 * size)
+    status = run(model, TIME, -size, 0.5).status
+    assert (status.reason, status.time) == ("lower voltage limit", pytest.approx(1332, abs=0.01))
+
+
+def test_leaving_the_model_s_range_is_reported_and_stops_nothing(circuit):
+    sound, status = (run(circuit(), TIME + 5, current, 0.5).status for current in (-0.1, -0.35))
+    assert (sound.warned, sound.warnings, str(sound)) == (False, {}, "completed at 3605 s")
+    assert status.completed and status.warned
+    assert status.warnings == {"Nearly empty.": pytest.approx(5 + 0.3 * 3600 / 0.35)}
+    assert str(status) == "completed at 3605 s\nwarning from 3091 s: Nearly empty."
+    pulse = np.where(np.arange(61) == 10, 30.0, 0.0)
+    assert run(circuit(), TIME / 600, pulse, 0.5).status.warnings == {
+        "Too fast.": pytest.approx(0.9 + 0.1 * 2 / 3)
+    }
+
+
+def test_a_status_is_saved_with_its_warnings_and_opens_without_them(circuit, tmp_path):
+    solution, file = run(circuit(), TIME, -1.0, 0.5), tmp_path / "run.json"
+    jb.save(solution, file)
+    assert jb.load(file).status.warnings == solution.status.warnings != {}
+    content = json.loads(file.read_text())
+    for field in "warning_flags", "warning_times":
+        del content["content"]["status"][field]
+    file.write_text(json.dumps(content))
+    status = jb.load(file).status
+    assert (status.reason, status.failed, status.warned) == ("lower voltage limit", False, False)
+
+
+def test_a_record_of_power_is_the_record_of_current_that_it_draws(circuit):
+    time = TIME / 6
+    power = -3 + 2 * np.sin(time / 100)
+    solution = jb.simulate(circuit(), time, power=power, soc=0.5, tolerance=1e-7)
+    np.testing.assert_allclose(solution.power, power, rtol=1e-7)
+    # The closed form takes the current to be linear between samples, which is worth 10 µV here.
+    np.testing.assert_allclose(solution.voltage, circuit().exact(time, solution.current, 0.5), atol=1e-5)
+    assert solution.charge[-1] == pytest.approx(3600 * (float(solution.final_state["soc"]) - 0.5), rel=1e-10)
+
+
+@pytest.mark.parametrize("capacitance", [0.0, 1e12])
+def test_a_ramp_of_power_stops_at_the_greatest_that_the_cell_can_give(circuit, capacitance):
+    model = circuit(capacity=1e12, capacitance=capacitance)
+    greatest = 3.5**2 / 4 / (0.01 if capacitance else 0.03)
+    solution = jb.simulate(model, TIME, power=-TIME, soc=0.5, limits=False)
+    assert (solution.status.reason, solution.status.failed) == ("the cell cannot give this power", False)
+    assert solution.status.time == pytest.approx(greatest, rel=1e-3)
+    assert solution.status.steps < 1000
+    assert "cannot give this power" in str(jb.simulate(model, TIME, power=-1e3, soc=0.5).status)
+    assert "give or take this power" in str(jb.simulate(model, TIME, power=200.0, soc=0.5).status)
 
 
 def test_columns_end_at_the_stop(circuit):
@@ -164,6 +223,8 @@ def test_one_bad_member_spoils_no_other(circuit):
     batch = jax.jit(jax.vmap(lambda t, i: jb.simulate(circuit(), t, i, soc=0.5)))(times, currents)
     assert list(batch.status.reason) == ["completed", "lower voltage limit", "invalid input", "invalid input"]
     assert "2 × invalid input" in str(batch.status)
+    assert "1 × warning: Nearly empty." in str(batch.status)
+    np.testing.assert_allclose(batch.status.warnings["Nearly empty."], [np.inf, 1080, np.inf, np.inf])
     for member in 0, 1:
         alone = run(circuit(), TIME, currents[member], 0.5)
         np.testing.assert_allclose(batch.voltage[member], alone.voltage, atol=1e-9)
@@ -172,11 +233,15 @@ def test_one_bad_member_spoils_no_other(circuit):
 
 
 def test_the_core_for_fits_is_finite_and_flags_failure(circuit):
-    core = jax.jit(lambda current, soc: follow(circuit(), TIME, jnp.full(61, current), soc, 298.15))
-    for current, soc, completes in [(-0.45, 0.5, True), (-1.0, 0.5, False), (-0.1, np.nan, False)]:
-        voltage, completed = core(current, soc)
-        assert np.isfinite(voltage).all()
-        assert completed == completes
+    def core(current, soc, kelvin=298.15):
+        return follow(circuit(), TIME, np.full(61, current), soc, np.full(61, kelvin), variables=("soc",))
+
+    (voltage, soc), completed = core(-0.45, 0.5)
+    assert completed
+    np.testing.assert_allclose(voltage, circuit().exact(TIME, np.full(61, -0.45), 0.5), atol=3e-4)
+    np.testing.assert_allclose(soc, 0.5 - 0.45 * TIME / 3600, atol=1e-12)
+    for values, completed in core(-1.0, 0.5), core(-0.1, np.nan), core(-0.1, 0.5, kelvin=25.0):
+        assert np.isfinite(values).all() and not completed
 
 
 def test_new_values_do_not_recompile(circuit, rough_record, caplog):
@@ -192,6 +257,10 @@ def test_new_values_do_not_recompile(circuit, rough_record, caplog):
         ({"time": [0, 2, 1]}, ValueError, "backwards, got 1 s at index 2"),
         ({"current": [1, 2]}, ValueError, r"3 entries but current has shape \(2,\)"),
         ({"current": [1, np.nan, 1]}, ValueError, "current must be finite, got nan at index 1"),
+        ({"power": -1.0}, TypeError, "either current, in amperes, or power"),
+        ({"current": None}, TypeError, "either current, in amperes, or power"),
+        ({"current": None, "power": [1, 2]}, ValueError, "power must be one number .* each of the 3 times"),
+        ({"current": None, "power": [1, np.inf, 1]}, ValueError, "power must be finite"),
         ({"soc": 50}, ValueError, "pass 0.5"),
         ({"soc": None}, ValueError, "where to start"),
         ({"soc": [0.2, 0.5]}, ValueError, "jax.vmap"),

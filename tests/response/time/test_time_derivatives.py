@@ -3,6 +3,7 @@ import re
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import jaxbatt as jb
 
@@ -34,10 +35,33 @@ def test_reverse_mode_agrees_with_differences_in_a_batch_that_stops_apart(interf
 
 
 def test_each_sample_of_a_constant_current_has_its_own_derivative(circuit):
-    model, time = circuit(), TIME / 60
-    jacobian = jax.jit(jax.jacfwd(lambda i: jb.simulate(model, time, i, soc=0.5).voltage))(np.full(61, -1.0))
-    expected = np.array([model.exact(time, unit, 0.5) - 3.5 for unit in np.eye(61)]).T
-    np.testing.assert_allclose(jacobian, expected, atol=1e-6)
+    time = TIME / 60
+    jacobian = jax.jit(jax.jacfwd(lambda i, model: jb.simulate(model, time, i, soc=0.5).voltage))
+    for capacitance, atol in (500.0, 1e-6), (20.0, 6e-5), (5.0, 6e-5):
+        model = circuit(capacitance=capacitance)
+        expected = np.array([model.exact(time, unit, 0.5) - 3.5 for unit in np.eye(61)]).T
+        for current in -1.0, 0.0:
+            np.testing.assert_allclose(jacobian(np.full(61, current), model), expected, atol=atol)
+
+
+@pytest.mark.parametrize("by", ["current", "state", pytest.param("setpoint", marks=pytest.mark.slow)])
+def test_a_resting_cell_has_the_derivative_of_a_disturbed_one(circuit, by):
+    time = np.append(0, np.linspace(1e-3, 60, 60)) if by == "current" else TIME / 60
+
+    def voltage(x, model):
+        if by == "setpoint":
+            return jb.run_protocol(model, jb.ConstantCurrent(x, 60), soc=0.5, samples=61).voltage
+        if by == "state":
+            return jb.simulate(model, time, 0.0, state={"soc": 0.5, "polarisation": 0.02 * x}).voltage
+        return jb.simulate(model, time, x, soc=0.5).voltage
+
+    slope = jax.jit(lambda x, model: jax.jvp(lambda x: voltage(x, model), (x,), (1.0,))[1])
+    for tau in np.geomspace(1e-2, 30, 15):
+        model = circuit(capacitance=tau / 0.02)
+        expected = 0.02 * np.exp(-time / tau) if by == "state" else model.exact(time, np.ones(61), 0.5) - 3.5
+        for x in (0.0,) if by == "state" else (0.0, 1e-4):
+            # That is 0.5 % of the RC pair's part. A single step to each sample would miss it by 13 %.
+            np.testing.assert_allclose(slope(x, model), expected, atol=1e-4)
 
 
 def test_the_moment_of_a_stop_has_a_hessian(circuit):
