@@ -21,7 +21,12 @@ from pathlib import Path
 
 import atheris
 
-FORMULAS = ["4.2 - 0.8 * x**2", "exp(-x / 1e-2) + tanh(3 * (x - .5))", "min(x, 1)**-0.5 * max(T, 2)", "abs(+x)"]
+FORMULAS = [
+    "4.2 - 0.8 * x**2",
+    "exp(-x / 1e-2) + tanh(3 * (x - .5))",
+    "min(x, 1)**-0.5 * max(T, 2)",
+    "abs(+x)",
+]
 FORMULA_WORDS = ["x", "T", "c0", "**", "1e308", "0x1f", "1_0", "1j", "log10(", "sqrt(", "min(", ",", "lambda"]
 TABLE_WORDS = ["Time", "Step Time", "Date", "Current", "Voltage", "Cycle", "Step", "Temp", "SOC", "Capacity"]
 TABLE_WORDS += ["freq", "Zre", "Zim", "Phase", "(Ah)", "(ms)", "/mA", "[h]", "nan", "inf", "1e308", "1e-320"]

@@ -1,8 +1,9 @@
-"""The readers, in three stages. Each imports only those that are listed below it.
+"""The readers, in stages. Each imports only those that are listed below it.
 
-spectra, timeseries, ocp    build measurements from quantities, and check that they make sense
-formats/                    turns a file, a data frame or arrays into tables of cells
-columns/                    says what a table is, and finds the quantities in one, in our units
+- `spectra`, `timeseries` and `ocp` build measurements from quantities.
+- `cycling/` checks a record's time and current against the rest of its table.
+- `formats/` turns a file, a data frame or arrays into tables of cells.
+- `columns/` says what a table is, and finds the quantities in one, in our units.
 """
 
 from .ocp import read_ocp

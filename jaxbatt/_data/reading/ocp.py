@@ -7,12 +7,14 @@ from .columns.headings import match
 from .columns.request import Columns, Request, Units
 from .columns.selection import select
 from .columns.table import warn
+from .formats.limits import within_memory
 from .formats.sources import Source, load_tables, only_source
 
 _LAYOUT = ("stoichiometry", "ocp")
 _MARGIN = 0.1  # A table may extend so far beyond the stoichiometries 0 and 1.
 
 
+@within_memory
 def read_ocp(
     path: Source,
     *,
@@ -39,14 +41,15 @@ def read_ocp(
     >>> round(float(curve(0.3)), 3)
     4.1
     """
-    request = Request("curve", (_LAYOUT,), (), columns, units, None, sheet, decimal, encoding, skip_bad_rows)
-    tables = load_tables(only_source(path, "read_ocp"), request, (_LAYOUT,))
+    options = columns, units, None, sheet, decimal, encoding, skip_bad_rows
+    request = Request("curve", (_LAYOUT,), (_LAYOUT,), (), *options)
+    tables = load_tables(only_source(path, "read_ocp").content, request)
     if len(tables) > 1:
         raise ValueError(
             f"There are {len(tables)} curves: {[table.origin for table in tables[:5]]}. "
             + (
                 "Choose one with sheet=."
-                if tables[0].sheet
+                if tables[0].sheet or tables[0].part
                 else "Put the one that you want in a file of its own."
             )
         )

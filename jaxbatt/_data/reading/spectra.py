@@ -16,6 +16,8 @@ from .columns.rows import NoRows
 from .columns.selection import Selection, select
 from .columns.sweeps import side_by_side, split_sweeps
 from .columns.table import SPECTRUM_INDEX, warn
+from .formats.limits import within_memory
+from .formats.patterns import stated
 from .formats.sources import Source, expand, load_tables
 
 _LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
@@ -23,6 +25,7 @@ _OPTIONAL = ("soc", "temperature", "sigma_real", "sigma_imag")
 _SAME = {"soc": 0.01, "temperature": 3.0}  # Smaller differences than these are not worth a warning.
 
 
+@within_memory
 def read_spectra(
     paths: Source | Iterable[Source],
     soc: ArrayLike | Mapping[Any, float] | None = None,
@@ -44,7 +47,9 @@ def read_spectra(
     Args:
         paths: a path, a pattern such as "eis/*.DTA" (read in the order of the numbers in the names), an open
             file, a data frame, or a list of these. Also a mapping of columns, a tuple (frequency, impedance)
-            or (frequency, z_real, z_imag), or an array with those three columns.
+            or (frequency, z_real, z_imag), or an array with those three columns. A pattern may name parts
+            of the files' names, as in "Cell{cell}_{temperature}degC_{soc:%}SOC.xls". `soc` and `temperature`
+            become the conditions, and any others labels. A unit follows a colon, or stands in the name.
         soc: from 0 to 1: one for all spectra, one for each, one for each file, or a mapping from file names
             to values. It is needed only where the file has none.
         temperature: kelvin, given in the same way. Without it or a column, it is 298.15.
@@ -55,7 +60,8 @@ def read_spectra(
             A number multiplies the column.
         imag_sign: 1 if the file holds Im Z or the phase, and -1 if it holds their negatives, whatever the
             heading says.
-        sheet: the name or position of a workbook's sheet. All are read by default.
+        sheet: the name or position of a workbook's sheet, or of a table in a MATLAB, PalmSens or Ivium file.
+            All are read by default.
         decimal: "." or ",", where the numbers leave it in doubt.
         encoding: the text's encoding, where it is neither Unicode nor Western.
         skip_bad_rows: leave out rows with missing or garbled numbers, in place of refusing the file.
@@ -67,21 +73,23 @@ def read_spectra(
     >>> complex(spectrum.impedance[1])
     (0.02-0.003j)
     """
-    sources = expand(paths)
+    found = expand(paths)
+    sources = [each.content for each in found]
     soc = None if soc is None else np.asarray(check_soc(_by_file("soc", soc, sources)))
     if temperature is not None:
         temperature = np.asarray(check_temperature(_by_file("temperature", temperature, sources)))
-    request = Request(
-        "spectrum", _LAYOUTS, _OPTIONAL, columns, units, imag_sign, sheet, decimal, encoding, skip_bad_rows
-    )
+    options = columns, units, imag_sign, sheet, decimal, encoding, skip_bad_rows
+    request = Request("spectrum", _LAYOUTS, (_LAYOUTS[0], _LAYOUTS[2]), _OPTIONAL, *options)
+    names = [stated(each.fields, request) for each in found]
     sweeps = [sweep for i, source in enumerate(sources) for sweep in _read_sweeps(source, i, request)]
-    socs = _conditions("soc", soc, sweeps, len(sources))
-    temperatures = _conditions("temperature", temperature, sweeps, len(sources))
+    socs = _conditions("soc", soc, sweeps, names)
+    temperatures = _conditions("temperature", temperature, sweeps, names)
     spectra = []
     for sweep, its_soc, its_temperature in zip(sweeps, socs, temperatures, strict=True):
         source = sources[sweep.source]
         named = len(sources) > 1 and isinstance(source, Path)
         labels = ({"file": source.name} if named else {}) | sweep.labels
+        labels |= {name: value for name, value in names[sweep.source].items() if name not in _SAME}
         its_temperature = its_temperature or assume_temperature(sweep.selection, request)
         spectra.append(sweep.spectrum(its_soc, its_temperature, labels))
     if imag_sign is None and (
@@ -115,14 +123,15 @@ class _Sweep:
             sigma = None
         else:
             if "sigma_imag" in values and not np.isnan(values["sigma_imag"]).all():
-                sigma = sigma + 1j * values["sigma_imag"]
+                with np.errstate(invalid="ignore"):
+                    sigma = sigma + 1j * values["sigma_imag"]
             sigma = sigma[0] if (sigma == sigma[0]).all() else sigma
         return Spectrum(values["frequency"], impedance, soc, temperature, labels, sigma)
 
 
 def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
     selections, empty = [], []
-    tables = load_tables(source, request, (_LAYOUTS[0], _LAYOUTS[2]))
+    tables = load_tables(source, request)
     for table in [block for whole in tables for block in side_by_side(whole, request)]:
         try:
             selections.append(select(table, request, _guess_columns))
@@ -166,19 +175,29 @@ def _by_file(name: str, given: Any, sources: list[Any]) -> Any:
     return chosen[0] if len(chosen) == 1 else chosen
 
 
-def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files: int) -> list[float | None]:
-    """Each sweep's SOC or temperature, from the caller or else from its file."""
-    own = [condition(sweep.selection, name, sweep.indices, check=given is None) for sweep in sweeps]
+def _conditions(
+    name: str, given: np.ndarray | None, sweeps: list[_Sweep], names: list[dict[str, Any]]
+) -> list[float | None]:
+    """Each sweep's SOC or temperature, from the caller, or else from its file's name, or else its rows."""
+    named, files = [names[sweep.source].get(name) for sweep in sweeps], len(names)
+
+    def of_file(check: bool) -> list[float | None]:
+        return [
+            condition(sweep.selection, name, sweep.indices, check) if value is None else value
+            for sweep, value in zip(sweeps, named, strict=True)
+        ]
+
+    own = of_file(check=given is None)
     if given is None:
-        _warn_of_drift(name, sweeps)
+        _warn_of_drift(name, [sweep for sweep, value in zip(sweeps, named, strict=True) if value is None])
+        if any(value is not None for value in named):
+            logged = [condition(sweep.selection, name, sweep.indices, check=False) for sweep in sweeps]
+            _warn_of_conflict(name, sweeps, logged, own)
         return own
     lacking = own.count(None)
     if given.ndim == 0:
         if lacking:
-            return [
-                condition(s.selection, name, s.indices) if v is not None else float(given)
-                for s, v in zip(sweeps, own, strict=True)
-            ]
+            return [float(given) if value is None else value for value in of_file(check=True)]
         if np.ptp(np.array(own, dtype=float)) > _SAME[name]:
             raise ValueError(
                 f"{name}={given:g} was given, but the spectra have different ones of their own. Leave it out "
@@ -197,14 +216,18 @@ def _conditions(name: str, given: np.ndarray | None, sweeps: list[_Sweep], files
             f"{name} has {given.size} values, but {len(sweeps)} spectra were read from {files} source(s). "
             "Pass one for each spectrum, one for each file, or one for all."
         )
-    for sweep, old, new in zip(sweeps, own, values, strict=True):
+    _warn_of_conflict(name, sweeps, own, values)
+    return list(values)
+
+
+def _warn_of_conflict(name: str, sweeps: list[_Sweep], own: list[Any], used: list[Any]) -> None:
+    for sweep, old, new in zip(sweeps, own, used, strict=True):
         if old is not None and abs(old - new) > _SAME[name]:
             warn(
                 f"{sweep.selection.place(sweep.indices[0])} has {name} {old:g}, but {new:g} was given and is "
                 "used."
             )
-            break
-    return list(values)
+            return
 
 
 def _warn_of_drift(name: str, sweeps: list[_Sweep]) -> None:
@@ -229,7 +252,7 @@ def _looks_flipped(spectrum: Spectrum) -> bool:
 
 
 def _guess_columns(columns: list[np.ndarray]) -> tuple[str, ...] | None:
-    """Frequency, Re Z and Im Z, if the first spans the most and the others are not modulus and phase."""
+    """Frequency and the two parts of Z, or its modulus and phase, if the first column spans the most."""
     if len(columns) == 2:
         return _LAYOUTS[2] if np.iscomplexobj(columns[1]) and columns[1].imag.any() else None
     if len(columns) != 3 or any(map(np.iscomplexobj, columns)):
@@ -250,4 +273,6 @@ def _guess_columns(columns: list[np.ndarray]) -> tuple[str, ...] | None:
 
     cartesian = mismatch(np.hypot(second, third), np.arctan2(third, second))
     polar = min(mismatch(np.abs(second), third), mismatch(np.abs(second), np.radians(third)))
-    return None if cartesian > max(0.5, 2 * polar) else _LAYOUTS[0]
+    if cartesian <= max(0.5, 2 * polar):
+        return _LAYOUTS[0]
+    return _LAYOUTS[1] if polar < 0.5 else None

@@ -1,29 +1,34 @@
 """Reading records of current and voltage."""
 
-import dataclasses
 import re
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._checks import COLDEST, HOTTEST
 from ..measurements import TimeSeries
-from .columns.cells import is_text
-from .columns.clock import EPOCH
 from .columns.conditions import assume_temperature, condition, numbering, temperatures
-from .columns.headings import OWN_HEADINGS, squash
+from .columns.headings import OWN_HEADINGS
 from .columns.request import Columns, Request, Units
 from .columns.selection import Selection, select
-from .columns.table import Table, warn
+from .columns.sensors import is_unplugged
+from .columns.table import warn
+from .cycling.direction import looks_flipped, modes_of, signed_by_mode
+from .cycling.joining import one_record
+from .cycling.scale import settle_units
+from .cycling.timeline import running_time
+from .formats.limits import within_memory
+from .formats.patterns import stated
 from .formats.sources import Source, load_tables, only_source
 
 _ORDERED = (("time", "current"), ("time", "current", "voltage"))
 _OPTIONAL = ("voltage", "soc", "temperature", "sigma_voltage")
 _EXTRAS = ("ambient_temperature", "cycle", "step")
-_MODE_HEADINGS = ("state", "status", "md", "mode", "steptype", "stepname", "stepmode", "command")
-_DISCHARGING = re.compile(r"^d$|dchg?\b|dischg|discharg", re.I)
+_LIKE_VOLTAGE = re.compile(r"volt|potential|[(\[/_]m?v[)\]]?$", re.I)
 
 
+@within_memory
 def read_timeseries(
     path: Source,
     soc: float | None = None,
@@ -39,11 +44,14 @@ def read_timeseries(
 ) -> TimeSeries:
     """Read time, current and (if it is there) voltage, as seconds, amperes and volts. Charging is positive.
 
-    Clock times and dates become seconds from the first row. Other constant columns become labels.
+    Clock times and dates become seconds from the first row. Other constant columns become labels. The time is
+    checked against the file's clock, step time and counted charge, which also settle an unstated unit.
+    Cycle and step numbers are kept for `TimeSeries.select`.
 
     Args:
         path: a path, an open file, a data frame, a mapping of columns, a tuple (time, current, voltage), or
-            an array with those columns.
+            an array with those columns. A pattern that names parts of the file's name gives conditions and
+            labels, as in `read_spectra`.
         soc: the state of charge at the start, from 0 to 1. By default the first value of a column, if any.
         temperature: kelvin. By default the mean of a column, or else 298.15. "column" keeps that column,
             with one value for each sample, and likewise that of the ambient temperature.
@@ -58,123 +66,112 @@ def read_timeseries(
     >>> series.time.tolist(), series.current.tolist()
     ([0.0, 30.0], [0.0, -0.5])
     """
+    if isinstance(temperature, str) and temperature != "column":
+        raise ValueError(f'temperature must be in kelvin, or "column", got {temperature!r:.80}.')
     options = columns, units, current_sign, sheet, decimal, encoding, skip_bad_rows
-    request = Request("time series", _ORDERED[:1], _OPTIONAL, *options, _EXTRAS)
-    tables = load_tables(only_source(path, "read_timeseries"), request, _ORDERED)
-    selection = select(_join_tables(tables), request, _guess_columns)
-    values, origin = selection.values, selection.table.origin
-    time, current, voltage = values["time"], values["current"], values.get("voltage")
-    is_own = selection.table.headings[selection.columns["time"]] in OWN_HEADINGS
-    if selection.from_first or (time[0] > EPOCH and not is_own):
-        time = np.round(time - time[0], 9 if time[0] < EPOCH else 6)
-    if (backwards := np.diff(time) < 0).any():
-        row = int(backwards.argmax()) + 1
-        raise ValueError(
-            f"{selection.place(row)}: the time falls from {time[row - 1]:.12g} s to {time[row]:.12g} s. If "
-            'it restarts at each step, choose the total time with columns={"time": ...}. If the file '
-            "holds several "
-            "records, read one at a time" + (", with sheet=." if selection.table.sheet else ".")
+    request = Request("time series", _ORDERED[:1], _ORDERED, _OPTIONAL, *options, _EXTRAS)
+    source = only_source(path, "read_timeseries")
+    named = stated(source.fields, request)
+    named_soc, named_temperature = named.pop("soc", None), named.pop("temperature", None)
+    soc = named_soc if soc is None else soc
+    temperature = named_temperature if temperature is None else temperature
+    # The table is let go before the record copies its arrays.
+    with np.errstate(all="ignore"):
+        fields = _fields(
+            select(one_record(load_tables(source.content, request)), request, _guess_columns),
+            soc,
+            temperature,
         )
-    current = _signed_by_mode(current, selection) if current_sign is None else current
-    if current_sign is None and (evidence := _looks_flipped(time, current, voltage)):
-        warn(
-            f"{origin}: {evidence}, so the sign of the current looks flipped. Pass current_sign=-1 if "
-            "discharging is positive in the file, or current_sign=1 if charging is."
-        )
-    unread = [h for h in selection.others if re.search(r"volt|potential|[(\[/_]m?v[)\]]?$", h, re.I)]
-    if unread and "voltage" not in {*selection.columns, *request.chosen}:
-        warn(
-            f'{origin}: no voltage was read. If {unread[0]!r} is one, pass columns={{"voltage": '
-            f"{unread[0]!r}}}."
-        )
-    if soc is None:
-        soc = condition(selection, "soc", slice(1))
-    kelvin, ambient = _temperatures(selection, request, temperature, time)
-    sigma = values.get("sigma_voltage")
-    sigma = sigma[0] if sigma is not None and (sigma == sigma[0]).all() else sigma
-    labels = {k: v for k, v in selection.labels(slice(None)).items() if not (is_own and k in OWN_HEADINGS)}
+    fields["labels"] |= named
+    return TimeSeries(**fields)
+
+
+def _fields(selection: Selection, soc: float | None, temperature: Any) -> dict[str, Any]:
+    """The arguments of the `TimeSeries` that the selection holds."""
+    values, table, request = selection.values, selection.table, selection.converter.request
+    settle_units(selection)
     cycle, step = numbering(selection, "cycle"), numbering(selection, "step")
-    return TimeSeries(time, current, voltage, soc, kelvin, labels, sigma, ambient, cycle, step)
-
-
-def _temperatures(selection: Selection, request: Request, given: Any, time: np.ndarray) -> tuple[Any, Any]:
-    """The temperature of the cell, and that of its surroundings or None."""
-    ambient: Any = selection.extra("ambient_temperature")
-    if ambient is not None:
-        ambient = temperatures(selection, "ambient_temperature", ambient, time)
-        ambient = (
-            ambient[0] if np.ptp(ambient) == 0 else ambient if isinstance(given, str) else ambient.mean()
-        )
-    if given is None:
-        return condition(selection, "temperature", slice(None)) or assume_temperature(
-            selection, request
-        ), ambient
-    if not isinstance(given, str):
-        return given, ambient
-    if given != "column":
-        raise ValueError(f'temperature must be in kelvin, or "column", got {given!r:.80}.')
-    if condition(selection, "temperature", slice(None)) is None:
-        raise ValueError(
-            f"{selection.table.origin} has no temperature among {selection.table.headings!r:.1000}. "
-            'Name it with columns={"temperature": ...}.'
-        )
-    return temperatures(selection, "temperature", selection.values["temperature"], time), ambient
-
-
-def _join_tables(tables: list[Table]) -> Table:
-    """A record that goes on under repeated headings, or on further sheets, as one table."""
-    first = tables[0]
-    if len(tables) == 1:
-        return first
-    if first.lines is None or any(table.headings != first.headings for table in tables):
-        raise ValueError(
-            f"There are {len(tables)} different time series: {[table.origin for table in tables[:5]]}. "
-            + (
-                "Choose one with sheet=."
-                if first.sheet
-                else "Load the one that you want, and pass its arrays."
+    changes = [marks[1:] != marks[:-1] for marks in (cycle, step, *modes_of(selection)) if marks is not None]
+    time = values["time"] = running_time(selection, np.logical_or.reduce(changes) if changes else None)
+    voltage = _voltage(selection)
+    if request.sign is None:
+        values["current"] = signed_by_mode(values["current"], selection)
+        if evidence := looks_flipped(time, values["current"], voltage):
+            warn(
+                f"{table.origin}: {evidence}, so the sign of the current looks flipped. Pass "
+                "current_sign=-1 if discharging is positive in the file, or current_sign=1 if charging is."
             )
-        )
-    return dataclasses.replace(
-        first,
-        origin=first.origin if first.sheet == tables[-1].sheet else f"{first.origin} and those after it",
-        columns=[np.concatenate(parts) for parts in zip(*(table.columns for table in tables), strict=True)],
-        lines=np.concatenate([table.lines for table in tables]),
-        ragged=np.concatenate([table.ragged for table in tables]),
-        unfinished=tables[-1].unfinished,
+    is_own = table.headings[selection.columns["time"]] in OWN_HEADINGS and "temperature_k" in table.headings
+    labels = {k: v for k, v in selection.labels(slice(None)).items() if not (is_own and k in OWN_HEADINGS)}
+    sigma = values.get("sigma_voltage")
+    return {
+        "time": time,
+        "current": values["current"],
+        "voltage": voltage,
+        "soc": _initial_soc(selection) if soc is None else soc,
+        "temperature": _temperature(selection, temperature),
+        "labels": labels,
+        "sigma": sigma[0] if sigma is not None and (sigma == sigma[0]).all() else sigma,
+        "ambient_temperature": _ambient_temperature(selection, as_column=isinstance(temperature, str)),
+        "cycle": cycle,
+        "step": step,
+    }
+
+
+def _reads_zero(selection: Selection, quantity: str) -> bool:
+    """Whether a column that nobody chose stays at zero while a current flows, as an unused input does."""
+    values, table = selection.values, selection.table
+    if quantity not in values or quantity in selection.converter.request.chosen or table.size < 2:
+        return False
+    column = selection.columns[quantity]
+    if values[quantity].any() or not values["current"].any() or "initial" in table.headings[column].lower():
+        return False
+    warn(
+        f"{table.origin}, {table.name(column)} reads zero throughout, so it was left out. To read it all the "
+        f'same, pass columns={{"{quantity}": {table.headings[column]!r}}}.'
     )
+    return True
 
 
-def _signed_by_mode(current: np.ndarray, selection: Selection) -> np.ndarray:
-    """Maccor and Neware cyclers may log the size of the current, and its direction in a column of modes."""
-    if current.min() < 0:
-        return current
-    for heading, cells in selection.others.items():
-        if squash(heading) in _MODE_HEADINGS and is_text(cells):
-            modes = cells.tolist()
-            if discharging := {mode for mode in set(modes) if _DISCHARGING.search(mode)}:
-                return np.where([mode in discharging for mode in modes], 0.0 - current, current)
-    return current
+def _initial_soc(selection: Selection) -> float | None:
+    return None if _reads_zero(selection, "soc") else condition(selection, "soc", slice(1))
 
 
-def _looks_flipped(time: np.ndarray, current: np.ndarray, voltage: np.ndarray | None) -> str | None:
-    if len(time) < 2 or not current.any():
-        return None
-    if voltage is None:
-        reversals = np.count_nonzero(np.diff(np.sign(current[current != 0])))
-        charges = np.trapezoid(current, time) > 0.3 * np.trapezoid(np.abs(current), time)
-        return (
-            "this looks like a drive cycle, yet it charges the cell" if reversals >= 10 and charges else None
+def _voltage(selection: Selection) -> np.ndarray | None:
+    unread = [heading for heading in selection.others if _LIKE_VOLTAGE.search(heading)]
+    if unread and "voltage" not in {*selection.columns, *selection.converter.request.chosen}:
+        warn(
+            f"{selection.table.origin}: no voltage was read. If {unread[0]!r} is one, pass "
+            f'columns={{"voltage": {unread[0]!r}}}.'
         )
-    steps, response = np.diff(current), np.diff(voltage)
-    if np.abs(steps).max() > 0.1 * np.abs(current).max() or current.min() < 0 < current.max():
-        large = np.abs(steps) > 0.2 * np.abs(steps).max()
-        votes = steps[large] * response[large]
-        return (
-            "the voltage falls when the current rises" if votes.sum() < -0.5 * np.abs(votes).sum() else None
-        )
-    rise = voltage[-1] - voltage[0]
-    return "the voltage moves against the current" if rise * np.sign(current.mean()) < -0.01 else None
+    return None if _reads_zero(selection, "voltage") else selection.values.get("voltage")
+
+
+def _temperature(selection: Selection, given: Any) -> Any:
+    if given is not None and not isinstance(given, str):
+        return given
+    mean = condition(selection, "temperature", slice(None))
+    if given is None:
+        return mean or assume_temperature(selection, selection.converter.request)
+    if mean is None:
+        table = selection.table
+        cause = f"has no temperature among {table.headings!r:.1000}"
+        if selection.unplugged:
+            cause = f"has no temperature, as {table.name(selection.unplugged[0])} reads like a loose sensor"
+        raise ValueError(f'{table.origin} {cause}. Name its column with columns={{"temperature": ...}}.')
+    return temperatures(selection, "temperature", selection.values["temperature"])
+
+
+def _ambient_temperature(selection: Selection, as_column: bool) -> Any:
+    for column, kelvin in selection.extras("ambient_temperature"):
+        is_sure = "ambient_temperature" in selection.converter.request.chosen
+        is_sure |= selection.table.headings[column] in OWN_HEADINGS
+        if is_sure or (
+            COLDEST <= np.nanmin(kelvin) <= np.nanmax(kelvin) <= HOTTEST and not is_unplugged(kelvin)
+        ):
+            kelvin = temperatures(selection, "ambient_temperature", kelvin)
+            return kelvin[0] if np.ptp(kelvin) == 0 else kelvin if as_column else kelvin.mean()
+    return None
 
 
 def _guess_columns(columns: list[np.ndarray]) -> tuple[str, ...] | None:

@@ -59,3 +59,13 @@ def test_a_written_curve_reads_back(tmp_path):
     jb.write_table(jb.Curve(X, U), tmp_path / "ocp.csv")
     curve = jb.read_ocp(tmp_path / "ocp.csv")
     assert (curve.x.tolist(), curve.y.tolist()) == (X, U)
+
+
+def test_the_headings_of_pybamm_and_a_true_error_for_others(write):
+    rows = "\n0.1,0.5\n0.9,0.1\n"
+    curve = jb.read_ocp(
+        write("Positive particle stoichiometry,Positive electrode open-circuit potential [V]" + rows)
+    )
+    assert (curve.x.tolist(), curve.y.tolist()) == ([0.1, 0.9], [0.5, 0.1])
+    with pytest.raises(ValueError, match=r"Its columns are \['Our x value', 'Our potential \[V\]'\]"):
+        jb.read_ocp(write("Our x value,Our potential [V]" + rows))

@@ -1,5 +1,7 @@
+import ast
 import io
 import os
+import re
 import zipfile
 
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._data.reading.formats import binary, delimited, sources
+from jaxbatt._data.reading.columns import table as limits
 
 F = np.logspace(3, -1, 9)
 SMALL = "f,Zre,Zim\n100,2,-1\n10,3,-2\n1,4,-1\n"
@@ -221,15 +223,15 @@ def test_bad_arguments(write, options, message):
 def test_limits(write, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="limit is 100,000"):
         jb.read_spectra(write("1," * 60_000))
-    monkeypatch.setattr(delimited, "MAX_CELLS", 8)
+    monkeypatch.setattr(limits, "MAX_CELLS", 8)
     with pytest.raises(ValueError, match="9 cells, and the limit is 8"):
         jb.read_spectra(write(SMALL))
-    monkeypatch.setattr(binary, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(path := tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 20_000)
     with pytest.raises(ValueError, match="20,000 bytes once unpacked"):
         jb.read_spectra(path)
-    monkeypatch.setattr(sources, "MAX_BYTES", 10)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10)
     with pytest.raises(ValueError, match="bytes, and the limit is 10"):
         jb.read_spectra(write(SMALL))
 
@@ -257,3 +259,39 @@ def test_conditions_may_be_given_by_file_name_or_path(two_files):
 def test_a_pattern_in_the_wrong_case_is_pointed_out(two_files):
     with pytest.raises(FileNotFoundError, match=r"case differ: there is 'high\.CSV'"):
         jb.read_spectra(two_files / "*.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "f/Hz\t|Z|/Ohm\tPhase(Z)/deg\tRe(Zce)/Ohm\t-Im(Zce)/Ohm\tPhase(Zce)/deg\n10\t5\t-36.86989765\t1\t2\t-9\n",
+        "f,Z'(a),Z''(b),Z-Mag,VMag,IMag\n10,4,-3,5,0.003,0.2\n",
+        "Frequency / Hz,Real Impedance / ohm,Imaginary Impedance / ohm\n10,4,-3\n",
+    ],
+    ids=["the counter electrode", "the size of the current", "Battery Data Format"],
+)
+def test_other_quantities_are_not_taken_for_the_impedance(write, text):
+    for units in None, {"impedance": "ohm"}:
+        np.testing.assert_allclose(jb.read_spectra(write(text), units=units)[0].impedance, [4 - 3j])
+
+
+def test_the_names_that_are_advised_for_bare_columns_give_the_spectrum():
+    z = battery(F)
+    polar = abs(z), np.angle(z, deg=True)
+    for columns in (
+        (F, z.real, z.imag, *polar),
+        (z.real, z.imag, F),
+        (np.arange(9), F, z.real, z.imag),
+        (F, *polar),
+    ):
+        with pytest.raises(ValueError, match="look like columns=") as caught:
+            jb.read_spectra(np.column_stack(columns))
+        names = ast.literal_eval(re.search(r"columns=(\[.*\])", str(caught.value))[1])
+        np.testing.assert_allclose(jb.read_spectra(np.column_stack(columns), columns=names)[0].impedance, z)
+
+
+def test_a_japanese_label_is_not_garbled_silently(write):
+    path = write("f,Zre,Zim,cell\n1,2,-3,試験セル\n", encoding="cp932")
+    with pytest.warns(UserWarning, match="encoding="):
+        jb.read_spectra(path)
+    assert jb.read_spectra(path, encoding="cp932")[0].labels == {"cell": "試験セル"}

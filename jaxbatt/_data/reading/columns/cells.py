@@ -10,7 +10,7 @@ import numpy as np
 from .table import TEXT
 from .units import plain
 
-_MISSING = ["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "<na>", "nat"]
+_MISSING = re.compile(r"\A(|nan|na|#?n/a|null|none|--?|<na>|nat)\Z", re.I)
 _CHUNK = 2048  # One odd cell sends only so many cells down the slow path.
 _SAMPLE = 400
 
@@ -25,12 +25,52 @@ _CELL = {
 
 
 def is_text(cells: np.ndarray) -> bool:
-    return cells.dtype.kind == "T"
+    return cells.dtype.kind in "TS"
+
+
+def packed(cells: list[str]) -> np.ndarray:
+    """A column of text. `TEXT` takes 16 bytes for even the shortest cell, so plain cells become bytes."""
+    text, width = "".join(cells), max(map(len, cells), default=0)
+    if text.isascii() and "\0" not in text and (width - 16) * len(cells) <= len(text):
+        return np.array(cells, dtype=f"S{max(width, 1)}")
+    return np.array(cells, dtype=TEXT)
+
+
+def unpacked(cells: np.ndarray) -> np.ndarray:
+    """The cells with any text as `TEXT`. Take a part of a long column first."""
+    return cells.astype(TEXT) if cells.dtype.kind == "S" else cells
+
+
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    """One column from its parts."""
+    size, widest = sum(map(len, parts)), max(part.itemsize for part in parts)
+    if all(part.dtype.kind == "S" for part in parts) and (widest - 16) * size <= sum(p.nbytes for p in parts):
+        return np.concatenate(parts)
+    return np.concatenate([unpacked(part) for part in parts])
+
+
+def cell_at(cells: np.ndarray, row: int) -> Any:
+    return cells[row].decode() if cells.dtype.kind == "S" else cells[row]
+
+
+def sample_of(cells: np.ndarray, count: int) -> list[str]:
+    """About so many cells of text, from all over the column."""
+    return unpacked(cells[:: 1 + len(cells) // count]).tolist()
+
+
+def cells_like(cells: np.ndarray, pattern: re.Pattern) -> np.ndarray:
+    """Which cells the pattern is found in, for a column that has few different ones."""
+    found = np.zeros(len(cells), dtype=bool)
+    for start in range(0, len(cells), _CHUNK):
+        texts = unpacked(cells[start : start + _CHUNK]).tolist()
+        if like := {text for text in set(texts) if pattern.search(text)}:
+            found[start : start + _CHUNK] = [text in like for text in texts]
+    return found
 
 
 def is_missing(cells: np.ndarray) -> np.ndarray:
     if is_text(cells):
-        return np.array([cell.lower() in _MISSING for cell in cells.tolist()], dtype=bool)
+        return cells_like(cells, _MISSING)
     return np.isnan(cells)
 
 
@@ -38,7 +78,7 @@ def decimal_mark(columns: Iterable[np.ndarray]) -> str | None:
     """The decimal mark that most of these cells need, if any needs one: 1,234 could have either."""
     votes = dict.fromkeys(_CELL, 0)
     for cells in filter(is_text, columns):
-        for cell in map(plain, cells[:: 1 + len(cells) // _SAMPLE].tolist()):
+        for cell in map(plain, sample_of(cells, _SAMPLE)):
             marks = [
                 mark for mark, pattern in _CELL.items() if (m := pattern.fullmatch(cell)) and mark in m[1]
             ]
@@ -52,11 +92,13 @@ def parse_numbers(cells: np.ndarray, mark: str) -> tuple[np.ndarray, dict[str, l
     if cells.dtype.kind in "Mm":
         return np.full(len(cells), np.nan), {}
     if not is_text(cells):
-        return np.where(cells.imag == 0, cells.real, np.nan).astype(np.float64), {}
+        with np.errstate(invalid="ignore"):  # A binary file may hold a signalling NaN.
+            real = np.where(cells.imag == 0, cells.real, np.nan) if cells.dtype.kind == "c" else cells
+            return real.astype(np.float64), {}
     values = np.full(len(cells), np.nan)
     suffixes: dict[str, list[int]] = {}
     for start in range(0, len(cells), _CHUNK):
-        chunk = cells[start : start + _CHUNK]
+        chunk = unpacked(cells[start : start + _CHUNK])
         if (plain_numbers := _plain_numbers(chunk, mark)) is not None:
             values[start : start + len(chunk)] = plain_numbers
             continue
@@ -90,7 +132,7 @@ def parse_complex(cells: np.ndarray) -> np.ndarray:
     if not is_text(cells):
         return cells.astype(np.complex128) if cells.dtype.kind == "c" else np.full(len(cells), complex("nan"))
     values = np.full(len(cells), complex("nan"))
-    for row, cell in enumerate(cells.tolist()):
+    for row, cell in enumerate(unpacked(cells).tolist()):
         cell = plain(cell).replace(" ", "").replace("+-", "-").replace("i", "j").replace(",", ".")
         try:
             values[row] = complex(cell) if "j" in cell else np.nan
@@ -105,7 +147,7 @@ def as_cells(values: Any) -> np.ndarray:
     if array.dtype.kind in "fiucMm":
         return array
     texts = ["" if value is None or value != value else str(value) for value in _plain_values(array)]
-    return np.strings.strip(np.array(texts, dtype=TEXT))
+    return packed([text.strip() for text in texts])
 
 
 def _plain_values(array: np.ndarray) -> list[Any]:

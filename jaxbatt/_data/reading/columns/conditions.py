@@ -10,14 +10,15 @@ from .request import Request
 from .selection import Selection
 from .table import warn
 
-_LIKE_TEMPERATURE = re.compile(r"(?<![a-z])temp(?!l|o)|°C|degC", re.I)
+_LIKE_TEMPERATURE = re.compile(r"(?<![a-z])temp(?!l|o|ts?\b)|(?-i:[a-z]Temp)|°C|degC", re.I)
 _STATED_TEMPERATURE = re.compile(r"\btemp\w*[^\n\d-]{0,12}(-?\d+)", re.I)
 
 
 def condition(selection: Selection, name: str, indices: Any, check: bool = True) -> float | None:
     """The mean of "soc" or "temperature" over these rows, or None if they have none."""
     values = selection.values[name][indices] if name in selection.values else np.empty(0)
-    values = values[~np.isnan(values)]
+    if (gaps := np.isnan(values)).any():
+        values = values[~gaps]
     if not values.size:
         return None
     if check:
@@ -30,12 +31,13 @@ def condition(selection: Selection, name: str, indices: Any, check: bool = True)
                 f"from {values.min():g} to {values.max():g}{unit}, which cannot be. Give its unit with "
                 f'units={{"{name}": ...}}, or the right value with {name}=.'
             ) from None
-    return float(values[0] if np.ptp(values) == 0 else values.mean())
+    with np.errstate(all="ignore"):
+        return float(values[0] if np.ptp(values) == 0 else values.mean())
 
 
-def temperatures(selection: Selection, name: str, values: np.ndarray, time: np.ndarray) -> np.ndarray:
+def temperatures(selection: Selection, name: str, values: np.ndarray) -> np.ndarray:
     """A temperature for each sample. A sensor is often logged less often, so its gaps are interpolated."""
-    known = np.isfinite(values)
+    time, known = selection.values["time"], np.isfinite(values)
     if not known.all():
         values = np.where(known, values, np.interp(time, time[known], values[known]))
     try:
@@ -50,13 +52,16 @@ def temperatures(selection: Selection, name: str, values: np.ndarray, time: np.n
 
 def numbering(selection: Selection, name: str) -> np.ndarray | None:
     """The "cycle" or "step" number of each row. One that is written only where it changes holds on."""
-    values = selection.extra(name)
-    if values is None:
-        return None
-    known = np.isfinite(values)
-    if not known.all():
-        values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
-    return values.astype(np.int32) if np.abs(values).max() < 2**31 and not (values % 1).any() else None
+    best = None
+    for _, values in selection.extras(name):
+        if not (known := np.isfinite(values)).all():
+            values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+        if max(values.max(), -values.min()) < 2**31 and ((whole := values.astype(np.int32)) == values).all():
+            # A number that changes in every row may count the rows of a step, so another column goes first.
+            if (whole[1:] == whole[:-1]).any():
+                return whole
+            best = whole if best is None else best
+    return best
 
 
 def assume_temperature(selection: Selection, request: Request) -> float:
@@ -67,7 +72,13 @@ def assume_temperature(selection: Selection, request: Request) -> float:
     assumed = f"{table.origin}: the temperature was taken to be {ROOM_TEMPERATURE} K"
     if "temperature" in request.chosen:
         return ROOM_TEMPERATURE
-    if headings:
+    if selection.unplugged:
+        column = selection.unplugged[0]
+        warn(
+            f"{assumed}, since {table.name(column)} reads like a sensor that is not plugged in: zero "
+            "throughout, or out of all range. Give the cell's temperature in kelvin with temperature=."
+        )
+    elif headings:
         warn(f'{assumed}. If {headings[0]!r} gives it, pass columns={{"temperature": {headings[0]!r}}}.')
     elif stated and min(abs(float(stated[1]) - room) for room in (25, ROOM_TEMPERATURE)) > 3:
         warn(f"{assumed}, but the title says {stated[0]!r}. Give it in kelvin with temperature=.")

@@ -4,12 +4,13 @@ import functools
 
 import numpy as np
 
-from .cells import decimal_mark, is_text, parse_complex, parse_numbers
+from .cells import decimal_mark, is_text, parse_complex, parse_numbers, unpacked
 from .clock import EPOCH, parse_times
-from .headings import ANGULAR, DIMENSIONS, describe, squash
+from .headings import describe, squash
+from .names import ANGULAR, CLOCK, DIMENSIONS, STEP_TIME, UNIT_NAMES
 from .request import Request
 from .table import Table, warn
-from .units import EXAMPLES, Unit, find_unit, plain
+from .units import CLOCK_FORMAT, EXAMPLES, Unit, find_unit, plain
 
 _SIGNED_BY_CALLER = ("z_imag", "phase", "current")
 
@@ -19,7 +20,8 @@ class Converter:
 
     def __init__(self, table: Table, request: Request) -> None:
         self.table, self.request = table, request
-        self.from_first = False  # whether times count from an origin of no interest
+        self.clocks: set[int] = set()  # These columns were written as clocks or dates, so they have no unit.
+        self.assumed: set[int] = set()  # These columns state no unit, and were given the likeliest.
 
     @functools.cached_property
     def table_mark(self) -> str | None:
@@ -27,17 +29,19 @@ class Converter:
             column[:: 1 + len(column) // 50] for column in self.table.columns
         )
 
-    def convert(self, quantity: str, column: int) -> np.ndarray:
-        table, cells = self.table, self.table.columns[column]
+    def convert(self, quantity: str, column: int, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        table, cells = self.table, self.table.columns[column][rows]
         heading = describe(table.headings[column], quantity)
         where = f"{table.origin}, {table.name(column)}"
-        if quantity == "time":
-            dates = next(
-                (c for h, c in zip(table.headings, table.columns, strict=True) if squash(h) == "date"), None
-            )
-            spelt = str((self.request.units or {}).get("time", heading.unit))
-            if (seconds := parse_times(cells, spelt, dates, where)) is not None:
-                self.from_first = True
+        if DIMENSIONS[quantity] == "time":
+            dates = [
+                c[rows] for h, c in zip(table.headings, table.columns, strict=True) if squash(h) == "date"
+            ]
+            spelt = str((self.request.units or {}).get(quantity, heading.unit))
+            is_step = heading.name in STEP_TIME
+            seconds = parse_times(cells, spelt, dates[0] if dates and not is_step else None, where)
+            if seconds is not None:
+                self.clocks.add(column)
                 return seconds
         if cells.dtype.kind in "Mm":
             raise ValueError(f"{where} holds times, not {quantity}. Choose another with columns=.")
@@ -46,12 +50,16 @@ class Converter:
             values = parse_complex(cells)
         else:
             values, suffixes = parse_numbers(cells, self._mark(cells, where))
-        bare = np.ones(len(values), dtype=bool)
-        for suffix, rows in suffixes.items():
+        bare = np.isfinite(values)
+        for suffix, places in suffixes.items():
             own = find_unit(suffix, DIMENSIONS[quantity]) if suffix[0] not in "?\ufffdOo.,-" else None
-            values[rows], bare[rows] = own.convert(values[rows]) if own else np.nan, False
-        if (finite := values[bare & np.isfinite(values)]).size:
-            unit = self.request.unit(quantity) or self._unit(quantity, column, finite, where)
+            values[places], bare[places] = own.convert(values[places]) if own else np.nan, False
+        if bare.all():
+            values = (self.request.unit(quantity) or self._unit(quantity, column, values, where)).convert(
+                values
+            )
+        elif bare.any():
+            unit = self.request.unit(quantity) or self._unit(quantity, column, values[bare], where)
             values[bare] = unit.convert(values[bare])
         if quantity == "impedance":
             return values.conj() if self.request.sign == -1 else values
@@ -63,7 +71,7 @@ class Converter:
             return "."
         if mark := self.request.decimal or decimal_mark([cells]) or self.table_mark:
             return mark
-        commas = cells[np.strings.find(cells, ",") >= 0][:100]
+        commas = unpacked(cells[np.strings.find(cells, b"," if cells.dtype.kind == "S" else ",") >= 0][:100])
         if (doubtful := commas[~np.isnan(parse_numbers(commas, ",")[0])]).size:
             raise ValueError(
                 f"{where}: the comma in {doubtful[0]!r} could mark decimals or thousands. "
@@ -77,8 +85,9 @@ class Converter:
         heading = describe(text, quantity)
         key = "impedance" if dimension == "impedance" else quantity
         remedy = f'Give its unit, as in units={{"{key}": "{EXAMPLES[dimension]}"}}'
-        if heading.unit:
-            unit = find_unit(heading.unit, dimension)
+        # Plain numbers under the heading of a clock, such as "h:min:s", have no stated unit.
+        if (stated := heading.unit or UNIT_NAMES.get(heading.name)) and not CLOCK_FORMAT.search(stated):
+            unit = find_unit(stated, dimension)
             if unit is None:
                 raise ValueError(
                     f"{where}: {heading.unit.strip(' /)(][')!r} is not a unit of {dimension} that is known. "
@@ -94,6 +103,7 @@ class Converter:
                     "1}."
                 )
             return unit
+        self.assumed.add(column)
         spelt = _implied_unit(dimension, heading.name, values)
         if spelt is None:
             if dimension == "time":
@@ -107,7 +117,9 @@ class Converter:
 
 def _implied_unit(dimension: str, name: str, values: np.ndarray) -> str | None:
     """The unit of a column that states none: "" for ours, and None where the values could be in several."""
-    largest, usual = np.abs(values).max(), np.median(np.abs(values))
+    with np.errstate(over="ignore"):
+        sizes = np.abs(values)
+        largest, usual = sizes.max(), np.median(sizes, overwrite_input=True)
     if dimension == "frequency":
         return "rad/s" if name in ANGULAR else ""
     if dimension == "phase":
@@ -121,6 +133,6 @@ def _implied_unit(dimension: str, name: str, values: np.ndarray) -> str | None:
     if dimension == "voltage":
         return "" if usual < 100 else None
     if dimension == "time":  # It might count milliseconds since 1970, or a spreadsheet's days since 1900.
-        is_date = "date" in name or name == "timestamp"
+        is_date = name == "date" or name in CLOCK
         return None if usual > 100 * EPOCH or (is_date and 30_000 < values.min() <= largest < 70_000) else ""
-    return ""
+    return None if dimension == "charge" else ""

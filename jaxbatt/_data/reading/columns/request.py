@@ -7,19 +7,21 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .headings import DIMENSIONS, OWN_HEADINGS, match, squash
+from .headings import OWN_HEADINGS, UNKNOWN_UNIT, match, squash
+from .names import DIMENSIONS
 from .units import EXAMPLES, Unit, find_unit
 
 Columns = Mapping[str, str | int | None] | Sequence[str | None] | None
 Units = Mapping[str, str | float] | None
 
-_OWN = 9.5  # Beside "temperature_k", our own headings go so far up in rank, above every sure match.
+_OWN = 40  # Beside "temperature_k", our own headings go so far up in rank, above every sure match.
 
 
 @dataclasses.dataclass
 class Request:
     what: str  # "spectrum", "time series" or "curve"
     layouts: tuple[tuple[str, ...], ...]  # each is a set of quantities that is enough, the best first
+    ordered: tuple[tuple[str, ...], ...]  # The quantities of columns without headings, for each number.
     optional: tuple[str, ...]
     columns: Columns = None
     units: Units = None
@@ -59,20 +61,25 @@ class Request:
         shared = self._units.get("impedance") if DIMENSIONS[quantity] == "impedance" else None
         return self._units.get(quantity, shared)
 
-    def find(self, headings: Sequence[str], quantities: Sequence[str] = ()) -> dict[str, list[int]]:
+    def find(self, headings: Sequence[str]) -> dict[str, list[int]]:
         """For each quantity that is there, the columns that match it best."""
         found = {q: _named(headings, name) for q, name in self.chosen.items() if name is not None}
-        taken = {column for columns in found.values() for column in columns}
-        for quantity in (q for q in quantities or self.quantities if q not in self.chosen):
-            matches = {i: match(text, quantity) for i, text in enumerate(headings) if i not in taken}
-            ranks: dict[int, float] = {i: heading.rank for i, heading in matches.items() if heading}
-            if "temperature_k" in headings:
-                ranks = {i: rank - _OWN * (headings[i] in OWN_HEADINGS) for i, rank in ranks.items()}
+        taken = {column for q in found if q in self.quantities for column in found[q]}
+        for quantity in (q for q in self.quantities if q not in self.chosen):
+            ranks = {i: rank for i, rank in _ranks(headings, quantity).items() if i not in taken}
             best = min(ranks.values(), default=0)
             found[quantity] = [i for i, rank in ranks.items() if rank == best]
             if quantity != "modulus":  # a column "Z" is the modulus beside a phase, and complex without
                 taken.update(found[quantity])
         return {quantity: columns for quantity, columns in found.items() if columns}
+
+    def candidates(self, headings: Sequence[str], quantity: str) -> list[int]:
+        """The column that the caller chose, or else all whose name and unit suit, the best first."""
+        if quantity in self.chosen:
+            return [] if self.chosen[quantity] is None else _named(headings, self.chosen[quantity])
+        ranks = _ranks(headings, quantity)
+        usable = [i for i in ranks if ranks[i] < UNKNOWN_UNIT or self.unit(quantity)]
+        return sorted(usable, key=ranks.__getitem__)
 
     def layout(self, found: Mapping[str, list[int]]) -> tuple[str, ...] | None:
         """The layout to read: the first complete one among those that use most of the chosen columns."""
@@ -91,6 +98,17 @@ class Request:
 
     def example(self) -> str:
         return "{" + ", ".join(f'"{quantity}": ...' for quantity in self.layouts[0]) + "}"
+
+
+def _ranks(headings: Sequence[str], quantity: str) -> dict[int, int]:
+    """The rank of each column that could hold the quantity. The lowest is the best."""
+    ranks = {i: heading.rank for i, text in enumerate(headings) if (heading := match(text, quantity))}
+    if "temperature_k" in headings:
+        return {i: rank - _OWN * (headings[i] in OWN_HEADINGS) for i, rank in ranks.items()}
+    if quantity == "z_imag" and ranks and "vmag" in (text.lower() for text in headings):
+        # Beside the magnitude of the voltage, "IMag" is that of the current.
+        return {i: rank for i, rank in ranks.items() if headings[i].lower() != "imag"}
+    return ranks
 
 
 def _named(headings: Sequence[str], name: Any) -> list[int]:

@@ -4,20 +4,11 @@ import re
 
 import numpy as np
 
-from .cells import is_missing, is_text
+from .cells import cell_at, is_missing, is_text, unpacked
 from .request import Request
 from .table import Table, warn
 
-MAY_HAVE_GAPS = (
-    "soc",
-    "temperature",
-    "sigma_real",
-    "sigma_imag",
-    "sigma_voltage",
-    "ambient_temperature",
-    "cycle",
-    "step",
-)
+MAY_HAVE_GAPS = ("soc", "temperature", "sigma_real", "sigma_imag", "sigma_voltage")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.I)
 
 
@@ -28,7 +19,7 @@ class NoRows(ValueError):
 def usable_rows(
     table: Table, request: Request, values: dict[str, np.ndarray], columns: dict[str, int]
 ) -> np.ndarray:
-    """Rows without a measurement are passed over, and an unfinished end is dropped. Others must be sound."""
+    """A mask of rows. Those without a measurement and an unfinished end go, and others must be sound."""
     faults = _Faults(table, values, columns)
     idle = faults.all_blank(faults.measured)
     if "frequency" in values:
@@ -36,15 +27,15 @@ def usable_rows(
     idle &= ~faults.ragged
     idle[-1] |= _ends_in_summary(table)
     bad = (np.any(list(faults.wrong.values()), axis=0) | faults.ragged) & ~idle
-    good = np.flatnonzero(~bad & ~idle)
-    if not good.size:
+    good = ~bad & ~idle
+    if not good.any():
         if not bad.any():
             raise NoRows(f"{table.origin} holds no {request.what}: no row has a measurement in it.")
         raise ValueError(
             f"{faults.describe(int(bad.argmax()))}, and no row is sound. Check that the column is the right "
             "one, or choose another with columns=."
         )
-    last = good[-1]
+    last = len(good) - 1 - int(good[::-1].argmax())
     tail = last + 1 + np.flatnonzero(bad[last + 1 :])
     bad[tail] = False
     # A row at the end without any number is a footer, and no fault.
@@ -57,7 +48,12 @@ def usable_rows(
         raise ValueError(f"{faults.describe(int(bad.argmax()))}{count}. Mend it, or pass skip_bad_rows=True.")
     if is_aborted:
         warn(f"{faults.describe(tail[0])}. The run seems cut short, so the points before it were kept.")
-    elif table.unfinished and last == len(bad) - 1 and len(table.columns) - 1 in columns.values():
+    elif (
+        table.unfinished
+        and is_text(table.columns[-1])
+        and last == len(bad) - 1
+        and len(table.columns) - 1 in columns.values()
+    ):
         _check_last_cell(table)
     remarks = [line for line in table.remarks if table.lines is not None and line < table.lines[last]]
     if remarks and not request.skip_bad_rows:
@@ -85,7 +81,7 @@ class _Faults:
         if self.ragged[row]:
             return f"{table.place(row)} does not have one cell for each of the {len(table.columns)} columns"
         quantity = next(quantity for quantity, wrong in self.wrong.items() if wrong[row])
-        cell = str(table.columns[self.columns[quantity]][row])
+        cell = str(cell_at(table.columns[self.columns[quantity]], row))
         kind = {"impedance": "complex number", "time": "time"}.get(quantity, "finite number")
         content = f"holds {cell!r:.60}, not a {kind}" if cell else "is empty"
         return f"{table.place(row)}: {table.name(self.columns[quantity])} {content}"
@@ -94,7 +90,10 @@ class _Faults:
 def _ends_in_summary(table: Table) -> bool:
     """Whether the last row is a spreadsheet's total, and not one of several with such a label."""
     return any(
-        is_text(cells) and len(cells) > 1 and _SUMMARY.fullmatch(cells[-1]) and cells[-2] != cells[-1]
+        is_text(cells)
+        and len(cells) > 1
+        and _SUMMARY.fullmatch(cell_at(cells, -1))
+        and cells[-2] != cells[-1]
         for cells in table.columns
     )
 
@@ -102,9 +101,9 @@ def _ends_in_summary(table: Table) -> bool:
 def _check_last_cell(table: Table) -> None:
     """A file that is cut within its last number still ends in a number, but in a shorter one."""
     cells = table.columns[-1]
-    *before, last = [len(re.sub(r"^[-+]?\d*", "", cell)) for cell in cells[-20:].tolist()]
+    *before, last = [len(re.sub(r"^[-+]?\d*", "", cell)) for cell in unpacked(cells[-20:]).tolist()]
     if len(before) >= 3 and last < min(before) - (0 if len(set(before)) == 1 else 2):
         warn(
-            f"{table.place(len(cells) - 1)}: the file stops at {cells[-1]!r}, which is shorter than the "
-            "numbers above it. If the file was cut there, remove that line."
+            f"{table.place(len(cells) - 1)}: the file stops at {cell_at(cells, -1)!r}, which is shorter "
+            "than the numbers above it. If the file was cut there, remove that line."
         )

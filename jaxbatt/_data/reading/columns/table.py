@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import inspect
 import warnings
 from collections.abc import Iterator
@@ -25,17 +26,38 @@ class Table:
 
     origin: str  # names the source in messages
     headings: list[str]  # all empty if the source names no column
-    columns: list[np.ndarray]
+    columns: list[np.ndarray]  # Text is held as `TEXT`, or packed as bytes where that is smaller.
     lines: np.ndarray | None = None  # each row's line in a file
     ragged: np.ndarray | None = None  # rows with more or fewer cells than the others
     preamble: str = ""  # the text above the rows, other than the headings
     unfinished: bool = False  # no line end follows the last row
     sheet: str | None = None
     remarks: list[int] = dataclasses.field(default_factory=list)  # lines of text among the rows
+    part: str | None = None  # The table's name, in a file that holds several but has no sheets.
+    hints: dict[str, int] = dataclasses.field(default_factory=dict)  # The columns that the format knows.
+    doubtful: tuple[
+        str, ...
+    ] = ()  # The format leaves these open: the unit of "time", or the columns' "order".
+    kept: np.ndarray | None = None  # Each row's place in the source, once some were left out.
+
+    @property
+    def size(self) -> int:
+        return len(self.columns[0])
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Leave out the rows where the mask is false, one column at a time to spare memory."""
+        if not rows.all():
+            self.columns = list(self.columns)
+            for i in range(len(self.columns)):
+                self.columns[i] = self.columns[i][rows]
+            self.ragged = None
+            self.kept = np.flatnonzero(rows) if self.lines is None else None
+            self.lines = None if self.lines is None else self.lines[rows]
 
     def place(self, row: int) -> str:
-        where = f"row {row}" if self.lines is None else f"line {self.lines[row]}"
-        return f"{self.origin}, {where}"
+        if self.lines is not None:
+            return f"{self.origin}, line {self.lines[row]}"
+        return f"{self.origin}, row {row if self.kept is None else self.kept[row]}"
 
     def name(self, column: int) -> str:
         return f"column {self.headings[column] or column!r}"
@@ -57,6 +79,20 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+def optional_package(module: str, origin: str, kind: str, extra: str = "formats", other: str = "") -> Any:
+    """The module that reads files of this kind. `other` is a remedy that needs no package."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        run = f"{other}, or run" if other else "Run"
+        raise ImportError(
+            f"{origin} is {kind}, which needs the package {package}. {run}: "
+            f'pip install {package} (it is part of "jaxbatt[{extra}]")'
+        ) from None
+
+
 class Refusal(ValueError):
     """An error of ours, raised while another library is reading."""
 
@@ -69,5 +105,10 @@ def other_library(origin: str, kind: str, remedy: str) -> Iterator[None]:
             yield
     except Refusal as error:
         raise ValueError(*error.args) from None
-    except Exception as error:
+    except MemoryError:
+        raise
+    except BaseException as error:
+        # A library that is written in Rust reports a failure by a panic, which is no `Exception`.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise ValueError(f"{origin} cannot be read as {kind} ({error!r:.120}). {remedy}") from error

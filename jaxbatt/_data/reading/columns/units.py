@@ -16,7 +16,10 @@ class Unit(NamedTuple):
 
     def convert(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            return values * self.times / self.over + self.plus
+            result = values * self.times
+            result /= self.over
+            result += self.plus
+            return result
 
 
 def _spelt(unit: Unit, spellings: str) -> dict[str, Unit]:
@@ -41,13 +44,20 @@ _UNITS = {
     "time": _spelt(Unit(), "s sec secs second seconds")
     | _spelt(Unit(over=1e3), "ms msec millisecond milliseconds")
     | _spelt(Unit(over=1e6), "us μs")
-    | _spelt(Unit(60), "min mins minute minutes")
-    | _spelt(Unit(3600), "h hr hrs hour hours")
+    | _spelt(Unit(60), "min mins mn minute minutes")
+    | _spelt(Unit(3600), "h hr hrs hour hours decimalhours")
     | _spelt(Unit(86400), "d day days"),
     "temperature": _spelt(Unit(), "k °k kelvin")
-    | _spelt(Unit(plus=273.15), "c °c oc degc degreec degreesc celsius °celsius ?c \ufffdc")
+    | _spelt(
+        Unit(plus=273.15),
+        "c °c oc degc ? ?? \ufffd \ufffd\ufffd ¡æ degreec degreesc celsius °celsius ?c \ufffdc",
+    )
     | _spelt(Unit(5, 9, 459.67 * 5 / 9), "f °f degf fahrenheit"),
-    "count": _spelt(Unit(), "1 #"),
+    "charge": {
+        name: unit._replace(times=3600 * unit.times) for name, unit in _prefixed("ah ahr ahrs").items()
+    }
+    | _spelt(Unit(), "c as coulomb"),
+    "count": _spelt(Unit(), "1"),
     "fraction": _spelt(Unit(), "1 fraction frac pu 0-1") | _spelt(Unit(over=100), "% pct percent percentage"),
 }
 EXAMPLES = {
@@ -60,8 +70,10 @@ EXAMPLES = {
     "temperature": "degC",
     "fraction": "%",
     "count": "1",
+    "charge": "mAh",
 }
-CLOCK_FORMAT = re.compile(r"[dhms]+(in)?(:[dhms]+(in)?)+(\.[a-z0]+)?")
+CLOCK_FORMAT = re.compile(r"\b[dhms]+(in)?(:[dhms]+(in)?)+(\.[a-z0]+)?", re.I)
+_SECONDS_FORMAT = re.compile(r"s+\.[xf0]+\W*$", re.I)
 
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("−–—‐", "-")
@@ -81,10 +93,14 @@ def plain(text: str) -> str:
 
 def find_unit(text: str, dimension: str) -> Unit | None:
     """The unit that `text` spells, with or without brackets, if it is one of this dimension."""
-    text = re.sub(r"^[\s)\]}>_,:.-]*(in[\s_]+)?[\s/(\[{]*(in\s+)?", "", plain(text), flags=re.I)
+    text = re.sub(r"^[\s)\]}>_,:.#-]*(in[\s_]+)?[\s/(\[{]*(in\s+)?", "", plain(text), flags=re.I)
     if dimension == "voltage":
         text = re.sub(r"[\s_]vs[\s._].*", "", text, flags=re.I)
-    text = re.sub(r"[\s_.·^()\[\]{}]", "", text) if not CLOCK_FORMAT.match(text.lower()) else "s"
+    if dimension == "temperature":
+        text = re.sub(r"(?<=[)\]])_?\d+$", "", text)  # The sensor's number may follow the unit.
+    if dimension == "time" and (CLOCK_FORMAT.search(text) or _SECONDS_FORMAT.match(text)):
+        return Unit()
+    text = re.sub(r"[\s_.·^()\[\]{}]", "", text)
     unit = _UNITS[dimension].get(text.lower())
     if unit and unit.over == 1e3 and dimension in ("impedance", "frequency") and text[0] == "M":
         if text[1:] in ("Ω", "Ohm", "Ohms", "Hz"):

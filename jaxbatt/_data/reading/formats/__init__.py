@@ -1,6 +1,9 @@
 """From a source to tables of cells.
 
-`sources` opens the source. A binary format declares its signature and its reader in `binary`. Anything else
-is text, which `decoding`, `delimited` and `splitting` take apart. An instrument whose files are more than a
-table under a title declares its habits in `instruments`, so the general code names no instrument.
+- `sources` opens a source, within the `limits`, and `patterns` reads what its name says.
+- `binary` knows each format by its first bytes: workbooks, MATLAB, Parquet and the makers' own.
+- `instruments/` has a file for each maker, which declares how its files are known and what their habits are.
+- `text/` finds the tables in any other text.
+
+Only `instruments` has code for a particular maker. To add one, write its file and list it there.
 """

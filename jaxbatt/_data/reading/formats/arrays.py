@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.cells import NUMBER, as_cells
+from ..columns import table as limits
+from ..columns.cells import NUMBER, as_cells, cell_at
 from ..columns.headings import is_unit_row, match, with_units
-from ..columns.table import MAX_CELLS, SPECTRUM_INDEX, Table, check_size
+from ..columns.table import SPECTRUM_INDEX, Table, check_size
 
 
 def memory_table(source: Any, ordered: tuple[tuple[str, ...], ...]) -> Table:
@@ -56,7 +57,7 @@ def _heading(name: Any) -> str:
 def _table(origin: str, headings: list[str], columns: list[np.ndarray]) -> Table:
     if not columns or not len(columns[0]):
         raise ValueError(f"There are no rows in {origin}.")
-    first = [str(cells[0]) if cells[0] == cells[0] else "" for cells in columns]
+    first = [str(cell_at(cells, 0)) if cells[0] == cells[0] else "" for cells in columns]
     if len(columns[0]) > 1 and not any(map(NUMBER.fullmatch, first)) and is_unit_row(first):
         return Table(origin, with_units(headings, first), [cells[1:] for cells in columns])
     return Table(origin, headings, columns)
@@ -73,7 +74,7 @@ def broadcast_table(origin: str, variables: Mapping[str, np.ndarray]) -> Table:
     arrays = {name: np.atleast_1d(array.squeeze()) for name, array in variables.items()}
     shapes: list[tuple[int, ...]] = [(0,), *(array.shape for array in arrays.values())]
     shape = max(shapes, key=lambda s: (len(s), s))
-    check_size(origin, int(np.prod(shape)) * len(arrays), MAX_CELLS, "cells")
+    check_size(origin, int(np.prod(shape)) * len(arrays), limits.MAX_CELLS, "cells")
     frequency = next((name for name in arrays if match(name, "frequency")), None)
     axis = _axis(origin, variables, frequency, shape) if len(shape) == 2 and frequency else 0
     columns = []

@@ -1,4 +1,4 @@
-"""Tables from MATLAB files up to version 7."""
+"""Tables from MATLAB files."""
 
 import io
 import math
@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..columns import table as limits
 from ..columns.request import Request
-from ..columns.table import MAX_BYTES, Table, other_library
+from ..columns.table import Table, optional_package, other_library
 from .arrays import broadcast_table, matrix_table
+from .hdf5 import Variables
 from .instruments import has_habits
 
 # Codes from MathWorks' "MAT-File Format": of data types, and then of array classes.
@@ -26,9 +28,22 @@ def matlab_tables(data: bytes, origin: str, request: Request) -> list[Table]:
 
     remedy = "Save it again with save(name, '-v7'), or export the data as CSV."
     with other_library(origin, "a MATLAB file", remedy):
-        _check_elements(memoryview(data)[128:], "<" if data[126:128] == b"IM" else ">", MAX_BYTES)
+        _check_elements(memoryview(data)[128:], "<" if data[126:128] == b"IM" else ">", limits.MAX_BYTES)
         content = scipy.io.loadmat(io.BytesIO(data))
         scopes = list(_scopes({k: v for k, v in content.items() if not k.startswith("__")}, origin))
+    return _tables(scopes, origin, request)
+
+
+def hdf5_tables(data: bytes, origin: str, request: Request) -> list[Table]:
+    """From version 7.3, a MATLAB file is an HDF5 file."""
+    kind, remedy = "a MATLAB 7.3 file", "Save it again with save(name, '-v7')"
+    h5py = optional_package("h5py", origin, kind, other=remedy)
+    with other_library(origin, kind, f"{remedy}."), h5py.File(io.BytesIO(data), "r") as file:
+        scopes = list(_scopes(Variables(file, origin).members(file), origin))
+    return _tables(scopes, origin, request)
+
+
+def _tables(scopes: list[tuple[str, dict[str, np.ndarray]]], origin: str, request: Request) -> list[Table]:
     tables = []
     for place, variables in scopes:
         # Each shape makes a table, of the variables that can be spread over it.
@@ -37,10 +52,13 @@ def matlab_tables(data: bytes, origin: str, request: Request) -> list[Table]:
             group = {name: v for name, v in variables.items() if v.squeeze().shape in sizes}
             found = request.find(list(group))
             needed = [list(group)[found[quantity][0]] for quantity in request.layout(found) or ()]
-            if shape and (has_habits(list(group)) or any(group[n].squeeze().shape == shape for n in needed)):
-                tables.append(broadcast_table(place, group))
+            if (shape and has_habits(list(group))) or any(group[n].squeeze().shape == shape for n in needed):
+                table = broadcast_table(place, group)
+                table.part = place.removeprefix(origin).replace(", ", ".").lstrip(".") or "the top level"
+                tables.append(table)
     if tables:
-        return tables
+        # Single numbers make a table of one row, but beside vectors they are settings.
+        return [table for table in tables if table.size > 1] or tables
     large = [(place, v) for place, variables in scopes for v in variables.values() if v.size > 1]
     if len(large) == 1 and large[0][1].ndim == 2 and min(large[0][1].shape) > 1:
         return [matrix_table(*large[0])]
@@ -90,7 +108,7 @@ def _check_elements(data: memoryview, order: str, allowance: int) -> None:
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(content, allowance + 1)
             if (allowance := allowance - len(unpacked)) < 0:
-                raise ValueError(f"it unpacks to more than the limit of {MAX_BYTES:,} bytes")
+                raise ValueError(f"it unpacks to more than the limit of {limits.MAX_BYTES:,} bytes")
             _check_elements(memoryview(unpacked), order, allowance)
         elif kind == _MATRIX and content:
             _check_matrix(content, order)

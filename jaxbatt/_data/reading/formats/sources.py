@@ -6,17 +6,19 @@ import re
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any, NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
 
 from ..columns.request import Request
-from ..columns.table import MAX_BYTES, Table, check_size
+from ..columns.table import Table
 from .arrays import memory_table
 from .binary import binary_tables
-from .decoding import decode, split_lines
-from .delimited import text_tables
 from .instruments import mended, only_tables
+from .limits import content_of
+from .patterns import Field, has_fields, matching_files
+from .text.decoding import lines_of
+from .text.delimited import text_tables
 
 
 class DataFrame(Protocol):
@@ -29,7 +31,14 @@ class DataFrame(Protocol):
 Source = str | os.PathLike | IO | DataFrame | Mapping[str, ArrayLike] | tuple[ArrayLike, ...] | ArrayLike
 
 
-def expand(source: Any) -> list[Any]:
+class Single(NamedTuple):
+    """One file, open file or table in memory."""
+
+    content: Any
+    fields: dict[str, Field]  # These are the parts of its name that a pattern has named.
+
+
+def expand(source: Any) -> list[Single]:
     """The single sources in one: a list's members, or a pattern's files in the order of their numbers."""
     if hasattr(source, "__next__") and not hasattr(source, "read"):
         source = list(source)
@@ -40,16 +49,18 @@ def expand(source: Any) -> list[Any]:
     if isinstance(source, list | tuple) and all(map(_is_source, source)):
         return [single for member in source for single in expand(member)]
     if not isinstance(source, str | os.PathLike):
-        return [source]
+        return [Single(source, {})]
     path = Path(os.path.expanduser(source))
     if path.is_dir():
         raise IsADirectoryError(
             f"{path} is a folder. Name its files with a pattern, such as '{path / '*.csv'}'."
         )
     if path.exists():
-        return [path]
+        return [Single(path, {})]
     if matches := [Path(match) for match in glob.glob(str(path), recursive=True) if os.path.isfile(match)]:
-        return sorted(matches, key=_natural)
+        return [Single(match, {}) for match in sorted(matches, key=_natural)]
+    if has_fields(path) and (named := matching_files(path)):
+        return [Single(match, named[match]) for match in sorted(named, key=_natural)]
     raise FileNotFoundError(
         f"No file matches '{path}'.{_case_hint(path)} The working folder is {Path.cwd()}."
     )
@@ -71,43 +82,47 @@ def _natural(path: Any) -> list[Any]:
     return [[float(part) if i % 2 else part.lower() for i, part in enumerate(parts)], parts]
 
 
-def only_source(source: Any, reader: str) -> Any:
+def only_source(source: Any, reader: str) -> Single:
     sources = expand(source)
     if len(sources) > 1:
         raise ValueError(f"{reader} reads one file, but got {len(sources)}. Call it once for each.")
     return sources[0]
 
 
-def load_tables(source: Any, request: Request, ordered: tuple[tuple[str, ...], ...]) -> list[Table]:
+def load_tables(source: Any, request: Request) -> list[Table]:
     """The tables of one source that have what is wanted, or else one that lacks it, to say what it has."""
-    if isinstance(source, Path) or hasattr(source, "read"):
-        tables = _file_tables(source, request)
+    if isinstance(source, Path):
+        if not source.is_file():
+            raise ValueError(f"{source} is not a regular file.")
+        with source.open("rb") as file:
+            tables = _file_tables(file, str(source), request)
+    elif hasattr(source, "read"):
+        tables = _file_tables(source, str(getattr(source, "name", "the file")), request)
     else:
-        tables = [memory_table(source, ordered)]
+        tables = [memory_table(source, request.ordered)]
     tables = [mended(table) for table in tables]
     wanted = [table for table in tables if request.accepts(table.headings)]
-    return wanted or [max(tables, key=lambda table: len(table.columns[0]))]
+    if request.sheet is not None and tables[0].part is not None:
+        return _chosen_parts(wanted or tables, request.sheet)
+    return wanted or [max(tables, key=lambda table: table.size)]
 
 
-def _file_tables(source: Any, request: Request) -> list[Table]:
-    content: bytes | str
-    if isinstance(source, Path):
-        origin = str(source)
-        if not source.is_file():
-            raise ValueError(f"{origin} is not a regular file.")
-        check_size(origin, source.stat().st_size, MAX_BYTES, "bytes")
-        content = source.read_bytes()
-    else:
-        origin, content = str(getattr(source, "name", "the file")), source.read()
-        check_size(origin, len(content), MAX_BYTES, "bytes")
+def _chosen_parts(tables: list[Table], chosen: str | int) -> list[Table]:
+    if found := [table for i, table in enumerate(tables) if chosen in (i, table.part)]:
+        return found
+    raise ValueError(
+        f"There is no table {chosen!r} beside {tables[0].origin}. sheet= takes a position from 0 to "
+        f"{len(tables) - 1}, or one of {[table.part for table in tables]!r:.300}."
+    )
+
+
+def _file_tables(file: IO, origin: str, request: Request) -> list[Table]:
+    content = content_of(file, origin)
     tables = binary_tables(content, origin, request) if isinstance(content, bytes) else None
     if tables is None:
-        if isinstance(content, bytes):
-            content = decode(content, origin, request.encoding)
-        if not content or content.isspace():
-            raise ValueError(f"{origin} is empty.")
-        lines = only_tables(split_lines(content, origin))
+        lines = lines_of(content, origin, request.encoding)
         del content
+        lines = only_tables(lines)
         tables = text_tables(lines, origin, request)
     if not tables:
         raise ValueError(f"{origin} holds no {request.what}: it has no table of numbers.")

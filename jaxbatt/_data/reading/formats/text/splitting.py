@@ -2,17 +2,17 @@
 
 import collections
 import csv
+import itertools
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..columns.cells import NUMBER
-from ..columns.headings import is_unit_row, with_units
-from ..columns.table import TEXT
+from ...columns.cells import NUMBER, joined, packed
+from ...columns.headings import is_unit_row, with_units
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")  # The last stands for any run of white space.
-_CHUNK = 20_000  # So many lines are split at a time.
+_CHUNK = 30_000  # So many cells are split at a time.
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -84,33 +84,31 @@ def add_unit_line(headings: list[str], line: str, separator: str) -> list[str]:
 
 
 def split_columns(
-    rows: list[str], separator: str, width: int, usual: int
+    rows: Iterator[str], separator: str, width: int, usual: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The first `width` columns, and which rows lack cells or have filled ones beyond them."""
-    columns: list[np.ndarray] = [np.empty(len(rows), dtype=TEXT) for _ in range(width)]
-    ragged = np.zeros(len(rows), dtype=bool)
-    for start in range(0, len(rows), _CHUNK):
-        chunk = rows[start : start + _CHUNK]
-        part = slice(start, start + len(chunk))
+    parts: list[list[np.ndarray]] = [[] for _ in range(width)]
+    ragged = []
+    while chunk := list(itertools.islice(rows, 1 + _CHUNK // max(width, usual))):
         if separator == " ":
             chunk = [" ".join(row.split()) for row in chunk]
-        joined = separator.join(chunk)
-        if '"' in joined or {row.count(separator) for row in chunk} != {usual - 1}:
+        text = separator.join(chunk)
+        ragged.append(np.zeros(len(chunk), dtype=bool))
+        if '"' in text or usual < width or {row.count(separator) for row in chunk} != {usual - 1}:
             flat = []
-            for i, cells in enumerate(_split_all(chunk, separator), start):
-                ragged[i] = len(cells) < min(usual, width) or (
-                    len(cells) > width and bool(trimmed(cells[width:]))
-                )
+            for i, cells in enumerate(_split_all(chunk, separator)):
+                ragged[-1][i] = len(cells) < min(usual, width) or bool(trimmed(cells[width:]))
                 flat += cells[:width] + [""] * (width - len(cells))
             stride = width
         else:
-            flat, stride = joined.split(separator), usual
+            flat, stride = text.split(separator), usual
             for extra in range(width, usual):
-                ragged[part] |= np.array([bool(cell.strip()) for cell in flat[extra::stride]])
-        is_padded = not joined.isascii() or any(space in joined for space in set(" \t\n") - {separator})
-        for j in range(min(width, stride)):
-            columns[j][part] = list(map(str.strip, flat[j::stride])) if is_padded else flat[j::stride]
-    return columns, ragged
+                ragged[-1] |= np.array([bool(cell.strip()) for cell in flat[extra::stride]])
+        is_padded = not text.isascii() or any(space in text for space in set(' \t\n"') - {separator})
+        for j, part in enumerate(parts):
+            part.append(packed(list(map(str.strip, flat[j::stride])) if is_padded else flat[j::stride]))
+    # Each column's parts are let go as soon as they are joined.
+    return [joined(parts.pop(0)) for _ in range(width)], np.concatenate(ragged)
 
 
 def _split_all(rows: list[str], separator: str) -> Iterator[list[str]]:
