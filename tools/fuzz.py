@@ -35,12 +35,16 @@ TABLE_WORDS += ["0:00:00", "2024-03-14 09:00:00", "3/14/2024 9:00:00 AM", "prima
 
 def is_ours(error):
     """Whether a `raise` statement of jaxbatt made this error."""
-    frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
     last = error.__traceback__
     while last.tb_next:
         last = last.tb_next
+    frame = last.tb_frame
     raised = dis.opname[frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
-    return raised and frame.f_globals["__name__"].startswith("jaxbatt") and isinstance(error, ValueError)
+    return (
+        raised
+        and frame.f_globals["__name__"].startswith("jaxbatt")
+        and isinstance(error, ValueError | ImportError)
+    )
 
 
 def reader_calls(jb, data):

@@ -16,6 +16,7 @@ from .._checks import (
     real_array,
 )
 from .._records import check_record
+from .._text import printable
 from .validation import (
     check_length,
     check_numbering,
@@ -53,7 +54,7 @@ class Labels(Mapping[str, Any]):
         return {**self, **other}
 
     def __repr__(self) -> str:
-        return repr(self._values)
+        return printable(repr(self._values))
 
 
 class _Measurement:

@@ -41,12 +41,36 @@ def unpacked(cells: np.ndarray) -> np.ndarray:
     return cells.astype(TEXT) if cells.dtype.kind == "S" else cells
 
 
-def joined(parts: list[np.ndarray]) -> np.ndarray:
-    """One column from its parts."""
-    size, widest = sum(map(len, parts)), max(part.itemsize for part in parts)
-    if all(part.dtype.kind == "S" for part in parts) and (widest - 16) * size <= sum(p.nbytes for p in parts):
-        return np.concatenate(parts)
-    return np.concatenate([unpacked(part) for part in parts])
+class GrowingColumn:
+    """A column that comes in parts. It grows in one buffer for as long as its cells can stay packed."""
+
+    def __init__(self) -> None:
+        self._buffer, self._width, self._size, self._needed = bytearray(), 1, 0, 0
+        self._others: list[np.ndarray] = []
+
+    def add(self, part: np.ndarray) -> None:
+        self._size, self._needed = self._size + len(part), self._needed + part.nbytes
+        if self._others or part.dtype.kind != "S" or (part.itemsize - 16) * self._size > self._needed:
+            self._others.append(unpacked(part))
+            return
+        if part.itemsize > self._width:
+            self._buffer = bytearray(self._packed().astype(part.dtype).view(np.uint8).data)
+            self._width = part.itemsize
+        self._buffer += part.astype(f"S{self._width}").tobytes()
+
+    def _packed(self) -> np.ndarray:
+        return np.frombuffer(self._buffer, f"S{self._width}")
+
+    def whole(self) -> np.ndarray:
+        return np.concatenate([unpacked(self._packed()), *self._others]) if self._others else self._packed()
+
+
+def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+    """One column of text from its parts."""
+    column = GrowingColumn()
+    for part in parts:
+        column.add(part)
+    return column.whole()
 
 
 def cell_at(cells: np.ndarray, row: int) -> Any:

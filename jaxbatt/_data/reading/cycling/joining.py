@@ -31,7 +31,7 @@ def one_record(tables: list[Table]) -> Table:
     return dataclasses.replace(
         first,
         origin=first.origin if first.sheet == tables[-1].sheet else f"{first.origin} and those after it",
-        columns=[joined(list(parts)) for parts in zip(*(table.columns for table in tables), strict=True)],
+        columns=[joined(parts) for parts in zip(*(table.columns for table in tables), strict=True)],
         lines=np.concatenate([table.lines for table in tables]),
         ragged=np.concatenate([table.ragged for table in tables]),
         unfinished=tables[-1].unfinished,

@@ -64,21 +64,14 @@ def _memory() -> float:
 
 def content_of(file: IO, origin: str) -> bytes | list[str]:
     """The rest of an open file: its bytes, unpacked if need be, or the pieces of its text."""
-    check_bytes(origin, _bytes_left(file))
-    pieces = _pieces(file, origin)
-    first = next(pieces, b"")
-    if isinstance(first, str):
-        return [first, *pieces]
-    buffer = io.BytesIO()
-    buffer.write(first)
-    buffer.writelines(pieces)
-    if not first.startswith(b"\x1f\x8b"):
-        return buffer.getvalue()
-    buffer.seek(0)
-    unpacked = io.BytesIO()
-    with other_library(origin, "a gzip file", "Unpack it first."), gzip.open(buffer) as archive:
-        unpacked.writelines(_pieces(archive, origin))
-    return unpacked.getvalue()
+    check_bytes(origin, size := _bytes_left(file))
+    if isinstance(file.read(0), str):
+        return list(_pieces(file, origin))
+    data = b"".join(_pieces(file, origin, size))
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    with other_library(origin, "a gzip file", "Unpack it first."), gzip.open(io.BytesIO(data)) as archive:
+        return b"".join(_pieces(archive, origin))
 
 
 def _bytes_left(file: Any) -> int:
@@ -92,9 +85,9 @@ def _bytes_left(file: Any) -> int:
         return 0
 
 
-def _pieces(file: Any, origin: str) -> Iterator[Any]:
+def _pieces(file: Any, origin: str, expected: int = 0) -> Iterator[Any]:
     size = 0
-    while piece := file.read(PIECE):
+    while piece := file.read(max(expected - size, PIECE)):
         if (size := size + len(piece)) > table.MAX_BYTES:
             raise table.Refusal(
                 f"{origin} holds more bytes than the limit of {table.MAX_BYTES:,}. {_SMALLER}"

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-_BLOCK = 1024  # So many lines are kept in one string.
+_BLOCK = 1024  # So many lines are packed and unpacked at a time.
 
 
 class Lines:
@@ -13,18 +13,20 @@ class Lines:
     """
 
     def __init__(self, lines: Iterable[str]) -> None:
-        self._blocks: list[str] = []
+        # One buffer goes back to the system when it is freed, where many small ones would leave holes.
+        self._bytes, self._ends = bytearray(), [0]
         self._open: tuple[int, list[str]] = (-1, [])
         self._size = self.longest = 0
         lines = iter(lines)
         while block := list(itertools.islice(lines, _BLOCK)):
-            self._blocks.append("\r".join(block))
+            self._bytes += "\r".join(block).encode(errors="replace")
+            self._ends.append(len(self._bytes))
             self._size += len(block)
             self.longest = max(self.longest, *map(len, block))
 
     def _block(self, number: int) -> list[str]:
         if self._open[0] != number:
-            self._open = number, self._blocks[number].split("\r")
+            self._open = number, self._bytes[self._ends[number] : self._ends[number + 1]].decode().split("\r")
         return self._open[1]
 
     def __len__(self) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...columns.cells import NUMBER, joined, packed
+from ...columns.cells import NUMBER, GrowingColumn, packed
 from ...columns.headings import is_unit_row, with_units
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")  # The last stands for any run of white space.
@@ -87,7 +87,7 @@ def split_columns(
     rows: Iterator[str], separator: str, width: int, usual: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The first `width` columns, and which rows lack cells or have filled ones beyond them."""
-    parts: list[list[np.ndarray]] = [[] for _ in range(width)]
+    columns = [GrowingColumn() for _ in range(width)]
     ragged = []
     while chunk := list(itertools.islice(rows, 1 + _CHUNK // max(width, usual))):
         if separator == " ":
@@ -105,10 +105,10 @@ def split_columns(
             for extra in range(width, usual):
                 ragged[-1] |= np.array([bool(cell.strip()) for cell in flat[extra::stride]])
         is_padded = not text.isascii() or any(space in text for space in set(' \t\n"') - {separator})
-        for j, part in enumerate(parts):
-            part.append(packed(list(map(str.strip, flat[j::stride])) if is_padded else flat[j::stride]))
+        for j, column in enumerate(columns):
+            column.add(packed(list(map(str.strip, flat[j::stride])) if is_padded else flat[j::stride]))
     # Each column's parts are let go as soon as they are joined.
-    return [joined(parts.pop(0)) for _ in range(width)], np.concatenate(ragged)
+    return [columns.pop(0).whole() for _ in range(width)], np.concatenate(ragged)
 
 
 def _split_all(rows: list[str], separator: str) -> Iterator[list[str]]:
