@@ -29,7 +29,6 @@ from ._fitting import (
     cost_surface,
     fit,
     fit_many,
-    fit_sei,
     identifiability,
     log_density,
     profile_likelihood,
@@ -67,6 +66,7 @@ from ._parameters.ocp import CorrectedOCP, smooth_ocp
 from ._parameters.parts import AbstractPart
 from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
+from ._recipes.sei_procedure import fit_sei
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
 from ._response.mesh_error import mesh_error
 from ._response.sweep import sweep

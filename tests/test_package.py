@@ -20,12 +20,13 @@ LAYERS = [
     ["_response"],
     ["_data"],
     ["_fitting"],
+    ["_recipes"],
     ["cells", "datasets", "plot"],
     ["__init__"],
     ["_demo", "__main__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
-STAGES = ["unknowns", "objective", "results", "search", "fit", "many", "analysis", "recipes", "__init__"]
+STAGES = ["unknowns", "objective", "results", "search", "fit", "many", "analysis", "__init__"]
 
 
 def imports(path):
@@ -49,9 +50,9 @@ def test_imports_point_one_way():
         layer = path.relative_to(ROOT / "jaxbatt").parts[0].removesuffix(".py")
         for module in imports(path):
             upward = LEVEL.get(module[0], LEVEL["__init__"]) > LEVEL[layer]
-            # The verbs see only the contract. `fit_sei` is the one procedure for a particular model.
+            # The verbs see only the contract. A procedure for a particular model belongs in `_recipes`.
             peeks = layer in ("_response", "_fitting") and module[0] == "_models" and module[1] != "contract"
-            if upward or (peeks and not path.name.startswith("sei_")):
+            if upward or peeks:
                 wrong.append(f"{path.relative_to(ROOT)} imports {'.'.join(module)}")
     assert not wrong
 

@@ -14,6 +14,7 @@ TOPICS = {
     "_response": "Impedance and simulation",
     "_data": "Measurements and files",
     "_fitting": "Fitting",
+    "_recipes": "Fitting",
     "_numerics": "Compilation",
 }
 CONTRACT = jb.AbstractClosedFormModel, jb.AbstractStateModel

@@ -15,7 +15,6 @@ from .analysis.synthetic import synthetic_spectra
 from .fit import fit
 from .many import fit_many
 from .objective.weights import Weights
-from .recipes.sei_procedure import fit_sei
 from .results.result import FitResult
 from .search.methods.evolution import DifferentialEvolution
 from .search.methods.lbfgsb import LBFGSB

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.measurements import Spectrum
-from ..._models.closed_forms.sei import SEIModel
-from ..unknowns.layout import make_layout
+from .._data.measurements import Spectrum
+from .._fitting.unknowns.layout import make_layout
+from .._models.closed_forms.sei import SEIModel
 
 
 def default_bounds(model: SEIModel, data: Sequence[Spectrum]) -> dict[str, tuple[float, float]]:
