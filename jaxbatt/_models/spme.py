@@ -30,7 +30,7 @@ from .mesh import Mesh, layer_grid
 from .physics import kinetics
 from .physics.cell import AbstractEquations, CellState
 from .physics.electrolyte import Cells, Faces, Layer, Stack, log_concentration, middle, net_inflow
-from .physics.interface import ElectrodeState, Flows, Sites
+from .physics.interface import ElectrodeState, Flows, Interface, Sites
 from .solvers import single_particle
 
 Means = Float[Array, "3"]
@@ -60,16 +60,14 @@ class ElectrolyteEquations(AbstractEquations):
 
     def profiles(self, concentration: Cells) -> Float[Array, "3 cells"]:
         """C.4 to C.7: how the two directions of the reaction vary across the electrodes, and log c."""
-        log, negative = (
-            log_concentration(concentration),
-            np.arange(len(concentration)) < self.electrolyte.slices[0].stop,
-        )
+        log = log_concentration(concentration)
+        negative = self.electrolyte.shares()[0] > 0
         salt = jnp.where(negative, *(interface.salt_factor(concentration) for interface in self.interfaces))
-        return jnp.stack([*(salt * factor for factor in self._directions(-log)), log])
+        return jnp.stack([*(salt * factor for factor in self.directions(-log)), log])
 
     def surroundings(self, means: Means) -> tuple[Sites, tuple[Sites, Sites]]:
         """The concentration that a site meets, and the electrolyte's mean factor on each direction."""
-        anodic, cathodic = self._directions(means[2:])
+        anodic, cathodic = self.directions(means[2:])
         return jnp.exp(means[2:]), (anodic * means[:1], cathodic * means[1:2])
 
     def salt_flow(self, left: Faces, right: Faces, current: Scalar) -> Faces:
@@ -88,18 +86,23 @@ class ElectrolyteEquations(AbstractEquations):
     def source_weights(self, side: int, state: ElectrodeState, means: Means) -> Float[Array, "2"]:
         """The weights that give the mean reaction, and move it to where the electrolyte favours it.
 
-        On a bare surface they are the reaction's two directions, as in the paper. A part in series, such as a
-        film, takes up some of the local difference in potential, so that less of the reaction moves.
+        On a bare surface they are the reaction's two directions, as in the paper.
         """
         interface, (concentration, (anodic, cathodic)) = self.interfaces[side], self.surroundings(means)
-        flows, one = interface.flows(state, concentration, (anodic, cathodic)), jnp.ones(1)
-        exchange = jnp.sum(
-            interface.areas * interface.flows(state, concentration, (one, -one)).reaction[:, 0]
-        )
+        mean = interface.flows(state, concentration, (anodic, cathodic)).current
+        movable = self.movable(interface, state, concentration)
+        weights = jnp.concatenate([mean + movable * cathodic, mean - movable * anodic])
+        return jnp.stack(self.directions(means[2])) * weights / (anodic + cathodic)
+
+    def movable(self, interface: Interface, state: ElectrodeState, concentration: Sites) -> Sites:
+        """The sum of the reaction's two directions, which sets how much of it a local potential moves.
+
+        A part in series, such as a film, takes up some of that potential, so that less of the reaction moves.
+        """
+        flows = interface.flows(state, concentration, (jnp.ones(1), -jnp.ones(1)))
+        both = jnp.sum(interface.areas[:, None] * flows.reaction, axis=0)
         resistance = jax.vmap(interface.series_resistance)(state.parts, flows.sites[:-1])
-        moving = exchange / (1 + resistance * exchange / (2 * thermal_voltage(interface.temperature)))
-        weights = jnp.concatenate([flows.current + moving * cathodic, flows.current - moving * anodic])
-        return jnp.stack(self._directions(means[2])) * weights / (anodic + cathodic)
+        return both / (1 + resistance * both / (2 * thermal_voltage(interface.temperature)))
 
     def electrode_voltages(self, state: CellState, current: Scalar) -> tuple[Scalar, Scalar]:
         """C.14 and C.15, against a reference in the middle of the separator."""
@@ -127,7 +130,8 @@ class ElectrolyteEquations(AbstractEquations):
     def _beta(self) -> Scalar:
         return self.electrolyte.diffusion_voltage(jnp.ones(()))
 
-    def _directions(self, log: Array) -> tuple[Array, Array]:
+    def directions(self, log: Array) -> tuple[Array, Array]:
+        """C.7: the factors on the two directions of the reaction, for a potential of β times `log`."""
         return kinetics.directions(self._beta * log, thermal_voltage(self.negative.temperature))
 
     factorise = single_particle.factorise_with_electrolyte

@@ -18,6 +18,7 @@ from jaxtyping import Array, Float, Scalar
 
 from ..._parameters.parts import AbstractPart, PartState, Site
 from . import kinetics
+from .electrolyte import dissolved
 from .particles import Particles, Shells, Surfaces
 
 Sites: TypeAlias = Float[Array, " sites"]
@@ -52,8 +53,8 @@ class Flows(NamedTuple):
     """As each part meets it, and last as the reaction does."""
 
 
-def _value(name: str, value: Array, summed: bool = True) -> Array:
-    return jnp.sum(value) if summed else value
+def value_of(name: str, terms: Array, summed: bool = True) -> Array:
+    return jnp.sum(terms) if summed else terms
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +71,9 @@ class Interface:
     """The surface for a unit of which the parts are written."""
     parts: tuple[AbstractPart, ...]
     """From the electrolyte inwards."""
+    let: Callable[..., Array] = value_of
+    """`let(name, terms)` is the sum of the terms over the particle sizes. It also gives that number a name,
+    by which a solver can make it an unknown of its own."""
 
     def law(
         self,
@@ -78,23 +82,21 @@ class Interface:
         potential: Scalar,
         concentration: Scalar,
         drive: tuple[Scalar, Scalar] | None = None,
-        let: Callable[..., Array] = _value,
     ) -> Flows:
         """The flows at one site.
 
         `drive` holds the electrolyte's factors on the two directions of the reaction, if they are not those
-        of this one concentration. `let(name, terms)` is the sum of the terms over the particle sizes. It also
-        gives that number a name, by which a solver makes it an unknown of its own.
+        of this one concentration.
         """
         # The conditions pass inwards, and each part may change them for those beneath it.
-        drive = drive or (self.salt_factor(concentration),) * 2
+        let, drive = self.let, drive or (self.salt_factor(concentration),) * 2
         stoichiometry = let("stoichiometry", self.areas / self.areas.sum() * surface)
-        sites = [Site(potential, concentration, stoichiometry, self.temperature, *drive)]
+        sites = [Site(potential, dissolved(concentration), stoichiometry, self.temperature, *drive)]
         for part, state in zip(self.parts, states, strict=True):
             sites.append(part.inward(state, sites[-1]))
 
         # Particles of every size react side by side.
-        overpotential = sites[-1].potential - self.ocp(surface)
+        overpotential = let("overpotential", sites[-1].potential - self.ocp(surface), summed=False)
         reaction = kinetics.butler_volmer(self.exchange_current(surface), overpotential, sites[-1])
         reaction = let("reaction", reaction, summed=False)
         current = let("total", self.areas * reaction)
@@ -147,7 +149,7 @@ class Interface:
     def series_resistance(self, states: tuple[PartState, ...], sites: list[Site]) -> Scalar:
         """Of the parts whose current follows from their own drop in potential, and not from that beneath."""
         total = jnp.zeros(())
-        for part, state, site in zip(self.parts, states, sites, strict=True):
+        for part, state, site in (each for each in zip(self.parts, states, sites, strict=True) if each[1]):
             by_site, passed = jax.grad(part.current, (1, 2))(state, site, 0.0)
             total += (1 - passed) / jnp.where(passed == 1, 1.0, self.area * by_site.potential)
         return total

@@ -19,7 +19,7 @@ from jaxtyping import Array, Scalar
 from ..._numerics.grids import Slab
 from ..._numerics.modal import mode_sums, reciprocal
 from ..physics.electrolyte import Layer, Stack
-from ..physics.interface import Interface
+from ..physics.interface import Interface, value_of
 from . import site
 
 
@@ -27,35 +27,47 @@ class InterfaceSlopes(NamedTuple):
     """The coefficients of an interface."""
 
     site: site.Slopes
+    """The unknown "surface" is scaled to the response of the unit sphere."""
     capacitance: Array
-    diffusion: tuple[Array, Array] | None
-    """For each particle size: its diffusion time, and the fall of its surface for a unit of reaction and a
-    unit response of the unit sphere."""
+    diffusion_time: Array | None
+    """For each particle size."""
+
+
+def resting(interface: Interface, stoichiometry: Scalar) -> Interface:
+    """The interface with what is known of it at rest, which spares a gradient the paths that cancel.
+
+    The overpotential is zero. So the reaction vanishes, and the exchange current's slope does not matter.
+    """
+    exchange = interface.exchange_current(stoichiometry)
+
+    def let(name: str, terms: Array, summed: bool = True) -> Array:
+        return jnp.zeros_like(terms) if name == "overpotential" else value_of(name, terms, summed)
+
+    return dataclasses.replace(interface, exchange_current=lambda x: exchange, let=let)
 
 
 def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
-    state, particles, diffusion = interface.rest_state(stoichiometry, 1), interface.particles, None
-    if particles is not None and state.particles is not None:
+    interface, state = resting(interface, stoichiometry), interface.rest_state(stoichiometry, 1)
+    slopes, time = site.slopes(interface, state, jnp.ones(1)), None
+    if interface.particles is not None and state.particles is not None:
         # At rest there are no fronts, and leaving them out saves tabulating the diffusivity.
-        x, particles = state.particles[1:], dataclasses.replace(particles, fronts=False)
+        x, particles = state.particles[:1], dataclasses.replace(interface.particles, fronts=False)
         flow = jax.jvp(lambda outer: particles.inflow(x, outer), (x,), (jnp.ones_like(x),))[1]
         time = particles.grid.conductances[-1] / flow[-1]
         # A curve can overshoot below zero between or beyond its knots, which must not pass for physics.
         time = jnp.where((time > 0) & (interface.exchange_current(stoichiometry) > 0), time, jnp.nan)
-        diffusion = time, particles.outflow(time)
+        for row in (row for row in slopes.rows.values() if "surface" in row):
+            row["surface"] *= particles.outflow(time)
     # There is one site, and the frequencies take the place of its axis.
-    slopes, diffusion = jax.tree.map(
-        lambda x: x[:, 0], (site.slopes(interface, state, jnp.ones(1)), diffusion)
-    )
-    return InterfaceSlopes(slopes, interface.capacitance, diffusion)
+    slopes, time = jax.tree.map(lambda x: x[:, 0], (slopes, time))
+    return InterfaceSlopes(slopes, interface.capacitance, time)
 
 
 def admittances(s: Array, interface: Interface, slopes: InterfaceSlopes) -> tuple[Array, Array, Array]:
     """The admittance past the capacitance, the whole admittance, and the current's slope by concentration."""
     fall = None
-    if interface.particles is not None and slopes.diffusion is not None:
-        time, scale = slopes.diffusion
-        fall = scale * mode_sums(interface.particles.grid.modes, s[None] * time)[0]
+    if interface.particles is not None and slopes.diffusion_time is not None:
+        (fall,) = mode_sums(interface.particles.grid.modes, s[None] * slopes.diffusion_time)
     through, by_salt, _ = site.eliminate(slopes.site, s[None], fall)
     return through, through + s * slopes.capacitance, by_salt
 

@@ -121,12 +121,11 @@ def factorise_with_electrolyte(
 
 
 def impedance_with_electrolyte(cell: "ElectrolyteEquations", s: Laplace, soc: Scalar) -> Laplace:
-    one, electrodes = jnp.ones(cell.electrolyte.size), []
-    profiles, slopes = jax.jvp(cell.profiles, (one,), (one,))
-    for side, x in enumerate(cell.stoichiometries(soc)):
-        interface, at = cell.interfaces[side], -side
-        weights = cell.source_weights(side, interface.rest_state(x, 1), profiles[:, at])
-        electrodes.append((at_rest.interface_slopes(interface, x), -jnp.sum(weights * slopes[:2, at])))
+    anodic, cathodic = jax.jacfwd(cell.directions)(jnp.zeros(()))
+    electrodes = []
+    for interface, x in zip(cell.interfaces, cell.stoichiometries(soc), strict=True):
+        movable = cell.movable(at_rest.resting(interface, x), interface.rest_state(x, 1), jnp.ones(1))
+        electrodes.append((at_rest.interface_slopes(interface, x), movable[0] * (anodic - cathodic) / 2))
 
     def network(s: Laplace, slopes: Any) -> Laplace:
         electrodes, salt = slopes

@@ -10,6 +10,7 @@ nearly equal numbers, and lose its digits in float32.
 """
 
 import collections
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from ..._numerics.sparse import Values
 from ..physics.interface import ElectrodeState, Interface, Sites
 from ..physics.particles import Particles, Shells
 
-_BY_SIZE = "surface", "reaction"
+_BY_SIZE, _CURVES = ("surface", "overpotential", "reaction"), ("ocp", "exchange_current")
 
 
 class Slopes(NamedTuple):
@@ -53,33 +54,43 @@ def _by_part(values: Values, like: tuple[Values, ...]) -> tuple[Values, ...]:
     return tuple({key: values[f"{index} {key}"] for key in part} for index, part in enumerate(like))
 
 
-def slopes(
-    interface: Interface, state: ElectrodeState, concentration: Sites, drive: tuple | None = None
-) -> Slopes:
+def tangent(function: Callable[[Array], Array], at: Array) -> Callable[[Array], Array]:
+    """A function's tangent, element by element. It has the same slope, and is far cheaper to trace again."""
+    value, slope = jax.jvp(function, (at,), (jnp.ones_like(at),))
+    return lambda x: value + slope * (x - at)
+
+
+def slopes(interface: Interface, state: ElectrodeState, salt: Sites, drive: tuple | None = None) -> Slopes:
     """The derivatives of the law at every site. Those that vanish whatever the values are left out."""
 
     def one(point: Values, drive: tuple | None) -> dict[str, Values]:
+        curves = {name: tangent(getattr(interface, name), point["surface"]) for name in _CURVES}
+        factor = tangent(interface.salt_factor, point["salt"])
+
         def relations(name: str, value: Array) -> Values:
             values, defined = point | {name: value}, {}
 
             def let(name: str, terms: Array, summed: bool = True) -> Array:
                 defined[name] = terms
-                # The first pass finds the value at which each named number is held in the later ones.
-                return values.get(name, point.setdefault(name, jnp.sum(terms) if summed else terms))
+                if name not in point:  # The first pass finds the value at which the later ones hold it.
+                    point[name] = interface.let(name, terms, summed)
+                return values.get(name, point[name])
 
-            parts = _by_part(values, state.parts)
-            flows = interface.law(values["surface"], parts, values["potential"], values["salt"], drive, let)
-            return jax.tree.map(jnp.atleast_1d, defined | _named(flows.rates) | {"current": flows.current})
+            outside = values["potential"], values["salt"], drive or (factor(values["salt"]),) * 2
+            law = dataclasses.replace(interface, let=let, **curves).law
+            flows = law(values["surface"], _by_part(values, state.parts), *outside)
+            return defined | _named(flows.rates) | {"current": flows.current}
 
         rows: dict[str, Values] = {name: {} for name in relations("salt", point["salt"])}
         for name, value in point.items():
             _, column = eqx.filter_jvp(functools.partial(relations, name), (value,), (jnp.ones_like(value),))
             for row in (row for row in rows if column[row] is not None):
-                rows[row][name] = column[row]
+                rows[row][name] = column[row].reshape(-1)
         return rows
 
-    point = {"surface": interface.surface(state), "potential": state.potential, "salt": concentration}
+    point = {"surface": interface.surface(state), "potential": state.potential, "salt": salt}
     rows = jax.vmap(one, in_axes=-1, out_axes=-1)(point | _named(state.parts), drive)
+    rows, _ = sparse.eliminate(rows, {"overpotential": 1.0}, _BY_SIZE)  # No frequency enters this one.
     order = ["reaction", "total"]
     if any("stoichiometry" in row for row in rows.values()):
         order.insert(1, "stoichiometry")
