@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 WORKERS ?= 2
 
-.PHONY: demo test test-slow lint notebooks docs benchmark clean
+.PHONY: demo test test-slow test-exhaustive lint notebooks docs benchmark clean
 
 demo: $(VENV)/.core
 	$(BIN)/python -m jaxbatt demo
@@ -14,6 +14,9 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test $(VENV)/.reference
 	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m slow
+
+test-exhaustive: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n $(WORKERS) -m exhaustive
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

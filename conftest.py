@@ -1,10 +1,16 @@
 """Settings shared by the tests and the examples in the docstrings."""
 
 import os
+from importlib import metadata
 from pathlib import Path
 
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests spend most of their time compiling, and XLA does that in under half the time without optimising.
+# Set XLA_FLAGS, even to nothing, to test the optimised programs. An unknown flag is fatal, so the second is
+# given only to the releases that are known to have it.
+_OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * metadata.version("jaxlib").startswith("0.10.")
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLD_EMITTERS)
 
 import jax
 import numpy as np
@@ -30,3 +36,13 @@ def _doctest_names(doctest_namespace):
     import jaxbatt
 
     doctest_namespace.update(jb=jaxbatt, jax=jax, jnp=jax.numpy, np=np)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "exhaustive: every case of a property, run by `make test-exhaustive`")
+
+
+def pytest_collection_modifyitems(config, items):
+    if "exhaustive" not in config.option.markexpr:
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
+        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
