@@ -7,7 +7,7 @@ import jax
 
 from .timing import machine
 
-SECTIONS = "impedance", "startup", "scaling", "time_domain"
+SECTIONS = "impedance", "laws", "startup", "scaling", "time_domain", "thermal"
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -49,6 +49,7 @@ from ._models.mesh import Mesh
 from ._models.series import Series
 from ._models.spm import SPM
 from ._models.spme import SPMe
+from ._models.thermal import Thermal
 from ._numerics.compile import use_compilation_cache
 from ._parameters.cell import (
     CarbonBlack,
@@ -138,6 +139,7 @@ __all__ = [
     "Solution",
     "Spectrum",
     "Status",
+    "Thermal",
     "TimeSeries",
     "VirtualSpectrum",
     "Weights",

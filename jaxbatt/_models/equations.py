@@ -12,6 +12,7 @@ from .._parameters.paths import replace
 from .contract import AbstractStateModel, Laplace
 from .physics.cell import AbstractEquations, CellState
 from .physics.electrolyte import salt_margin
+from .physics.heat import heat
 
 
 class AbstractPhysicsModel(AbstractStateModel):
@@ -64,6 +65,13 @@ class AbstractPhysicsModel(AbstractStateModel):
 
     def variables(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Array]:
         return self.equations(temperature).variables(state, current)
+
+    def validity(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
+        return self.equations(temperature).validity(state)
+
+    def heat(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
+        """The heat that the cell gives off in watts, by its source. `Thermal` feeds it back."""
+        return heat(self.equations, state, current, temperature)
 
     def refined(self) -> Self:
         return replace(self, {"mesh": self.mesh.refined()})  # type: ignore[attr-defined]

@@ -130,6 +130,8 @@ class GroupedSPMe(AbstractPhysicsModel):
     max_voltage: Number = quantity("V", default=4.2)
     reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
+    even_potential: bool = part(bool, default=False, static=True, kw_only=True)
+    """As for `SPMe`."""
 
     @classmethod
     def from_cell(cls, cell: Cell, mesh: Mesh | None = None) -> "GroupedSPMe":
@@ -232,6 +234,7 @@ class GroupedSPMe(AbstractPhysicsModel):
             windows=(grouping.window(negative), grouping.window(positive)),
             electrolyte=Stack(layers, lambda c: self.transference_number, lambda c: beta),
             series_resistance=self.series_resistance / conduction,
+            even_potential=self.even_potential,
         )
 
 

@@ -36,12 +36,16 @@ from .solvers import single_particle
 Means = Float[Array, "3"]
 """The means of the three profiles over one electrode."""
 
+_WIDEST_RATIO = 3
+
 
 @dataclasses.dataclass(frozen=True)
 class ElectrolyteEquations(AbstractEquations):
     """One particle of each size for each electrode, in an electrolyte whose concentration varies."""
 
     electrolyte: Stack
+    even_potential: bool
+    """Whether C.7 is left out, so that each electrode has one potential throughout."""
 
     def rates(self, state: CellState, current: Scalar) -> CellState:
         c, profiles = state.electrolyte, self.profiles(state.electrolyte)
@@ -111,6 +115,14 @@ class ElectrolyteEquations(AbstractEquations):
         negative, positive = (state[i].potential[0] + self._beta * self.mean(log, i) for i in (0, 1))
         return negative, positive
 
+    def validity(self, state: CellState) -> dict[str, Scalar]:
+        """The model is an expansion about an even concentration. docs/models/physics.md has its errors."""
+        message = (
+            f"the salt's concentration varies by more than a factor of {_WIDEST_RATIO} across the cell, "
+            "where the SPMe is several millivolts off and soon far more. Use jaxbatt.DFN"
+        )
+        return {message: _WIDEST_RATIO * state.electrolyte.min() - state.electrolyte.max()}
+
     def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
         log = log_concentration(state.electrolyte)
         beside_separator = log[self.electrolyte.slices[0].stop - 1]
@@ -132,7 +144,8 @@ class ElectrolyteEquations(AbstractEquations):
 
     def directions(self, log: Array) -> tuple[Array, Array]:
         """C.7: the factors on the two directions of the reaction, for a potential of β times `log`."""
-        return kinetics.directions(self._beta * log, thermal_voltage(self.negative.temperature))
+        potential = jnp.zeros_like(log) if self.even_potential else self._beta * log
+        return kinetics.directions(potential, thermal_voltage(self.negative.temperature))
 
     factorise = single_particle.factorise_with_electrolyte
     impedance = single_particle.impedance_with_electrolyte
@@ -144,6 +157,12 @@ class SPMe(grouping.AbstractCellModel):
     Salt diffuses across the cell. The ohmic resistances of the electrolyte and the solids are those of an
     evenly reacting electrode at the rest concentration. `GroupedSPMe` has the same equations.
 
+    Args:
+        cell: a full cell.
+        mesh: the finite volumes.
+        even_potential: give each electrode one potential, in place of the paper's equation C.7. Under a
+            sustained high current that is nearer to the DFN. It moves a spectrum by up to 1 %.
+
     Example:
         >>> z = jb.impedance(jb.SPMe(jb.cells.chen2020()), 1.0, soc=0.5)
         >>> print(f"{1e3 * z.real:.1f} mΩ")
@@ -152,6 +171,7 @@ class SPMe(grouping.AbstractCellModel):
 
     cell: Cell = part(Cell)
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
+    even_potential: bool = part(bool, default=False, static=True, kw_only=True)
 
     def requirements(self) -> Iterator[Requirement]:
         yield full_cell_requirement(self)
@@ -174,6 +194,7 @@ class SPMe(grouping.AbstractCellModel):
             positive=grouping.interface(cell, cell.positive, self.mesh, temperature),
             windows=(grouping.window(cell.negative), grouping.window(cell.positive)),
             electrolyte=grouping.stack(cell, layers, temperature),
+            even_potential=self.even_potential,
             series_resistance=cell.series_resistance
             + sum(grouping.ohmic_resistances(cell, layers, temperature)),
         )

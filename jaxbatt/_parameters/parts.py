@@ -96,6 +96,10 @@ class AbstractPart(eqx.Module):
         """The charge that its states hold, which counts towards the variable `double_layer_charge`."""
         return 0.0
 
+    def heat(self, state: PartState, site: Site, beneath: Scalar, current: Scalar) -> dict[str, Scalar]:
+        """Its heat by the sources that `Thermal` names. By default, its drop in potential × its current."""
+        return {"ohmic": (site.potential - self.inward(state, site).potential) * current}
+
 
 def parts_field() -> tuple[AbstractPart, ...]:
     """A field that holds any number of parts."""

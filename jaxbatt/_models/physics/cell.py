@@ -77,6 +77,10 @@ class AbstractEquations(abc.ABC):
         negative, positive = self.electrode_voltages(state, current)
         return positive - negative + self.series_resistance * current
 
+    def validity(self, state: CellState) -> dict[str, Scalar]:
+        """Numbers that are positive while the model's simplifications hold."""
+        return {}
+
     def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
         shares, flows = self.shares(), self.flows(state)
         variables = self.negative.variables(state.negative, flows[0], shares[0], "negative")

@@ -51,6 +51,8 @@ class Flows(NamedTuple):
     rates: tuple[PartState, ...]
     sites: list[Site]
     """As each part meets it, and last as the reaction does."""
+    densities: list[Array]
+    """The current for a unit of area outside each part, and last that of the reaction."""
 
 
 def value_of(name: str, terms: Array, summed: bool = True) -> Array:
@@ -103,13 +105,14 @@ class Interface:
 
         # The current passes outwards, and each part may store some of it or add its own.
         rates: list[PartState] = []
+        densities = [current / self.area]
         for index, part in reversed(list(enumerate(self.parts))):
-            state, site, beneath = states[index], sites[index], current / self.area
+            state, site, beneath = states[index], sites[index], densities[0]
             if (outside := part.current(state, site, beneath)) is not beneath:
                 current = let(f"current {index}", self.area * outside)
-            own = part.rates(state, site, beneath, current / self.area)
-            rates.insert(0, _scalars(part.rates, own, state))
-        return Flows(current, reaction, tuple(rates), sites)
+            densities.insert(0, current / self.area)
+            rates.insert(0, _scalars(part.rates, part.rates(state, site, beneath, densities[0]), state))
+        return Flows(current, reaction, tuple(rates), sites, densities)
 
     def flows(
         self, state: ElectrodeState, concentration: Sites, drive: tuple[Sites, Sites] | None = None
