@@ -96,6 +96,31 @@ class ConstantCurrent(AbstractStep):
         return _setting(self.current, "A", self)
 
 
+class ConstantPower(AbstractStep):
+    """Drive a power until the first of the end conditions is met. The current follows from the voltage.
+
+    Args:
+        power: in watts, positive on charge.
+        duration: in seconds.
+        until_voltage: end once the voltage has risen (on charge) or fallen (on discharge) to this, in volts.
+        until_charge: end once this much charge has passed in this step, in ampere seconds, without a sign.
+
+    Example:
+        >>> step = jb.ConstantPower(-15.0, until_voltage=3.0)
+        >>> run = jb.run_protocol(jb.SPM(jb.cells.chen2020()), step, soc=1.0)
+        >>> print(f"{run.current[-1]:.3f} A at {run.voltage[-1]:.3f} V")
+        -5.000 A at 3.000 V
+    """
+
+    power: float = _number("power")
+    duration: float | None = _duration()
+    until_voltage: float | None = _until_voltage()
+    until_charge: float | None = _until_size("until_charge", "ampere seconds")
+
+    def setting(self) -> Setting:
+        return _setting(self.power, "W", self)
+
+
 class ConstantVoltage(AbstractStep):
     """Hold a voltage until the first of the end conditions is met.
 

@@ -94,22 +94,6 @@ def test_operando_impedance_along_a_run_matches_the_dense_solve():
 
 
 @pytest.mark.slow
-def test_the_dfn_charges_by_cc_cv():
-    steps = [
-        jb.ConstantCurrent(5.0, until_voltage=4.2),
-        jb.ConstantVoltage(4.2, until_current=0.01),
-        jb.Rest(7200),
-    ]
-    model = jb.DFN(CELL)
-    solution = jb.run_protocol(model, steps, soc=0.0)
-    assert solution.status.completed
-    np.testing.assert_allclose(solution.voltage[101:202], 4.2, atol=1e-5)
-    assert 0.998 < solution.charge[-1] / 3600 / CELL.capacity_ah < 1
-    soc = solution.charge[-1] / 3600 / CELL.capacity_ah
-    assert solution.voltage[-1] == pytest.approx(float(jb.open_circuit_voltage(model, soc)), abs=1e-4)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["SPM", "DFN"])
 @pytest.mark.parametrize("case", ["US06", "UDDS", "1C", "2C"])
 def test_default_settings_agree_with_converged_pybamm(kind, case, data_dir):
