@@ -70,9 +70,11 @@ from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._recipes.sei_procedure import fit_sei
 from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
 from ._response.mesh_error import mesh_error
+from ._response.state_of_charge import soc_at
 from ._response.sweep import sweep
 from ._response.time import (
     ConstantCurrent,
+    ConstantPower,
     ConstantVoltage,
     Rest,
     Solution,
@@ -96,6 +98,7 @@ __all__ = [
     "Cell",
     "Circuit",
     "ConstantCurrent",
+    "ConstantPower",
     "ConstantVoltage",
     "CorrectedOCP",
     "CostSurface",
@@ -169,6 +172,7 @@ __all__ = [
     "save",
     "simulate",
     "smooth_ocp",
+    "soc_at",
     "sweep",
     "synthetic_spectra",
     "to_table",
