@@ -32,6 +32,8 @@ class HostForm(NamedTuple):
     linearise: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
     """From values (rows, paths) and angular frequencies (rows or 1, points) to the impedance (rows, points)
     and its slopes (rows, paths, points) by each value or its logarithm."""
+    preferred: Callable[[np.ndarray], np.ndarray] | None = None
+    """For rows of values, whether each is of the kind wanted. Any minimum that is beats all that are not."""
 
 
 class AbstractGuide(abc.ABC):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
+from benchmarks.circuits import ARCS, COINS, IDEAL, peer_cost, read, sample
 from jaxbatt._models.circuits.elements import KINDS
 
 FREQUENCY = np.logspace(-2, 4, 48)
@@ -94,6 +95,31 @@ def test_blocks_that_the_user_tells_apart_keep_their_names():
         np.testing.assert_allclose(values(result.model), [0.02, 0.03, 10.0, 0.01, 0.1], rtol=1e-8)
         assert "The arc of R1 is slower than that of R2" in result.summary()
     assert held.names == ("R0", "R1", "R2", "C2")
+
+
+def test_arcs_are_in_order_when_a_value_lies_on_a_bound():
+    # One arc is a bare capacitor, so its resistance runs into the upper bound.
+    spectra = [measure(jb.Circuit("R0-p(R1,C1)-C2", [0.02, 0.01, 0.1, 500.0]), 0.002, n) for n in range(12)]
+    results = jb.fit_many(jb.Circuit(TWO_ARCS.text), spectra)
+    assert any("R2" in result.at_bounds for result in results)
+    np.testing.assert_allclose([result.model.C2 for result in results], 500, rtol=0.01)
+
+
+def test_blocks_of_different_shapes_can_be_held_to_the_order_written():
+    text = "R0-p(R1,C1)-p(R2-W2,C2)"
+    spectrum = measure(jb.Circuit(text, [0.02, 0.03, 10.0, 0.01, 0.002, 0.1]))
+    best, ordered = (jb.fit(jb.Circuit(text, ordered=choice), spectrum) for choice in (False, True))
+    assert best.cost < 1e-15 < ordered.cost
+    assert "ordered=True" in best.summary()
+    assert [arc.time_constant for arc in ordered.model.arcs().values()] == pytest.approx([1e-3, 0.3], rel=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("text", [ARCS, IDEAL])
+def test_measured_cells_are_fitted_as_well_as_impedance_py_does_from_a_good_guess(text, data_dir):
+    pytest.importorskip("impedance")
+    for spectrum in sample(read(COINS, data_dir), 2):
+        assert jb.fit(jb.Circuit(text), jb.Spectrum(*spectrum)).cost <= 1.01 * peer_cost(text, *spectrum)
 
 
 def test_a_value_rests_on_a_bound_of_zero():

@@ -96,7 +96,9 @@ class Search:
             return self._host_result(self.host)
         if self.host is not None:
             self.given += map(self.study.layout.coordinates.point_of, self.host.starts())
-            self.drawn = self.drawn if self.evolves else min(self.drawn, _FEW_STARTS)
+            if not self.evolves:
+                # The general search goes by the cost alone, so it would leave a preferred minimum.
+                self.drawn = 0 if self.host.form.preferred else min(self.drawn, _FEW_STARTS)
         if self.evolves:
             yield from self._evolve(self.method)
         elif self.scouts and self.drawn:

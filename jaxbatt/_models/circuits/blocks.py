@@ -1,5 +1,6 @@
 """What the shape of a circuit means: its arcs, and the blocks that could change places."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -39,6 +40,15 @@ def arcs(network: Network, node: Node, values: Mapping[str, Any]) -> Iterator[tu
                 yield resistors[0], Arc(resistance, time, time / resistance)
     for part in node.parts:
         yield from arcs(network, part, values)
+
+
+def neighbouring_arcs(
+    network: Network, values: Mapping[str, Any]
+) -> list[tuple[tuple[str, Arc], tuple[str, Arc]]]:
+    """Each pair of arcs that follow each other along the circuit's main chain, with their names."""
+    with np.errstate(all="ignore"):
+        outermost = [next(arcs(network, part, values), None) for part in in_series(network.tree)]
+    return list(itertools.pairwise(filter(None, outermost)))
 
 
 def processes(node: Node) -> Iterator[Node]:

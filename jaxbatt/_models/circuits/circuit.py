@@ -36,6 +36,8 @@ class Circuit(AbstractStateModel):
             only parameter has its name (`"R0"`), and several are numbered (`"CPE1_0"`, `"CPE1_1"`). Those
             are the circuit's paths. Left out, they are placeholders of about 1 Ω at 1 rad/s.
         elements: kinds of your own, each an `Element`.
+        ordered: whether a fit takes the best minimum that has the arcs in the order written, fastest first,
+            even if another has a lower cost. Blocks of the same shape come out in that order in any case.
 
     Example:
         >>> circuit = jb.Circuit("R0-p(R1,C1)", [0.01, 0.02, 50.0])
@@ -49,6 +51,7 @@ class Circuit(AbstractStateModel):
     values: Parameters = eqx.field(metadata={"named_numbers": lambda circuit: circuit._network.specs})
     """Each parameter by its name. It prints as a table with units."""
     elements: tuple[Element, ...] = eqx.field(static=True, default=())
+    ordered: bool = eqx.field(static=True, default=False)
 
     def __init__(
         self,
@@ -56,6 +59,7 @@ class Circuit(AbstractStateModel):
         values: Sequence[ArrayLike] | Mapping[str, ArrayLike] | ArrayLike | None = None,
         *,
         elements: Sequence[Element] = (),
+        ordered: bool = False,
     ) -> None:
         if not isinstance(text, str):
             raise TypeError(f"A circuit is a text such as 'R0-p(R1,C1)', got {text!r:.80}.")
@@ -65,7 +69,7 @@ class Circuit(AbstractStateModel):
             raise ValueError(f"Two of the elements have one name: {[e.name for e in elements]}.")
         network = network_of(text, tuple(elements))
         named = network.placeholders if values is None else _named(text, network, values)
-        self.text, self.elements = text, tuple(elements)
+        self.text, self.elements, self.ordered = text, tuple(elements), bool(ordered)
         self.values = Parameters(
             {name: named_number(name, named[name]) for name in network.specs}, network.units
         )
@@ -142,7 +146,7 @@ class Circuit(AbstractStateModel):
         }
 
     def _guide(self) -> CircuitGuide:
-        return CircuitGuide(self._network, self.values)
+        return CircuitGuide(self._network, self.values, self.ordered)
 
     def _arrays(self) -> dict[str, Array]:
         return {name: jnp.asarray(value, dtype=float) for name, value in self.values.items()}

@@ -56,8 +56,8 @@ class Element:
         name, units = self.name, self.units
         if not (isinstance(name, str) and name.isascii() and name.isalpha()):
             raise ValueError(f"The name of an element must be letters alone, such as 'DC', got {name!r:.80}.")
-        if name in (*KINDS, "p", "text", "values", "elements") or name.islower():
-            raise ValueError(f"The name {name!r} is taken. Choose another, with a capital letter in it.")
+        if name in KINDS or name.islower():
+            raise ValueError(f"The name {name!r} is taken or has no capital letter. Choose another.")
         if not callable(self.impedance):
             raise TypeError(f"The impedance of {name} must be a function, got {self.impedance!r:.80}.")
         if not isinstance(units, list | tuple) or not units or not all(isinstance(u, str) for u in units):

@@ -4,7 +4,6 @@ Bounds and starts are built from sizes and frequencies of the data, so they foll
 """
 
 import dataclasses
-import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..._parameters.paths import Parameters
 from ..guide import AbstractGuide, HostForm, Observations
-from .blocks import arcs, has_corner, processes, relabelling
+from .blocks import arcs, has_corner, neighbouring_arcs, processes, relabelling
 from .network import Network
 from .notation import Leaf, Node, in_series
 from .slopes import host_form
@@ -29,6 +28,7 @@ class CircuitGuide(AbstractGuide):
 
     network: Network
     values: Mapping[str, Any]
+    ordered: bool
 
     def bounds(self, seen: Observations) -> dict[str, tuple[float, float]]:
         modulus, omega = np.abs(seen.impedance), 2 * np.pi * seen.frequency
@@ -71,19 +71,25 @@ class CircuitGuide(AbstractGuide):
         return derived
 
     def cautions(self, values: Mapping[str, Any]) -> list[str]:
-        with np.errstate(all="ignore"):
-            first_arcs = [
-                next(arcs(self.network, part, values), None) for part in in_series(self.network.tree)
-            ]
+        remedy = (
+            "The search found no minimum" if self.ordered else "Circuit(text, ordered=True) looks for a fit"
+        )
         return [
             f"The arc of {a} is slower than that of {b}, which is written after it. Their blocks are not "
-            "interchangeable in this fit, so they keep their names. Bounds hold an arc to its role."
-            for (a, first), (b, second) in itertools.pairwise(filter(None, first_arcs))
+            f"interchangeable in this fit, so they keep their names. {remedy} in the order written."
+            for (a, first), (b, second) in neighbouring_arcs(self.network, values)
             if first.time_constant > second.time_constant
         ]
 
     def host_form(self) -> HostForm:
-        return host_form(self.network)
+        return host_form(self.network)._replace(preferred=self._in_written_order if self.ordered else None)
+
+    def _in_written_order(self, rows: np.ndarray) -> np.ndarray:
+        holds = np.ones(len(rows), bool)
+        values = dict(zip(self.network.specs, rows.T, strict=True))
+        for (_, first), (_, second) in neighbouring_arcs(self.network, values):
+            holds &= first.time_constant <= second.time_constant
+        return holds
 
 
 class _Sketch:

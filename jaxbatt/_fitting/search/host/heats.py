@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .descent import Lanes, Targets, descend, enter
+from .descent import Lanes, Targets, descend, enter, values_at
 
 CHALLENGES = 4
 TOLERANCE = 1e-10  # The share of the cost that a step gains once the winner has converged.
 _ROUGH = 1e-4  # The same for the others, which need only be ranked.
 _SAME_COST = 1e-3
+_EXACT = 1e-16  # A cost below this is rounding error.
 _FINALISTS, _MOST_MINIMA = 4, 5
 # Half of the descents from a drawn start end within 25 steps, and after 7 their rank still says nothing.
 _FIRST_STEPS, _SECOND_STEPS, _FINAL_STEPS, _MOST_STEPS = 13, 10, 40, 500
@@ -44,7 +45,7 @@ def race(targets: Targets, sample: Targets, entrants: Sequence[Entrants]) -> tup
     fits, tally = np.arange(len(entrants)), Tally(*np.zeros((3, len(entrants)), int))
     lanes = _heat(targets, sample, fits, [each.starts for each in entrants], tally)
     for turn in range(CHALLENGES):
-        best = _best(lanes)
+        best = _best(targets, lanes)
         spares = [entrants[fit].spares[turn] for fit in fits]
         if not sum(map(len, spares)):
             break
@@ -52,10 +53,11 @@ def race(targets: Targets, sample: Targets, entrants: Sequence[Entrants]) -> tup
             np.where(np.isnan(new), lanes.x[best[fit]], new) for fit, new in zip(fits, spares, strict=True)
         ]
         lanes += _heat(targets, sample, fits, points, tally)
-        fits = np.flatnonzero(lanes.cost[_best(lanes)] < (1 - 5 * _SAME_COST) * lanes.cost[best])
-    descend(targets, lanes, _best(lanes), _MOST_STEPS, TOLERANCE)
+        new = lanes.cost[_best(targets, lanes)]
+        fits = np.flatnonzero(~np.isclose(new, lanes.cost[best], rtol=5 * _SAME_COST, atol=_EXACT))
+    descend(targets, lanes, _best(targets, lanes), _MOST_STEPS, TOLERANCE)
     np.add.at(tally.steps, lanes.owner, lanes.steps)
-    rows = _leading(lanes, np.arange(len(lanes.x)), np.full(len(entrants), _MOST_MINIMA))
+    rows = _leading(targets, lanes, np.arange(len(lanes.x)), np.full(len(entrants), _MOST_MINIMA))
     return [lanes[own] for own in np.split(rows, np.flatnonzero(np.diff(lanes.owner[rows])) + 1)], tally
 
 
@@ -71,9 +73,9 @@ def _heat(
     scouts = enter(sample, owner[~direct], x[~direct])
     rows = np.arange(len(scouts.x))
     descend(sample, scouts, rows, _FIRST_STEPS, _ROUGH)
-    rows = _leading(scouts, rows, np.maximum(counts // 2, _FINALISTS))
+    rows = _leading(sample, scouts, rows, np.maximum(counts // 2, _FINALISTS))
     descend(sample, scouts, rows, _SECOND_STEPS, _ROUGH)
-    rows = _leading(scouts, rows, np.minimum(counts // 4, _FINALISTS))
+    rows = _leading(sample, scouts, rows, np.minimum(counts // 4, _FINALISTS))
     lanes = enter(
         targets, np.append(owner[direct], scouts.owner[rows]), np.vstack([x[direct], scouts.x[rows]])
     )
@@ -85,16 +87,26 @@ def _heat(
     return lanes
 
 
-def _leading(lanes: Lanes, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def _leading(targets: Targets, lanes: Lanes, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """The best `counts` of each fit's rows. One with the cost of a better one has most likely joined it."""
-    rows = rows[np.lexsort((lanes.cost[rows], lanes.owner[rows]))]
+    rows = _ranked(targets, lanes, rows)
     owner, cost = lanes.owner[rows], lanes.cost[rows]
-    rows = rows[(np.diff(owner, prepend=-1) > 0) | (cost > (1 + _SAME_COST) * np.roll(cost, 1))]
+    joined = np.isclose(cost, np.roll(cost, 1), rtol=_SAME_COST, atol=0)
+    rows = rows[(np.diff(owner, prepend=-1) > 0) | ~joined]
     owner = lanes.owner[rows]
     return rows[np.arange(len(rows)) - np.searchsorted(owner, owner) < counts[owner]]
 
 
-def _best(lanes: Lanes) -> np.ndarray:
+def _best(targets: Targets, lanes: Lanes) -> np.ndarray:
     """The row of each fit's best lane."""
-    rows = np.lexsort((lanes.cost, lanes.owner))
+    rows = _ranked(targets, lanes, np.arange(len(lanes.x)))
     return rows[np.unique(lanes.owner[rows], return_index=True)[1]]
+
+
+def _ranked(targets: Targets, lanes: Lanes, rows: np.ndarray) -> np.ndarray:
+    """These rows by their fit, and within it from the best to the worst."""
+    form, cost = targets.form, lanes.cost[rows]
+    unwanted = np.isinf(cost)
+    if form.preferred is not None:
+        unwanted |= ~form.preferred(values_at(form, lanes.x[rows]))
+    return rows[np.lexsort((cost, unwanted, lanes.owner[rows]))]

@@ -36,12 +36,14 @@ class _Task:
     entrants: Entrants
     floor: np.ndarray
     """The true lower bounds, of which a logarithm cannot reach those that are zero."""
+    ceiling: np.ndarray
     finalists: Lanes = dataclasses.field(init=False)
 
     def values(self) -> np.ndarray:
         """Those of the finalists."""
         x = self.finalists.x
-        return np.where(x <= self.targets.low, self.floor, values_at(self.targets.form, x))
+        values = np.clip(values_at(self.targets.form, x), self.floor, self.ceiling)
+        return np.where(x <= self.targets.low, self.floor, values)
 
 
 class HostSearch:
@@ -148,21 +150,18 @@ class HostSearch:
         usual = self.guide.bounds(seen)
         indices = [entry.indices[max(entry.members[members[0]], 0)] for entry in layout.entries]
 
-        known = self._known(members[0])
-        floor, high, given = known.copy(), known.copy(), np.tile(known, (len(starts), 1))
-        floor[self.columns], high[self.columns] = (
-            layout.coordinates.low[indices],
-            layout.coordinates.high[indices],
-        )
+        known, box = self._known(members[0]), layout.coordinates
+        floor, ceiling, given = known.copy(), known.copy(), np.tile(known, (len(starts), 1))
+        floor[self.columns], ceiling[self.columns] = box.low[indices], box.high[indices]
         given[:, self.columns] = np.reshape(starts, (len(starts), len(layout.names)))[:, indices]
-        for path, _ in study.problem.ties:  # The general search will tie them.
-            floor[form.paths.index(path)], high[form.paths.index(path)] = np.nan_to_num(usual[path], nan=1.0)
-        negligible = np.fmin([usual[path][0] for path in form.paths], 1e-6 * high)
+        for path, _ in study.problem.ties:  # They are free here, and the general search will tie them.
+            floor[form.paths.index(path)], ceiling[form.paths.index(path)] = np.nan_to_num(usual[path], nan=1)
+        negligible = np.fmin([usual[path][0] for path in form.paths], 1e-6 * ceiling)
         low = np.where(form.linear | (floor > 0), floor, negligible)
 
         challengers = drawn // 4 if (parts := self.guide.parts()) else 0
         guesses = self.guide.starts(seen, drawn + CHALLENGES * challengers, random)
-        low, high, given = (coordinates(form, values) for values in (low, high, given))
+        low, high, given = (coordinates(form, values) for values in (low, ceiling, given))
         points = coordinates(form, np.column_stack([guesses[path] for path in form.paths]))
         # Where the guide has no guess, or the user's bounds exclude it, any value within them may be right.
         anywhere = low + random.random(points.shape) * (high - low)
@@ -172,7 +171,7 @@ class HostSearch:
         entrants = Entrants(
             np.vstack([given, points[:drawn]]), spares.reshape(CHALLENGES, challengers, len(low))
         )
-        return _Task(*self._targets(members, low, high), entrants, floor)
+        return _Task(*self._targets(members, low, high), entrants, floor, ceiling)
 
     def _targets(self, members: list[int], low: np.ndarray, high: np.ndarray) -> tuple[Targets, Targets]:
         """All points of these spectra that have a weight, and an even sample of them."""
