@@ -75,13 +75,10 @@ def read_timeseries(
     named_soc, named_temperature = named.pop("soc", None), named.pop("temperature", None)
     soc = named_soc if soc is None else soc
     temperature = named_temperature if temperature is None else temperature
-    # The table is let go before the record copies its arrays.
     with np.errstate(all="ignore"):
-        fields = _fields(
-            select(one_record(load_tables(source.content, request)), request, _guess_columns),
-            soc,
-            temperature,
-        )
+        selection = select(one_record(load_tables(source.content, request), request), request, _guess_columns)
+        fields = _fields(selection, soc, temperature)
+    del selection  # The table is let go before the record copies its arrays.
     fields["labels"] |= named
     return TimeSeries(**fields)
 

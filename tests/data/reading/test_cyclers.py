@@ -341,3 +341,45 @@ def test_discharges_with_unlogged_charges_between_them_do_not_look_flipped():
 def test_a_chosen_cycle_column_must_exist():
     with pytest.raises(ValueError, match="no column 'Loop'"):
         jb.read_timeseries({"t": TIME, "I": CURRENT}, columns={"cycle": "Loop"})
+
+
+def test_nested_rows_in_quotes_or_with_spaces(write):
+    text = EXPORTS["Neware, nested"]
+    quoted = "".join('"' + line.replace(",", '","') + '"\n' for line in text.splitlines())
+    for form in text.replace(",", ", "), quoted.replace("CC Chg", "CC, Chg"):
+        assert_is_the_test(jb.read_timeseries(write(form)))
+
+
+def workbook(path, sheets):
+    with pd.ExcelWriter(path) as writer:
+        for title, columns in sheets.items():
+            pd.DataFrame(columns).to_excel(writer, sheet_name=title, index=False)
+    return path
+
+
+def test_a_temperature_on_a_sheet_of_its_own_and_a_summary_alone(tmp_path):
+    record, sensor = {"t": TIME, "I": CURRENT}, pd.DataFrame({"DataPoint": range(30), "T1(℃)": CELSIUS})
+    path = workbook(tmp_path / "a.xlsx", {"record": record, "auxTemp": sensor})
+    assert jb.read_timeseries(path).temperature == pytest.approx(303.65)
+    with pytest.warns(UserWarning, match="'auxTemp' was not read"):
+        jb.read_timeseries(workbook(path, {"record": record, "auxTemp": sensor[:9]}))
+    with pytest.warns(UserWarning, match="that of a summary"):
+        jb.read_timeseries(workbook(path, {"Channel": {"t": [], "I": []}, "Statistics": record}))
+
+
+def test_a_time_with_few_digits_or_a_brief_record_raises_no_false_alarm(write):
+    exact = np.arange(1200) / 2
+    table = {"Time (min)": exact // 60, "Step Time (s)": exact, "I (A)": 1, "Capacity (Ah)": exact / 3600}
+    assert jb.read_timeseries(table).time[-1] == 540
+    brief = "Rec,TestTime,Amps,ES,DPT Time\n" + "".join(
+        f"{t},{t},0,0,2024-03-14 09:00:0{t}\n" for t in range(4)
+    )
+    assert jb.read_timeseries(write(brief)).time.tolist() == [0, 1, 2, 3]
+
+
+def test_a_time_in_the_form_of_a_clock_is_checked_too():
+    table = {"Time (mm:ss)": ["0:00", "0:30", "1:00"], "I": 0}
+    table["Date"] = np.datetime64(START) + np.array([0, 1800, 3600], "m8[s]")
+    with pytest.warns(UserWarning, match="runs 60 times as fast"):
+        jb.read_timeseries(table)
+    assert jb.read_timeseries(table, units={"time": "hh:mm"}).time.tolist() == [0, 1800, 3600]

@@ -172,6 +172,11 @@ def test_the_potentiostats_own_files(write, name):
         jb.read_spectra(write(VENDORS[name][:-44]))
 
 
+def test_an_ivium_file_that_an_editor_saved_again(write):
+    for text in "\ufeff" + IVIUM_BLOCK, IVIUM_BLOCK.replace("\n", ""):
+        assert jb.read_spectra(write(text)) == [SPECTRUM]
+
+
 def test_other_methods_of_potentiostats(write):
     arrays = {
         (0, "Time"): RECORD["Time"],

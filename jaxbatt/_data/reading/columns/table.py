@@ -38,6 +38,7 @@ class Table:
     doubtful: tuple[
         str, ...
     ] = ()  # The format leaves these open: the unit of "time", or the columns' "order".
+    beside: list["Table"] = dataclasses.field(default_factory=list)  # Sheets that lack what is wanted.
     kept: np.ndarray | None = None  # Each row's place in the source, once some were left out.
 
     @property

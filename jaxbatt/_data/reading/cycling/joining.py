@@ -6,14 +6,35 @@ import re
 import numpy as np
 
 from ..columns.cells import joined
-from ..columns.table import Table
+from ..columns.request import Request
+from ..columns.table import Table, warn
 
 # Cyclers add sheets with one row for each cycle or step, and with the plan of the test.
 _STATISTICS = re.compile(r"statis.*|.*summary.*", re.I)
 _ASIDE = re.compile(r"(global_)?info|test|unit|log|idle|(cycle|step)s?(_[\d_]+)?", re.I)
+_SENSORS = re.compile(r"(aux|detail)[_ ]?temp.*", re.I)
 
 
-def one_record(tables: list[Table]) -> Table:
+def one_record(tables: list[Table], request: Request) -> Table:
+    """The record among a source's tables, with a temperature that stands on sheets of its own."""
+    record = _joined(tables)
+    if request.sheet is None and _STATISTICS.fullmatch(record.sheet or ""):
+        warn(f"{record.origin} was read, though its name is that of a summary. No other sheet has a record.")
+    sheets = [table for table in record.beside if _SENSORS.fullmatch(table.sheet or "")]
+    found = [request.candidates(table.headings, "temperature")[:1] for table in sheets]
+    if not sheets or not all(found) or "temperature" in request.chosen or request.headings is not None:
+        return record
+    if request.candidates(record.headings, "temperature"):
+        return record
+    column = joined(table.columns[i] for table, (i,) in zip(sheets, found, strict=True))
+    if len(column) != record.size:
+        warn(f"{sheets[0].origin} was not read, as it lacks one temperature for each row of the record.")
+        return record
+    headings = [*record.headings, sheets[0].headings[found[0][0]]]
+    return dataclasses.replace(record, headings=headings, columns=[*record.columns, column])
+
+
+def _joined(tables: list[Table]) -> Table:
     """A record that goes on under repeated headings, or on further sheets, as one table."""
     tables = [table for table in tables if not _STATISTICS.fullmatch(table.sheet or "")] or tables
     if plain := [table.headings for table in tables if not _ASIDE.fullmatch(table.sheet or "")]:

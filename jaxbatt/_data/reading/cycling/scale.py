@@ -89,6 +89,13 @@ def settle_units(selection: Selection) -> None:
         if factor:
             values["time"] *= factor
             is_open = False
+    elif request.unit("time") is None and is_fixed and not holds_dates(table.columns[column]):
+        evidence = _by_clock(selection)
+        if evidence and not 0.5 < evidence[1] < 2:
+            warn(
+                f"{where} was taken as it stands, but {table.name(evidence[0])} runs {evidence[1]:.3g} times "
+                'as fast. State its form, as in units={"time": "hh:mm"}, or choose another with columns=.'
+            )
     if evidence := _by_charge(selection, rows):
         _settle_by_charge(selection, *evidence, time_is_open=is_open)
     elif is_open and "time" in table.doubtful and np.ptp(values["time"]) > 0:
@@ -152,7 +159,9 @@ def _by_clock(selection: Selection) -> tuple[int, float] | None:
         # One tick of a clock of minutes can fall into the briefest interval, so that proves only a unit.
         if evidence and (tick == tick_of(clock) or (len(ratios) > 1 and np.ptp(ratios) < 0.01 * evidence[1])):
             return evidence
-    return None
+    # A record too brief for that can still show that its time is in seconds.
+    span = clock[-1] - clock[0]
+    return (column, 1.0) if span >= 2 and abs(span - (time[-1] - time[0])) <= 1 else None
 
 
 def _by_step_time(selection: Selection, rows: np.ndarray) -> tuple[int, float] | None:
@@ -160,7 +169,8 @@ def _by_step_time(selection: Selection, rows: np.ndarray) -> tuple[int, float] |
         if column != selection.columns["time"] and column not in selection.converter.assumed:
             passed, counted = np.diff(step_time), np.diff(selection.values["time"][rows])
             usable = (np.diff(rows) == 1) & (passed > 0) & (counted > 0)
-            if usable.sum() >= max(2, 0.5 * (counted > 0).sum()):
+            # If one column often stands still while the other moves, it has too few digits to tell.
+            if usable.sum() >= max(2, 0.5 * ((counted > 0) | (passed > 0)).sum()):
                 return _median(column, passed[usable] / counted[usable])
     return None
 
@@ -169,7 +179,7 @@ def _by_charge(selection: Selection, rows: np.ndarray) -> tuple[int, float] | No
     """The counted charge over that of time and current, in the runs of rows where the current is steady."""
     time, current = selection.values["time"][rows], selection.values["current"][rows]
     steady = (
-        (np.diff(rows) == 1) & (np.diff(time) > 0) & (np.abs(np.diff(current)) < 0.05 * np.abs(current[1:]))
+        (np.diff(rows) == 1) & (np.diff(time) >= 0) & (np.abs(np.diff(current)) < 0.05 * np.abs(current[1:]))
     )
     passed = np.abs(current[1:] + current[:-1]) / 2 * np.diff(time)
     for column, charge in selection.extras("charge", rows) if steady.any() else ():

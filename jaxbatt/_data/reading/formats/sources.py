@@ -104,6 +104,9 @@ def load_tables(source: Any, request: Request) -> list[Table]:
     wanted = [table for table in tables if request.accepts(table.headings)]
     if request.sheet is not None and tables[0].part is not None:
         return _chosen_parts(wanted or tables, request.sheet)
+    others = [table for table in tables if table.sheet and not request.accepts(table.headings)]
+    for table in wanted:
+        table.beside = others
     return wanted or [max(tables, key=lambda table: table.size)]
 
 
@@ -125,5 +128,7 @@ def _file_tables(file: IO, origin: str, request: Request) -> list[Table]:
         lines = only_tables(lines)
         tables = text_tables(lines, origin, request)
     if not tables:
-        raise ValueError(f"{origin} holds no {request.what}: it has no table of numbers.")
+        raise ValueError(
+            f"{origin} holds no {request.what}: it has no table of numbers with two columns or more."
+        )
     return tables

@@ -1,5 +1,6 @@
 """Ivium's .idf and .ids files: lines of settings, with a block of numbers for each measurement."""
 
+import codecs
 import re
 
 from ...columns.cells import packed
@@ -8,12 +9,13 @@ from ...columns.table import Table
 from .declaration import Instrument
 
 _BLOCK = re.compile(r"^primary_data\s+(\d{1,2})\s+(\d{1,9})[ \t]*$", re.M)
+_SIGNATURE = rb"(?:\xef\xbb\xbf|.{0,1000000}?[\r\n])?primary_data\s+\d+\s+\d+\s"
 _IMPEDANCE = ["Z'/Ohm", "Z''/Ohm", "f/Hz"]
 
 
 def _tables(data: bytes, origin: str, request: Request) -> list[Table]:
     """A block states its numbers of columns and of rows, but not what the columns hold. The method tells."""
-    text = data.decode("latin-1").replace("\r", "").replace("\0", "")
+    text = re.sub("\r+\n?", "\n", data.removeprefix(codecs.BOM_UTF8).decode("latin-1")).replace("\0", "")
     tables: list[Table] = []
     parts = _BLOCK.split(text)
     for above, width, count, below in zip(parts[::3], parts[1::3], parts[2::3], parts[3::3], strict=False):
@@ -35,4 +37,4 @@ def _tables(data: bytes, origin: str, request: Request) -> list[Table]:
     return tables
 
 
-INSTRUMENT = Instrument(files={rb"(?:[^\n]{0,2000}\n){0,20000}?primary_data\s+\d+\s+\d+\s": _tables})
+INSTRUMENT = Instrument(files={_SIGNATURE: _tables})

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...columns.cells import as_cells
+from ...columns.cells import NUMBER, as_cells
 from ...columns.request import Request
 from ...columns.table import Table, optional_package, other_library
 from ..limits import check_archive
@@ -17,7 +17,8 @@ from .declaration import Instrument, names_of
 
 _KIND = "a Neware file"
 _EXPORT = "Export it as CSV or .xlsx in BTSDA"
-_NESTED = r"^[^\W\d][^\n]*\n([,;\t])[^\W\d][^\n]*\n\1\1[^\W\d]"  # Each row of headings is indented further.
+# Each of the three rows of headings starts with one more empty cell than the last.
+_NESTED = r'^"?[^\W\d][^\n]*\n(?:"")?([,;\t])[ "]*[^\W\d][^\n]*\n(?:[ "]*\1){2}[ "]*[^\W\d]'
 
 
 def _binary_tables(suffix: str, data: bytes, origin: str, request: Request) -> list[Table]:
@@ -45,22 +46,24 @@ def _flattened(lines: Lines) -> Iterator[str]:
     start, separator = top.count("\n", 0, found.start()), found[1]
     cycle_names, step_names = (trimmed(split(lines[start + i], separator)) for i in range(2))
     kinds = [i for i, name in enumerate(names_of(step_names)) if name in ("steptype", "stepname", "status")]
+    indent = re.compile(f'(?: *(?:"")?{separator}){{2}}')
     yield from [""] * (start + 2)
-    yield separator.join(["Cycle", "Step", "Step Type", lines[start + 2][2:]])
-    cycle, step, indent = "", ["", ""], 2 * separator
+    yield separator.join(["Cycle", "Step", "Step Type", indent.sub("", lines[start + 2], count=1)])
+    cycle, step = "", ["", ""]
     for line in lines.between(start + 3, len(lines)):
-        if line.startswith(indent):
-            yield separator.join([cycle, *step, line[2:]]) if line.strip(separator + " ") else ""
+        if empty := indent.match(line):
+            yield separator.join([cycle, *step, line[empty.end() :]]) if line.strip(separator + ' "') else ""
             continue
         cells = trimmed(split(line, separator))
-        if not any(cell.isdigit() for cell in cells[:2]):
+        if not any(map(NUMBER.fullmatch, cells[:2])):
             yield line  # It is neither a cycle nor a step, so the reader must judge it.
             continue
         if cells[0]:
             # The row of a cycle goes on with the row of its first step.
             cycle, cells = cells[0], ["", *cells[len(cycle_names) :]]
         if len(cells) > 1:
-            step = [cells[1], "".join(cells[i] for i in kinds[:1] if i < len(cells))]
+            kind = "".join(cells[i] for i in kinds[:1] if i < len(cells))
+            step = [cells[1], re.sub(f'["{separator}]', " ", kind)]
         yield ""
 
 
