@@ -1,7 +1,7 @@
 """What a laboratory measures: spectra, time series and rest voltages. All are immutable."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from .._checks import (
     real_array,
 )
 from .._records import check_record
-from .._text import printable
+from .labels import Labels
 from .validation import (
     check_length,
     check_numbering,
@@ -28,33 +28,6 @@ from .validation import (
 )
 
 _JUMP = 0.02  # Thinning keeps a change in the current of more than this share of its largest size.
-
-
-class Labels(Mapping[str, Any]):
-    """A read-only mapping from names to whatever tells one measurement from another."""
-
-    def __init__(self, labels: Mapping[str, Any] | None) -> None:
-        labels = {} if labels is None else labels
-        if not isinstance(labels, Mapping) or not all(isinstance(name, str) for name in labels):
-            raise TypeError(f'labels must map names to values, as in {{"cell": "A1"}}, got {labels!r:.80}.')
-        self._values = {k: v.item() if isinstance(v, np.generic) else v for k, v in labels.items()}
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._values:
-            raise KeyError(f"no label {name!r}; the labels are {list(self._values)}")
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:
-        return {**self, **other}
-
-    def __repr__(self) -> str:
-        return printable(repr(self._values))
 
 
 class _Measurement:

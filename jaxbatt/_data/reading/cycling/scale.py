@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ..columns.cells import is_text, parse_numbers
-from ..columns.clock import DAY, EPOCH, holds_dates
+from ..columns.clock import DAY, holds_dates
 from ..columns.selection import Selection
 from ..columns.table import warn
+from .wall_clock import clock_seconds, tick_of
 
 _FACTORS = (1.0, 1e-6, 1e-3, 1 / 3600, 1 / 60, 60.0, 1e3, 3600.0, DAY)  # These lie between units of time.
 _TIME_ONLY = {60.0: "min", 3600.0: "h", DAY: "d"}  # No two units of current differ by these.
@@ -21,88 +21,58 @@ _WINDOWS, _WINDOW = 20, 200  # A long log is judged by so many stretches of so m
 _TICKS = 10  # A clock measures an interval well enough once it has ticked so often.
 
 
-def clock_seconds(
-    selection: Selection, rows: np.ndarray | slice = slice(None)
-) -> tuple[int, np.ndarray] | None:
-    """The column of a clock other than the time column, and its seconds from some origin in these rows."""
-    table, converter = selection.table, selection.converter
-    for column in converter.request.candidates(table.headings, "clock")[:4]:
-        cells = table.columns[column][rows]
-        if column == selection.columns["time"]:
-            continue
-        if holds_dates(cells) or (is_text(cells) and ":" in str(cells[0])):
-            try:
-                seconds = converter.convert("clock", column, rows)
-            except ValueError:
-                continue
-            # A column of days alone is no clock, and nor is a time that starts again.
-            is_clock = (seconds[np.isfinite(seconds)] % DAY).any() and (
-                holds_dates(cells) or _beside_dates(selection)
-            )
-        else:
-            seconds = parse_numbers(cells, converter.table_mark or ".")[0]
-            is_serial = (
-                table.headings[column].lower() != "time" and ((seconds > 30_000) & (seconds < 70_000)).all()
-            )
-            is_clock = (is_serial and (seconds % 1).any()) or (
-                (seconds > EPOCH) & (seconds < 3 * EPOCH)
-            ).all()
-            seconds = seconds * DAY if is_serial else seconds
-        if is_clock and np.isfinite(seconds).mean() > 0.9:
-            return column, seconds
-    return None
-
-
-def _beside_dates(selection: Selection) -> bool:
-    return any(
-        heading.lower() == "date" and holds_dates(cells) for heading, cells in selection.others.items()
-    )
-
-
-def tick_of(clock: np.ndarray) -> float:
-    """The seconds that a clock resolves: 60 if it shows only minutes, and else 1."""
-    known = clock[np.isfinite(clock)]
-    return 1.0 if ((known - known[:1] + 0.01) % 60 > 0.02).any() else 60.0
-
-
 def settle_units(selection: Selection) -> None:
     """Scale the time and the current of the selection, where the rest of its table shows their units."""
-    table, converter, values = selection.table, selection.converter, selection.values
-    request, column = converter.request, selection.columns["time"]
+    table, converter, column = selection.table, selection.converter, selection.columns["time"]
     rows = _stretches(table.size)
-    where = f"{table.origin}, {table.name(column)}"
-    is_fixed = column in converter.clocks or request.unit("time") is not None
-    is_open = not is_fixed and column in converter.assumed
-    if not is_fixed and (evidence := _by_clock(selection) or _by_step_time(selection, rows)):
-        witness, ratio = evidence
-        factor = _factor(ratio)
-        says = f"{ratio:.3g} s pass on {table.name(witness)} for each second read from it"
-        if factor is None and is_open and not 0.1 < ratio < 10 and "time" in table.doubtful:
-            raise ValueError(f'{where} gives no unit, and {says}. Give it, as in units={{"time": "min"}}.')
-        if factor is None and not 0.5 < ratio < 2:
-            warn(f'{where} was taken as it stands, but {says}. Settle its unit, as in units={{"time": "s"}}.')
-        elif factor not in (None, 1.0) and not is_open:
-            warn(
-                f"{where} belies its unit: {says}, so it was multiplied by {factor:.4g}. "
-                'To overrule that, give its unit with units={"time": ...}.'
-            )
-        if factor:
-            values["time"] *= factor
-            is_open = False
-    elif request.unit("time") is None and is_fixed and not holds_dates(table.columns[column]):
-        evidence = _by_clock(selection)
-        if evidence and not 0.5 < evidence[1] < 2:
-            warn(
-                f"{where} was taken as it stands, but {table.name(evidence[0])} runs {evidence[1]:.3g} times "
-                'as fast. State its form, as in units={"time": "hh:mm"}, or choose another with columns=.'
-            )
+    is_open = False  # It is true while the time's unit is only assumed.
+    is_given = converter.request.unit("time") is not None
+    if not is_given and column not in converter.clocks:
+        is_open = column in converter.assumed
+        if evidence := _by_clock(selection) or _by_step_time(selection, rows):
+            is_open = not _settle_by_time(selection, *evidence, is_open=is_open) and is_open
+    elif not is_given and not holds_dates(table.columns[column]):
+        _check_clock_form(selection)
     if evidence := _by_charge(selection, rows):
         _settle_by_charge(selection, *evidence, time_is_open=is_open)
-    elif is_open and "time" in table.doubtful and np.ptp(values["time"]) > 0:
+    elif is_open and "time" in table.doubtful and np.ptp(selection.values["time"]) > 0:
         raise ValueError(
-            f"{where} gives no unit. This cycler writes seconds or minutes, and nothing in the file tells "
-            'which. Pass units={"time": "s"} or units={"time": "min"}.'
+            f"{_where(selection)} gives no unit. This cycler writes seconds or minutes, and nothing in the "
+            'file tells which. Pass units={"time": "s"} or units={"time": "min"}.'
         )
+
+
+def _where(selection: Selection) -> str:
+    return f"{selection.table.origin}, {selection.table.name(selection.columns['time'])}"
+
+
+def _check_clock_form(selection: Selection) -> None:
+    """A time such as 1:30 has no unit to scale, but may be hours and minutes that were read as less."""
+    if (evidence := _by_clock(selection)) and not 0.5 < evidence[1] < 2:
+        warn(
+            f"{_where(selection)} was taken as it stands, but {selection.table.name(evidence[0])} runs "
+            f'{evidence[1]:.3g} times as fast. State its form, as in units={{"time": "hh:mm"}}, or choose '
+            "another with columns=."
+        )
+
+
+def _settle_by_time(selection: Selection, witness: int, ratio: float, is_open: bool) -> bool:
+    """Scale the time if the ratio is that of two units, and say whether it is."""
+    table, factor, where = selection.table, _factor(ratio), _where(selection)
+    says = f"{ratio:.3g} s pass on {table.name(witness)} for each second read from it"
+    if factor is None:
+        if is_open and not 0.1 < ratio < 10 and "time" in table.doubtful:
+            raise ValueError(f'{where} gives no unit, and {says}. Give it, as in units={{"time": "min"}}.')
+        if not 0.5 < ratio < 2:
+            warn(f'{where} was taken as it stands, but {says}. Settle its unit, as in units={{"time": "s"}}.')
+        return False
+    if factor != 1 and not is_open:
+        warn(
+            f"{where} belies its unit: {says}, so it was multiplied by {factor:.4g}. "
+            'To overrule that, give its unit with units={"time": ...}.'
+        )
+    selection.values["time"] *= factor
+    return True
 
 
 def _settle_by_charge(selection: Selection, witness: int, ratio: float, time_is_open: bool) -> None:

@@ -7,7 +7,7 @@ from ..columns.headings import OWN_HEADINGS, describe
 from ..columns.names import CLOCK, STEP_TIME, TOTAL_TIME
 from ..columns.selection import Selection
 from ..columns.table import warn
-from .scale import clock_seconds, tick_of
+from .wall_clock import clock_seconds, tick_of
 
 _HOUR = 3600.0
 

@@ -5,5 +5,5 @@
 - `instruments/` has a file for each maker, which declares how its files are known and what their habits are.
 - `text/` finds the tables in any other text.
 
-Only `instruments` has code for a particular maker. To add one, write its file and list it there.
+Only `instruments` has code for a particular maker. To add one, put its file there.
 """

@@ -4,41 +4,16 @@ The exports of Arbin, Landt, PEC, ZPlot, NOVA, CH Instruments, Parstat and Power
 Format, need nothing here: their headings say all that there is to know.
 """
 
+import importlib
+import pkgutil
 import re
 
 from ...columns.table import Table
 from ..text.lines import Lines
-from . import (
-    basytec,
-    biologic,
-    digatron,
-    ecochemie,
-    gamry,
-    ivium,
-    maccor,
-    neware,
-    novonix,
-    palmsens,
-    versastudio,
-    zahner,
-)
-from .declaration import names_of
+from .declaration import Instrument, names_of
 
-_MAKERS = (
-    basytec,
-    biologic,
-    digatron,
-    ecochemie,
-    gamry,
-    ivium,
-    maccor,
-    neware,
-    novonix,
-    palmsens,
-    versastudio,
-    zahner,
-)
-INSTRUMENTS = [maker.INSTRUMENT for maker in _MAKERS]
+_MAKERS = [module.name for module in pkgutil.iter_modules(__path__) if module.name != "declaration"]
+INSTRUMENTS: list[Instrument] = [importlib.import_module(f".{name}", __name__).INSTRUMENT for name in _MAKERS]
 _TEXTS = {title: keep for maker in INSTRUMENTS for title, keep in maker.texts.items()}
 _TABLES = {names: mend for maker in INSTRUMENTS for names, mend in maker.tables.items()}
 
