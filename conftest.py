@@ -9,8 +9,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests spend most of their time compiling, and XLA does that in under half the time without optimising.
 # Set XLA_FLAGS, even to nothing, to test the optimised programs. An unknown flag is fatal, so the second is
 # given only to the releases that are known to have it.
-_OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * metadata.version("jaxlib").startswith("0.10.")
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0" + _OLD_EMITTERS)
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=0"
+    + " --xla_cpu_use_fusion_emitters=false" * metadata.version("jaxlib").startswith("0.10."),
+)
 
 import jax
 import numpy as np

@@ -18,16 +18,15 @@ the equations are ordinary ones.
 """
 
 import dataclasses
-from collections.abc import Iterator
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Scalar
 
-from .._parameters.cell import Cell, full_cell_requirement
-from .._parameters.fields import Requirement, part
+from .._parameters.cell import Cell
+from .._parameters.fields import part
 from . import grouping
-from .mesh import Mesh, layer_grid, porous_grid
+from .mesh import Mesh, porous_grid
 from .physics.cell import AbstractEquations, CellState
 from .physics.electrolyte import Cells, Faces, Stack, middle, net_inflow, weighted_sum
 from .physics.interface import Flows, Sites
@@ -42,9 +41,7 @@ class PorousEquations(AbstractEquations):
     """A site in every cell of the first and the last layer."""
 
     electrolyte: Stack
-    solid_resistances: tuple[Scalar, Scalar]
-    """Across each electrode, in ohms."""
-    double_layers_exchange_lithium: bool
+    double_layers_exchange_lithium: bool = False
     """Whether the current that charges them takes lithium from the electrolyte, as a reaction does."""
 
     def rates(self, state: CellState, current: Scalar) -> CellState:
@@ -66,7 +63,7 @@ class PorousEquations(AbstractEquations):
         """At each face: the flow of lithium, the current in the electrolyte, and its potential's rise."""
         stack, (negative, positive) = self.electrolyte, self.electrodes
         diffusion_resistance, resistance = stack.face_resistances(left[0], right[0])
-        solid = weighted_sum(stack.spans()[[0, -1]], self.solid_resistances)
+        solid = weighted_sum(stack.spans()[[0, -1]], [side.solid_resistance for side in self.interfaces])
         junction = stack.diffusion_potential(left[0], right[0])
         # Within an electrode Ohm's law holds in both phases, which between them carry −current.
         shared = (right[1] - left[1] + junction - solid * current) / (solid + resistance)
@@ -91,7 +88,7 @@ class PorousEquations(AbstractEquations):
         reference = middle(cell, stack.slices[-2])
         rises = [self._potential_rise(state, current, cell[end] - reference) for end in (0, -1)]
         # The solid carries all of the current between a collector and the node beside it.
-        drops = [self.solid_resistances[end] * stack.layers[end].grid.margin * current for end in (0, -1)]
+        drops = [self.interfaces[i].solid_resistance * stack.layers[i].grid.margin * current for i in (0, -1)]
         negative, positive = state.negative.potential[0], state.positive.potential[-1]
         return negative + rises[0] - drops[0], positive + rises[1] + drops[1]
 
@@ -142,25 +139,6 @@ class DFN(grouping.AbstractCellModel):
     cell: Cell = part(Cell)
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
 
-    def requirements(self) -> Iterator[Requirement]:
-        yield full_cell_requirement(self)
-
     def equations(self, temperature: Scalar) -> PorousEquations:
-        cell, mesh = self.cell, self.mesh
-        layers = [
-            grouping.layer(cell, cell.negative, porous_grid(mesh, mesh.negative), temperature),
-            grouping.layer(cell, cell.separator, layer_grid(mesh, mesh.separator), temperature),
-            grouping.layer(cell, cell.positive, porous_grid(mesh, mesh.positive), temperature),
-        ]
-        return PorousEquations(
-            negative=grouping.interface(cell, cell.negative, mesh, temperature),
-            positive=grouping.interface(cell, cell.positive, mesh, temperature),
-            windows=(grouping.window(cell.negative), grouping.window(cell.positive)),
-            electrolyte=grouping.stack(cell, layers, temperature),
-            series_resistance=cell.series_resistance,
-            solid_resistances=(
-                grouping.solid_resistance(cell, cell.negative, temperature),
-                grouping.solid_resistance(cell, cell.positive, temperature),
-            ),
-            double_layers_exchange_lithium=False,
-        )
+        stack = grouping.stack(self.cell, self._layers(temperature, porous_grid), temperature)
+        return PorousEquations(*self._electrodes(temperature), stack, self.cell.series_resistance)

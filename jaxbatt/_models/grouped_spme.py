@@ -12,11 +12,9 @@ from .._parameters.cell import (
     TRANSFERENCE,
     Cell,
     Electrode,
+    cell_requirements,
     declared_physics,
-    limits_requirement,
-    warn_about_ocps,
     window_capacity,
-    window_requirement,
 )
 from .._parameters.constants import FARADAY, GAS_CONSTANT, SECONDS_PER_HOUR, arrhenius, thermal_voltage
 from .._parameters.fields import (
@@ -167,10 +165,7 @@ class GroupedSPMe(AbstractPhysicsModel):
         )
 
     def requirements(self) -> Iterator[Requirement]:
-        warn_about_ocps(self)
-        yield window_requirement(self.negative, "negative")
-        yield window_requirement(self.positive, "positive")
-        yield limits_requirement(self)
+        yield from cell_requirements(self)
         thicknesses = self.negative.relative_thickness, self.positive.relative_thickness
         yield Requirement(
             sum(thicknesses) < 1,
@@ -210,28 +205,17 @@ class GroupedSPMe(AbstractPhysicsModel):
             capacity = self.electrolyte_capacity * porosity * thickness
             return Layer(layer_grid(mesh, count), capacity, lambda c: resistance, lambda c: jnp.zeros(()))
 
+        first, last = (
+            layer(count, side.relative_thickness, side.relative_porosity, side.electrolyte_time)
+            for count, side in ((mesh.negative, negative), (mesh.positive, positive))
+        )
         between = 1 - negative.relative_thickness - positive.relative_thickness
-        layers = [
-            layer(
-                mesh.negative,
-                negative.relative_thickness,
-                negative.relative_porosity,
-                negative.electrolyte_time,
-            ),
-            layer(mesh.separator, between, 1.0, self.separator_electrolyte_time),
-            layer(
-                mesh.positive,
-                positive.relative_thickness,
-                positive.relative_porosity,
-                positive.electrolyte_time,
-            ),
-        ]
+        layers = [first, layer(mesh.separator, between, 1.0, self.separator_electrolyte_time), last]
         beta = 2 * thermal_voltage(temperature) * (1 - self.transference_number) * self.thermodynamic_factor
         conduction = arrhenius(self.resistance_activation_energy, temperature, self.reference_temperature)
         return ElectrolyteEquations(
             negative=self._interface(negative, temperature),
             positive=self._interface(positive, temperature),
-            windows=(grouping.window(negative), grouping.window(positive)),
             electrolyte=Stack(layers, lambda c: self.transference_number, lambda c: beta),
             series_resistance=self.series_resistance / conduction,
             even_potential=self.even_potential,

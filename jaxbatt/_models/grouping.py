@@ -1,6 +1,6 @@
 """From the parameters of a `Cell` to the amperes, volts and seconds in which the equations are written."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import equinox as eqx
@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from .._numerics.grids import Slab
-from .._parameters.cell import Cell, Electrode
+from .._parameters.cell import Cell, Electrode, full_cell_requirement
 from .._parameters.constants import FARADAY, arrhenius, thermal_voltage
+from .._parameters.fields import Requirement
 from .._parameters.parts import AbstractPart
 from .._parameters.properties import ChemicalDiffusivity, Property, evaluate
 from .equations import AbstractPhysicsModel
-from .mesh import Mesh, shells
+from .mesh import Mesh, layer_grid, shells
 from .physics.cell import CellState
 from .physics.electrolyte import Layer, Stack
 from .physics.interface import Interface
@@ -26,6 +27,22 @@ class AbstractCellModel(AbstractPhysicsModel):
     """A model whose parameters are a `Cell`."""
 
     cell: eqx.AbstractVar[Cell]
+    mesh: eqx.AbstractVar[Mesh]
+
+    def requirements(self) -> Iterator[Requirement]:
+        yield full_cell_requirement(self)
+
+    def _electrodes(self, temperature: Scalar) -> tuple[Interface, Interface]:
+        cell, rest = self.cell, (self.mesh, temperature)
+        return interface(cell, cell.negative, *rest), interface(cell, cell.positive, *rest)
+
+    def _layers(self, temperature: Scalar, electrode_grid: Callable[[Mesh, int], Slab]) -> list[Layer]:
+        cell, mesh = self.cell, self.mesh
+        return [
+            layer(cell, cell.negative, electrode_grid(mesh, mesh.negative), temperature),
+            layer(cell, cell.separator, layer_grid(mesh, mesh.separator), temperature),
+            layer(cell, cell.positive, electrode_grid(mesh, mesh.positive), temperature),
+        ]
 
     def inductance(self) -> Scalar:
         return self.cell.series_inductance
@@ -53,6 +70,7 @@ def intercalation(
     double_layer: Scalar,
     surface: Scalar | float = 1.0,
     inert_capacitance: Scalar | None = None,
+    solid_resistance: Scalar | float = 0.0,
 ) -> Interface:
     """An electrode with its sizes, parts and temperature dependence, physical or grouped.
 
@@ -78,21 +96,19 @@ def intercalation(
         slope = evaluate(electrode.entropic_coefficient, x, temperature)
         return evaluate(electrode.ocp, x, temperature) + (temperature - reference) * slope
 
-    return Interface(
-        particles,
-        ocp,
-        lambda x: kinetics * exchange_current(x) * site_factor(x),
-        electrode.concentration_exponent,
-        temperature,
-        area,
-        (*parts, *electrode.parts),
-    )
+    def exchange(x: Array) -> Array:
+        return kinetics * exchange_current(x) * site_factor(x)
+
+    window = electrode.stoichiometry_empty, electrode.stoichiometry_full
+    exponent, every = electrode.concentration_exponent, (*parts, *electrode.parts)
+    return Interface(particles, ocp, exchange, exponent, temperature, area, every, window, solid_resistance)
 
 
 def interface(cell: Cell, electrode: Electrode, mesh: Mesh, temperature: Scalar) -> Interface:
     """One of the cell's porous electrodes."""
     surface, carbon = surfaces(cell, electrode)
     concentrations = electrode.max_concentration * jnp.sqrt(cell.electrolyte.concentration)
+    conduction = arrhenius(electrode.conduction_activation_energy, temperature, cell.reference_temperature)
     return intercalation(
         electrode,
         mesh,
@@ -106,6 +122,7 @@ def interface(cell: Cell, electrode: Electrode, mesh: Mesh, temperature: Scalar)
         double_layer=electrode.double_layer_capacitance,
         surface=surface,
         inert_capacitance=carbon,
+        solid_resistance=electrode.thickness / (conduction * electrode.conductivity * cell.area),
     )
 
 
@@ -121,10 +138,6 @@ def diffusivity(electrode: Electrode) -> Property:
     if electrode.chemical_potential is None:
         return electrode.diffusivity
     return ChemicalDiffusivity(electrode.diffusivity, electrode.chemical_potential)
-
-
-def window(electrode: Any) -> tuple[Scalar, Scalar]:
-    return electrode.stoichiometry_empty, electrode.stoichiometry_full
 
 
 def layer(
@@ -158,15 +171,3 @@ def stack(cell: Cell, layers: list[Layer], temperature: Scalar) -> Stack:
         return 2 * thermal_voltage(temperature) * (1 - transference_number(c)) * factor
 
     return Stack(layers, transference_number, diffusion_voltage)
-
-
-def solid_resistance(cell: Cell, electrode: Electrode, temperature: Scalar) -> Scalar:
-    faster = arrhenius(electrode.conduction_activation_energy, temperature, cell.reference_temperature)
-    return electrode.thickness / (faster * electrode.conductivity * cell.area)
-
-
-def ohmic_resistances(cell: Cell, layers: list[Layer], temperature: Scalar) -> tuple[Scalar, Scalar]:
-    """Of the electrolyte and of the solids. Of an electrode that reacts evenly, a third counts."""
-    negative, separator, positive = (layer.resistance(jnp.ones(())) for layer in layers)
-    solid = sum(solid_resistance(cell, side, temperature) for side in (cell.negative, cell.positive))
-    return (negative + positive) / 3 + separator, solid / 3

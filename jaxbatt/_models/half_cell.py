@@ -76,12 +76,6 @@ class HalfCell(grouping.AbstractCellModel):
             layers.append(grouping.layer(cell, foil.sei, grid, temperature, foil.sei.diffusivity))
         layers.append(grouping.layer(cell, cell.separator, foil_grid(mesh, mesh.separator), temperature))
         layers.append(grouping.layer(cell, cell.positive, porous_grid(mesh, mesh.positive), temperature))
-        return PorousEquations(
-            negative=lithium,
-            positive=grouping.interface(cell, cell.positive, mesh, temperature),
-            windows=((zero, zero), grouping.window(cell.positive)),
-            electrolyte=grouping.stack(cell, layers, temperature),
-            series_resistance=cell.series_resistance,
-            solid_resistances=(zero, grouping.solid_resistance(cell, cell.positive, temperature)),
-            double_layers_exchange_lithium=True,  # equations 1 and 21
-        )
+        cathode = grouping.interface(cell, cell.positive, mesh, temperature)
+        stack, contacts = grouping.stack(cell, layers, temperature), cell.series_resistance
+        return PorousEquations(lithium, cathode, stack, contacts, double_layers_exchange_lithium=True)

@@ -8,13 +8,11 @@ that the site's law gives (`physics/interface.py`), the potential φ of each ele
 and the voltage is φ₊ − φ₋ plus the drop over the series resistance.
 """
 
-from collections.abc import Iterator
-
 import jax.numpy as jnp
 from jaxtyping import Scalar
 
-from .._parameters.cell import Cell, full_cell_requirement
-from .._parameters.fields import Requirement, part
+from .._parameters.cell import Cell
+from .._parameters.fields import part
 from . import grouping
 from .mesh import Mesh
 from .physics.cell import AbstractEquations, CellState
@@ -57,15 +55,5 @@ class SPM(grouping.AbstractCellModel):
     cell: Cell = part(Cell)
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
 
-    def requirements(self) -> Iterator[Requirement]:
-        yield full_cell_requirement(self)
-
     def equations(self, temperature: Scalar) -> SingleParticleEquations:
-        cell = self.cell
-        return SingleParticleEquations(
-            negative=grouping.interface(cell, cell.negative, self.mesh, temperature),
-            positive=grouping.interface(cell, cell.positive, self.mesh, temperature),
-            windows=(grouping.window(cell.negative), grouping.window(cell.positive)),
-            electrolyte=None,
-            series_resistance=cell.series_resistance,
-        )
+        return SingleParticleEquations(*self._electrodes(temperature), None, self.cell.series_resistance)

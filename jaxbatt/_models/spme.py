@@ -15,16 +15,16 @@ The first two lines are the law of a site, which all models share (`physics/inte
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
-from .._parameters.cell import Cell, full_cell_requirement
+from .._parameters.cell import Cell
 from .._parameters.constants import thermal_voltage
-from .._parameters.fields import Requirement, part
+from .._parameters.fields import part
 from . import grouping
 from .mesh import Mesh, layer_grid
 from .physics import kinetics
@@ -173,28 +173,14 @@ class SPMe(grouping.AbstractCellModel):
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
     even_potential: bool = part(bool, default=False, static=True, kw_only=True)
 
-    def requirements(self) -> Iterator[Requirement]:
-        yield full_cell_requirement(self)
-
     def layers(self, temperature: Scalar) -> list[Layer]:
-        cell, mesh = self.cell, self.mesh
-        regions = (
-            (cell.negative, mesh.negative),
-            (cell.separator, mesh.separator),
-            (cell.positive, mesh.positive),
-        )
-        return [
-            grouping.layer(cell, region, layer_grid(mesh, count), temperature) for region, count in regions
-        ]
+        return self._layers(temperature, layer_grid)
 
     def equations(self, temperature: Scalar) -> ElectrolyteEquations:
-        cell, layers = self.cell, self.layers(temperature)
-        return ElectrolyteEquations(
-            negative=grouping.interface(cell, cell.negative, self.mesh, temperature),
-            positive=grouping.interface(cell, cell.positive, self.mesh, temperature),
-            windows=(grouping.window(cell.negative), grouping.window(cell.positive)),
-            electrolyte=grouping.stack(cell, layers, temperature),
-            even_potential=self.even_potential,
-            series_resistance=cell.series_resistance
-            + sum(grouping.ohmic_resistances(cell, layers, temperature)),
-        )
+        (negative, positive), layers = self._electrodes(temperature), self.layers(temperature)
+        # Of the resistance of an electrode that reacts evenly, a third counts.
+        ionic = [layer.resistance(jnp.ones(())) for layer in layers]
+        across = ionic[0] + ionic[2] + negative.solid_resistance + positive.solid_resistance
+        resistance = self.cell.series_resistance + ionic[1] + across / 3
+        stack = grouping.stack(self.cell, layers, temperature)
+        return ElectrolyteEquations(negative, positive, stack, resistance, self.even_potential)

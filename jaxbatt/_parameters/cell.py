@@ -184,7 +184,15 @@ class Electrolyte(AbstractChecked):
     conduction_activation_energy: Number = quantity("J/mol", default=0.0)
 
 
-def window_requirement(electrode: Any, name: str) -> Requirement:
+def cell_requirements(cell: Any) -> Iterator[Requirement]:
+    """What holds for any cell with two electrodes, physical or grouped."""
+    _warn_about_ocps(cell)
+    for name in ("positive",) if isinstance(cell.negative, LithiumMetal) else ("negative", "positive"):
+        yield _window_requirement(getattr(cell, name), name)
+    yield limits_requirement(cell)
+
+
+def _window_requirement(electrode: Any, name: str) -> Requirement:
     """Charging fills the negative electrode and empties the positive one."""
     empty, full = electrode.stoichiometry_empty, electrode.stoichiometry_full
     holds, side = (full > empty, "above") if name == "negative" else (full < empty, "below")
@@ -195,7 +203,7 @@ def window_requirement(electrode: Any, name: str) -> Requirement:
     return Requirement(holds, message, (full, empty))
 
 
-def warn_about_ocps(cell: Any) -> None:
+def _warn_about_ocps(cell: Any) -> None:
     """Warn of tables that were taken against state of charge, or given to the wrong electrode."""
     means = {}
     for name in ("negative", "positive"):
@@ -256,11 +264,7 @@ class Cell(AbstractChecked):
     ambient_temperature: Number | None = quantity("K", KELVIN, default=None)
 
     def requirements(self) -> Iterator[Requirement]:
-        warn_about_ocps(self)
-        if isinstance(self.negative, Electrode):
-            yield window_requirement(self.negative, "negative")
-        yield window_requirement(self.positive, "positive")
-        yield limits_requirement(self)
+        yield from cell_requirements(self)
 
     @property
     def capacity_ah(self) -> Scalar:

@@ -1,6 +1,5 @@
 """What a piece of physics on the surface of an electrode must say about itself."""
 
-import abc
 from typing import NamedTuple, TypeAlias
 
 import equinox as eqx
@@ -34,9 +33,9 @@ class Site(NamedTuple):
 class AbstractPart(eqx.Module):
     """Physics of your own on the particles' surface, for an electrode's `parts`.
 
-    The parts lie in their order between the double layer and the particles' reaction. Define `rest_state`,
-    `mass`, `rates` and whatever else differs from a bare surface. Spectra, simulations and gradients follow,
-    and the work stays proportional to the mesh.
+    The parts lie in their order between the double layer and the particles' reaction. Define whatever differs
+    from a bare surface, and for states `rest_state`, `mass` and `rates`. Spectra, simulations and gradients
+    follow, and the work stays proportional to the mesh.
 
     Each method sees one place of the electrode, so all numbers are scalars. A `state` is a dict of them, and
     its names become variables of a simulation, as in `"positive_coverage"`. A `site` has a `potential` in
@@ -68,17 +67,17 @@ class AbstractPart(eqx.Module):
         35 mΩ
     """
 
-    @abc.abstractmethod
     def rest_state(self, site: Site) -> PartState:
-        """The state in which the part's rates and its current vanish."""
+        """The state in which the part's rates and its own current vanish. By default it has none."""
+        return {}
 
-    @abc.abstractmethod
     def mass(self) -> PartState:
         """For each state. A zero makes its equation algebraic, and the rate must then depend on the state."""
+        return {}
 
-    @abc.abstractmethod
     def rates(self, state: PartState, site: Site, beneath: Scalar, current: Scalar) -> PartState:
         """`mass * d(state)/dt`, given the currents `beneath` the part and outside it."""
+        return {}
 
     def inward(self, state: PartState, site: Site) -> Site:
         """The site as the parts beneath this one and the reaction meet it. By default it is unchanged."""

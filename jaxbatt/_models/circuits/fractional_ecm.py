@@ -1,20 +1,21 @@
 """The full circuit of Rodríguez-Iturriaga et al. (2023): figure 3a. Equation numbers are that paper's."""
 
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from ..._parameters.cell import Cell, Electrode, Separator, declared_physics, full_cell_requirement
-from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
+from ..._parameters.cell import Cell, declared_physics, full_cell_requirement
+from ..._parameters.constants import thermal_voltage
 from ..._parameters.fields import Requirement, part
-from ..._parameters.properties import evaluate
-from .. import grouping
 from ..mesh import Mesh
-from ..physics.electrolyte import DEPLETED
+from ..physics.electrolyte import DEPLETED, Layer
 from ..physics.interface import Interface
+from ..physics.particles import Particles
+from ..spme import ElectrolyteEquations, SPMe
 from .chains import AbstractCircuit, Arc, Chain, Chains, Elements
 from .zarc import branches_requirement
 
@@ -77,40 +78,26 @@ class FractionalECM(AbstractCircuit):
             >>> print(f"{ratios.time:.3f} {ratios.resistance:.3f}")
             0.034 0.041
         """
-        separator, electrodes = self.cell.separator, (self.cell.positive, self.cell.negative)
-        return ValidityRatios(
-            time=_crossing(separator) / jnp.minimum(*map(_crossing, electrodes)),
-            resistance=_path(separator) / jnp.minimum(*map(_path, electrodes)),
-        )
+        layers = self._physics(self.cell.reference_temperature).electrolyte.layers
+        resistances = jnp.stack([layer.diffusion_resistance(jnp.ones(())) for layer in layers])
+        times = resistances * jnp.stack([layer.capacity for layer in layers])  # Equation 18
+        return ValidityRatios(*(each[1] / each[::2].min() for each in (times, resistances)))
 
     def rest_state(self, soc: Scalar, temperature: Scalar) -> Chains:
-        return tuple(
-            self._at_rest(e.stoichiometry_empty + soc * (e.stoichiometry_full - e.stoichiometry_empty))
-            for e, _ in self._electrodes()
-        )
+        return tuple(map(self._at_rest, self._physics(temperature).stoichiometries(soc)[::-1]))
 
     def electrode_voltages(
         self, state: Chains, current: Scalar, temperature: Scalar
     ) -> tuple[Scalar, Scalar]:
         """The terms of equation 41, split in the middle of the separator."""
-        cell, conductivity, slope = (
-            self.cell,
-            self._conductivity(temperature),
-            self._diffusion_voltage(temperature),
-        )
-
-        def one(electrode: Electrode, sign: int, chain: Chain) -> Scalar:
-            liquid = (_path(electrode) / 3 + _path(cell.separator) / 2) / conductivity
-            solid = grouping.solid_resistance(cell, electrode, temperature) / 3
-            return (
-                self._interface(electrode, temperature).ocp(chain.surface)
-                + self._overpotential(electrode, sign, chain, current, temperature)
-                + slope * chain.electrolyte
-                + sign * current * (liquid / cell.area + solid)
-            )
-
+        stack, one = self._physics(temperature).electrolyte, jnp.ones(())
+        half_separator = stack.layers[1].resistance(one) / 2
         positive, negative = (
-            one(*side, chain) for side, chain in zip(self._electrodes(), state, strict=True)
+            interface.ocp(chain.surface)
+            + _overpotential(interface, chain, sign * chain.reacting(current))
+            + stack.diffusion_voltage(one) * chain.electrolyte  # Equation 2b
+            + sign * current * ((layer.resistance(one) + interface.solid_resistance) / 3 + half_separator)
+            for interface, layer, sign, chain in self._sides(state, temperature)
         )
         return negative, positive
 
@@ -133,101 +120,64 @@ class FractionalECM(AbstractCircuit):
 
     def variables(self, state: Chains, current: Scalar, temperature: Scalar) -> dict[str, Array]:
         negative, positive = self.electrode_voltages(state, current, temperature)
+        physics, one = self._physics(temperature), jnp.ones(())
         salt = state[0].electrolyte - state[1].electrolyte
+        # Beside the separator the concentration is that at rest, and only half the separator's drop remains.
+        drop = (physics.electrolyte.layers[1].resistance(one) + physics.negative.solid_resistance) / 2
         variables = {
             "negative_voltage": negative,
             "positive_voltage": positive,
-            "electrolyte_overpotential": self._diffusion_voltage(temperature) * salt,
+            "electrolyte_overpotential": physics.electrolyte.diffusion_voltage(one) * salt,
+            "anode_potential": negative + current * drop,
         }
-        for name, (electrode, sign), chain in zip(self.chain_names, self._electrodes(), state, strict=True):
+        sides, rest = self._sides(state, temperature), self.cell.electrolyte.concentration
+        for name, (interface, _, sign, chain) in zip(self.chain_names, sides, strict=True):
             variables |= {
                 f"{name}_stoichiometry": chain.mean,
                 f"{name}_surface_stoichiometry": chain.surface,
-                f"{name}_electrolyte_concentration": self.cell.electrolyte.concentration
-                * (1 + chain.electrolyte),
-                f"{name}_overpotential": self._overpotential(electrode, sign, chain, current, temperature),
+                f"{name}_electrolyte_concentration": rest * (1 + chain.electrolyte),
+                f"{name}_overpotential": _overpotential(interface, chain, sign * chain.reacting(current)),
             }
-        # Beside the separator the concentration is that at rest, and only half the separator's drop remains.
-        drop = _path(self.cell.separator) / (2 * self._conductivity(temperature))
-        drop = (
-            drop / self.cell.area + grouping.solid_resistance(self.cell, self.cell.negative, temperature) / 2
-        )
-        return variables | {"anode_potential": negative + current * drop}
+        return variables
 
-    def _electrodes(self) -> tuple[tuple[Electrode, int], ...]:
-        """Each electrode, with the sign of its oxidation current on charge."""
-        return (self.cell.positive, 1), (self.cell.negative, -1)
+    def _physics(self, temperature: Scalar) -> ElectrolyteEquations:
+        """The SPMe from which the elements follow. The circuit makes no use of its mesh."""
+        return SPMe(self.cell, Mesh(1, 1, 1, 2, graded=False)).equations(temperature)
 
-    def _faster(self, activation_energy: Scalar, temperature: Scalar) -> Scalar:
-        return arrhenius(activation_energy, temperature, self.cell.reference_temperature)
-
-    def _conductivity(self, temperature: Scalar) -> Scalar:
-        electrolyte = self.cell.electrolyte
-        faster = self._faster(electrolyte.conduction_activation_energy, temperature)
-        return evaluate(electrolyte.conductivity, electrolyte.concentration, temperature) * faster
-
-    def _diffusion_voltage(self, temperature: Scalar) -> Scalar:
-        """The factor of equation 2b, for the relative concentration."""
-        return grouping.stack(self.cell, [], temperature).diffusion_voltage(jnp.ones(()))
-
-    def _interface(self, electrode: Electrode, temperature: Scalar) -> Interface:
-        """The electrode as the physics models see it. The circuit makes no use of its mesh."""
-        return grouping.interface(self.cell, electrode, Mesh(particle=2, graded=False), temperature)
-
-    def _reaction_scale(self, electrode: Electrode, chain: Chain, temperature: Scalar) -> Scalar:
-        """I₀ of equation 35, twice the exchange current, from equation 33, to first order in the salt."""
-        exponent = 0.5 if electrode.concentration_exponent is None else electrode.concentration_exponent
-        exchange = self._interface(electrode, temperature).exchange_current(chain.surface)
-        return 2 * exchange * (1 + exponent * chain.electrolyte)
-
-    def _overpotential(
-        self, electrode: Electrode, sign: int, chain: Chain, current: Scalar, temperature: Scalar
-    ) -> Scalar:
-        relative = sign * chain.reacting(current) / self._reaction_scale(electrode, chain, temperature)
-        return 2 * thermal_voltage(temperature) * jnp.arcsinh(relative)
+    def _sides(self, state: Chains, temperature: Scalar) -> list[tuple[Interface, Layer, int, Chain]]:
+        """For each chain: its electrode, its electrolyte, the sign of its oxidation on charge, its state."""
+        physics = self._physics(temperature)
+        layers = physics.electrolyte.layers
+        return [(physics.positive, layers[2], 1, state[0]), (physics.negative, layers[0], -1, state[1])]
 
     def _elements(self, state: Chains, temperature: Scalar) -> tuple[Elements, ...]:
-        electrolyte, area = self.cell.electrolyte, self.cell.area
-        rest = electrolyte.concentration
-        salt_diffusivity = evaluate(electrolyte.diffusivity, rest, temperature)
-        salt_diffusivity *= self._faster(electrolyte.diffusion_activation_energy, temperature)
-        transference = evaluate(electrolyte.transference_number, rest, temperature)
-        salt_charge = FARADAY * area * rest / (1 - transference)  # A s/m
+        diffusing = 1 - self._physics(temperature).electrolyte.transference_number(jnp.ones(()))
 
-        def one(electrode: Electrode, sign: int, chain: Chain) -> Elements:
-            capacity = -sign * electrode.areal_capacity * area
-            diffusivity = evaluate(grouping.diffusivity(electrode), chain.mean, temperature)
-            diffusivity *= self._faster(electrode.diffusion_activation_energy, temperature)
-            time = (electrode.radius / jnp.sqrt(diffusivity)) ** 2  # D⁻² would overflow a float32 gradient.
+        def one(interface: Interface, layer: Layer, sign: int, chain: Chain) -> Elements:
+            particles = cast(Particles, interface.particles)
+            capacity, time = -sign * particles.capacity, 1 / particles.diffusion_rate(chain.mean)
+            resistance = layer.diffusion_resistance(jnp.ones(()))
             return Elements(
                 capacity=capacity,
                 diffusion_gain=time / (15 * capacity),  # K/5 of equation 9
                 diffusion_time=SOLID_TIME * time,
                 diffusion_exponent=SOLID_EXPONENT,
-                electrolyte_gain=sign
-                * _path(electrode)
-                / (3 * salt_diffusivity * salt_charge),  # Equation 28
-                electrolyte_time=ELECTROLYTE_TIME * _crossing(electrode) / salt_diffusivity,
+                electrolyte_gain=sign * diffusing * resistance / 3,  # Equation 28
+                electrolyte_time=ELECTROLYTE_TIME * resistance * layer.capacity,
             )
 
-        return tuple(one(*side, chain) for side, chain in zip(self._electrodes(), state, strict=True))
+        return tuple(one(*side) for side in self._sides(state, temperature))
 
     def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
-        def one(electrode: Electrode, chain: Chain) -> Arc:
-            scale = self._reaction_scale(electrode, chain, temperature)
-            resistance = 2 * thermal_voltage(temperature) / (scale * jnp.sqrt(1 + (current / scale) ** 2))
-            return Arc(resistance * self._interface(electrode, temperature).capacitance)
-
+        """The charge-transfer resistance is the slope of the overpotential."""
         return tuple(
-            one(electrode, chain) for (electrode, _), chain in zip(self._electrodes(), state, strict=True)
+            Arc(jax.grad(_overpotential, 2)(interface, chain, current) * interface.capacitance)
+            for interface, _, _, chain in self._sides(state, temperature)
         )
 
 
-def _path(layer: Electrode | Separator) -> Scalar:
-    """The thickness of free electrolyte that resists as the layer's pores do."""
-    return layer.thickness / layer.porosity**layer.bruggeman
-
-
-def _crossing(layer: Electrode | Separator) -> Scalar:
-    """The layer's diffusion time (equation 18) times the free diffusivity, in m²."""
-    return _path(layer) * layer.porosity * layer.thickness
+def _overpotential(interface: Interface, chain: Chain, current: Scalar) -> Scalar:
+    """Equation 35, with the exchange current of equation 33 to first order in the salt."""
+    exponent = 0.5 if interface.concentration_exponent is None else interface.concentration_exponent
+    exchange = interface.exchange_current(chain.surface) * (1 + exponent * chain.electrolyte)
+    return 2 * thermal_voltage(interface.temperature) * jnp.arcsinh(current / (2 * exchange))

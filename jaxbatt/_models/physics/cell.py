@@ -28,8 +28,6 @@ class AbstractEquations(abc.ABC):
 
     negative: Interface
     positive: Interface
-    windows: tuple[tuple[Scalar, Scalar], tuple[Scalar, Scalar]]
-    """Each electrode's stoichiometry when the cell is empty and when it is full."""
     electrolyte: Stack | None
     series_resistance: Scalar
 
@@ -59,15 +57,12 @@ class AbstractEquations(abc.ABC):
         return jnp.ones(1), jnp.ones(1)
 
     def stoichiometries(self, soc: Scalar) -> list[Scalar]:
-        return [empty + soc * (full - empty) for empty, full in self.windows]
+        return [empty + soc * (full - empty) for empty, full in (side.window for side in self.interfaces)]
 
     def rest_state(self, soc: Scalar) -> CellState:
-        stoichiometries, shares = self.stoichiometries(soc), self.shares()
-        return CellState(
-            self.negative.rest_state(stoichiometries[0], len(shares[0])),
-            self.positive.rest_state(stoichiometries[1], len(shares[1])),
-            None if self.electrolyte is None else jnp.ones(self.electrolyte.size),
-        )
+        sites = map(len, self.shares())
+        negative, positive = map(Interface.rest_state, self.interfaces, self.stoichiometries(soc), sites)
+        return CellState(negative, positive, self.electrolyte and jnp.ones(self.electrolyte.size))
 
     def mass(self) -> CellState:
         salt, shares = None if self.electrolyte is None else self.electrolyte.mass(), self.shares()

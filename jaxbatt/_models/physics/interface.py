@@ -73,6 +73,10 @@ class Interface:
     """The surface for a unit of which the parts are written."""
     parts: tuple[AbstractPart, ...]
     """From the electrolyte inwards."""
+    window: tuple[Scalar | float, Scalar | float] = 0.0, 0.0
+    """The stoichiometry when the cell is empty, and when it is full."""
+    solid_resistance: Scalar | float = 0.0
+    """Across the electrode's thickness, in ohms."""
     let: Callable[..., Array] = value_of
     """`let(name, terms)` is the sum of the terms over the particle sizes. It also gives that number a name,
     by which a solver can make it an unknown of its own."""

@@ -10,15 +10,6 @@ class Capacitor(AbstractPart):
 
     value: Scalar
 
-    def rest_state(self, site: Site) -> PartState:
-        return {}
-
-    def mass(self) -> PartState:
-        return {}
-
-    def rates(self, state: PartState, site: Site, beneath: Scalar, current: Scalar) -> PartState:
-        return {}
-
     def capacitance(self) -> Scalar:
         return self.value
 

@@ -59,8 +59,8 @@ def impedance(cell: "PorousEquations", s: Laplace, soc: Scalar) -> Laplace:
     layers = cell.electrolyte.layers
     resistances = [layer.resistance(jnp.ones(())) for layer in layers]
     electrodes = [
-        (at_rest.interface_slopes(cell.interfaces[side], x), resistances[-side], cell.solid_resistances[side])
-        for side, x in enumerate(cell.stoichiometries(soc))
+        (at_rest.interface_slopes(interface, x), resistances[-side], interface.solid_resistance)
+        for side, (interface, x) in enumerate(zip(cell.interfaces, cell.stoichiometries(soc), strict=True))
     ]
 
     def network(s: Laplace, slopes: Any) -> Laplace:
