@@ -62,12 +62,12 @@ class ElectrolyteEquations(AbstractEquations):
         means = [self.mean(self.profiles(state.electrolyte), side) for side in (0, 1)]
         return [self.interfaces[side].flows(state[side], *self.surroundings(means[side])) for side in (0, 1)]
 
-    def profiles(self, concentration: Cells) -> Float[Array, "3 cells"]:
+    def profiles(self, c: Cells) -> Float[Array, "3 cells"]:
         """C.4 to C.7: how the two directions of the reaction vary across the electrodes, and log c."""
-        log = log_concentration(concentration)
-        negative = self.electrolyte.shares()[0] > 0
-        salt = jnp.where(negative, *(interface.salt_factor(concentration) for interface in self.interfaces))
-        return jnp.stack([*(salt * factor for factor in self.directions(-log)), log])
+        log, negative = log_concentration(c), self.electrolyte.shares()[0] > 0
+        salt = jnp.where(negative, self.negative.salt_factor(c), self.positive.salt_factor(c))
+        anodic, cathodic = self.directions(-log)
+        return jnp.stack([salt * anodic, salt * cathodic, log])
 
     def surroundings(self, means: Means) -> tuple[Sites, tuple[Sites, Sites]]:
         """The concentration that a site meets, and the electrolyte's mean factor on each direction."""

@@ -83,7 +83,7 @@ class Thermal(AbstractStateModel):
 
     def variables(self, state: ThermalState, current: Scalar, temperature: Scalar) -> dict[str, Array]:
         heat = {f"{source}_heat": watts for source, watts in self._heat(state, current).items()}
-        own = {"temperature": state.temperature, "heat": sum(heat.values()), **heat}
+        own = {"temperature": state.temperature, "heat": sum(heat.values(), jnp.zeros(())), **heat}
         return self.model.variables(state.cell, current, state.temperature) | own
 
     def factorise(self, state: ThermalState, current: Scalar, temperature: Scalar, shift: Scalar) -> Solver:
@@ -98,7 +98,7 @@ class Thermal(AbstractStateModel):
         by_warming = solve(jax.tree.map(lambda x: x.astype(jnp.result_type(x, shift)), column))
 
         def heating(change: State) -> Scalar:
-            return sum(map(jnp.sum, jax.tree.leaves(jax.tree.map(jnp.multiply, row.cell, change))))
+            return jax.tree.reduce(jnp.add, jax.tree.map(lambda a, b: jnp.sum(a * b), row.cell, change))
 
         pivot = reciprocal(shift * self.heat_capacity - row.temperature - heating(by_warming))
 

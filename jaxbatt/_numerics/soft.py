@@ -15,6 +15,6 @@ def positive(x: Array, width: float) -> Array:
 
 
 def log(x: Array, width: float) -> Array:
-    """The logarithm of `positive(x, width)`. Below zero it goes on as a straight line, and so stays finite."""
+    """The logarithm of `positive(x, width)`. Below zero it goes on as a straight line, and stays finite."""
     in_tail = x < _TAIL * width
     return jnp.where(in_tail, math.log(width) + x / width, jnp.log(positive(jnp.where(in_tail, 0, x), width)))

@@ -7,7 +7,7 @@ from jaxtyping import Scalar
 
 from .constants import thermal_voltage
 
-PartState: TypeAlias = dict[str, Scalar | float]
+PartState: TypeAlias = dict[str, Scalar]
 
 
 class Site(NamedTuple):

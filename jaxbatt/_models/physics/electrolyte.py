@@ -11,7 +11,7 @@ it is, which conserves lithium, while the reaction and the potential use `log_co
 import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -128,7 +128,7 @@ def _measured(concentration: Array) -> Array:
     return _DILUTE + soft.positive(concentration - _DILUTE, _DILUTE / 5)
 
 
-def weighted_sum(weights: np.ndarray, values: Sequence[Array]) -> Array:
+def weighted_sum(weights: np.ndarray, values: Sequence[Any]) -> Array:
     """The sum of each row of `weights` times its value."""
     return sum(
         (row * value for row, value in zip(weights[1:], values[1:], strict=True)), weights[0] * values[0]

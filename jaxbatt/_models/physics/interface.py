@@ -10,7 +10,7 @@ the site in question.
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -28,15 +28,15 @@ Sizes: TypeAlias = Float[Array, " sizes"]
 class ElectrodeState(NamedTuple):
     """The unknowns of an electrode."""
 
-    particles: Shells | None
-    """Stoichiometry. A metal has none."""
+    particles: Shells | Any
+    """Stoichiometry. A metal has None."""
     potential: Sites
     """The solid's potential less the electrolyte's, in volts."""
     parts: tuple[PartState, ...]
     """The state of each part, with an entry for each site."""
 
     @property
-    def inner_potential(self) -> Scalar | float | None:
+    def inner_potential(self) -> Sites | None:
         """The potential beneath a film, if there is one."""
         return next((part["inner_potential"] for part in self.parts if "inner_potential" in part), None)
 
@@ -165,7 +165,7 @@ class Interface:
         return kinetics.salt_factor(concentration, self.concentration_exponent)
 
     def surface(self, state: ElectrodeState) -> Surfaces:
-        if self.particles is None or state.particles is None:
+        if self.particles is None:
             return jnp.zeros_like(state.potential)[None]
         return self.particles.surface(state.particles)
 
@@ -176,14 +176,14 @@ class Interface:
 
     def variables(self, state: ElectrodeState, flows: Flows, share: Sites, name: str) -> dict[str, Array]:
         """Averages over the electrode, in which each site has the weight `share`."""
-        site, profiles = flows.sites[-1], {}
+        profiles: dict[str, Sites] = {}
         for index, own in enumerate(state.parts):
             profiles |= {f"{key}_{index}" if key in profiles else key: value for key, value in own.items()}
         ocp = jnp.sum(self.areas[:, None] * self.ocp(self.surface(state)), axis=0) / self.areas.sum()
         stored = sum(part.charge(own) for part, own in zip(self.parts, state.parts, strict=True))
-        profiles["overpotential"] = site.potential - ocp
+        profiles["overpotential"] = flows.sites[-1].potential - ocp
         profiles["double_layer_charge"] = self.capacitance * state.potential + self.area * stored
-        if self.particles is not None and state.particles is not None:
+        if self.particles is not None:
             profiles["surface_stoichiometry"] = flows.sites[0].stoichiometry
             profiles["stoichiometry"] = self.particles.average(state.particles)
             profiles["lithium"] = self.particles.capacity * profiles["stoichiometry"]

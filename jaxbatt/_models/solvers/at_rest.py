@@ -49,7 +49,7 @@ def resting(interface: Interface, stoichiometry: Scalar) -> Interface:
 def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
     interface, state = resting(interface, stoichiometry), interface.rest_state(stoichiometry, 1)
     slopes, time = site.slopes(interface, state, jnp.ones(1)), None
-    if interface.particles is not None and state.particles is not None:
+    if interface.particles is not None:
         # At rest there are no fronts, and leaving them out saves tabulating the diffusivity.
         x, particles = state.particles[:1], dataclasses.replace(interface.particles, fronts=False)
         flow = jax.jvp(lambda outer: particles.inflow(x, outer), (x,), (jnp.ones_like(x),))[1]

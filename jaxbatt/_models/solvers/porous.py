@@ -37,7 +37,7 @@ def factorise(cell: "PorousEquations", state: CellState, current: Scalar, shift:
         (shift * cell.electrolyte.mass() - source * by_concentration, -source * by_potential),
         (by_concentration, by_potential + charging),
     )
-    _, change = jax.linearize(lambda *sides: cell.face_flows(*sides, current), *cell.beside_faces(state))
+    _, change = jax.linearize(lambda a, b: cell.face_flows(a, b, current), *cell.beside_faces(state))
     one = jnp.ones(cell.electrolyte.size - 1)
     still, units = (0 * one, 0 * one), [(-one, 0 * one), (0 * one, -one)]
     conductance = tuple(zip(*(change(still, unit) for unit in units), strict=True))

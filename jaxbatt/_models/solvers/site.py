@@ -13,7 +13,7 @@ import collections
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -25,7 +25,7 @@ from ..._numerics.sparse import Values
 from ..physics.interface import ElectrodeState, Interface, Sites
 from ..physics.particles import Particles, Shells
 
-_BY_SIZE, _CURVES = ("surface", "overpotential", "reaction"), ("ocp", "exchange_current")
+_BY_SIZE = "surface", "overpotential", "reaction"
 
 
 class Slopes(NamedTuple):
@@ -64,7 +64,7 @@ def slopes(interface: Interface, state: ElectrodeState, salt: Sites, drive: tupl
     """The derivatives of the law at every site. Those that vanish whatever the values are left out."""
 
     def one(point: Values, drive: tuple | None) -> dict[str, Values]:
-        curves = {name: tangent(getattr(interface, name), point["surface"]) for name in _CURVES}
+        ocp, exchange = (tangent(f, point["surface"]) for f in (interface.ocp, interface.exchange_current))
         factor = tangent(interface.salt_factor, point["salt"])
 
         def relations(name: str, value: Array) -> Values:
@@ -74,10 +74,10 @@ def slopes(interface: Interface, state: ElectrodeState, salt: Sites, drive: tupl
                 defined[name] = terms
                 if name not in point:  # The first pass finds the value at which the later ones hold it.
                     point[name] = interface.let(name, terms, summed)
-                return values.get(name, point[name])
+                return values[name] if name in values else point[name]
 
             outside = values["potential"], values["salt"], drive or (factor(values["salt"]),) * 2
-            law = dataclasses.replace(interface, let=let, **curves).law
+            law = dataclasses.replace(interface, let=let, ocp=ocp, exchange_current=exchange).law
             flows = law(values["surface"], _by_part(values, state.parts), *outside)
             return defined | _named(flows.rates) | {"current": flows.current}
 
@@ -119,7 +119,7 @@ def linearise(
 ) -> Response:
     """Eliminate the particles and the parts from `(shift * mass - Jacobian) x = b`."""
     particles, fall = interface.particles, None
-    if particles is not None and state.particles is not None:
+    if particles is not None:
         diffuse = _particle_solver(particles, state.particles, shift)
         x = state.particles
         by_reaction = diffuse(jnp.zeros_like(x).at[-1].set(-particles.outflow(jnp.ones_like(x[-1]))))
@@ -127,16 +127,15 @@ def linearise(
     *response, substitute = eliminate(slopes(interface, state, concentration, drive), shift, fall)
 
     def reduce(b: ElectrodeState) -> tuple[Sites, Callable[[Sites, Sites], ElectrodeState]]:
-        drifted = particles and diffuse(b.particles)
+        drifted: Any = particles and diffuse(b.particles)
         loads = {name: load[None] for name, load in _named(b.parts).items()}
         free, finish = substitute(loads | ({"surface": particles.surface(drifted)} if particles else {}))
 
         def complete(potential: Sites, concentration: Sites) -> ElectrodeState:
             known = finish({"potential": potential[None], "salt": concentration[None]})
             parts = jax.tree.map(lambda x: x[0], _by_part(known, state.parts))
-            return ElectrodeState(
-                particles and drifted + by_reaction * known["reaction"][None], potential, parts
-            )
+            shells = particles and drifted + by_reaction * known["reaction"][None]
+            return ElectrodeState(shells, potential, parts)
 
         return free.get("current", jnp.zeros((1, 1)))[0], complete
 
