@@ -80,7 +80,7 @@ class Formula(AbstractProperty):
         if self.uses_temperature:
             values["T"] = required_temperature(temperature, self.template)
         shape = jnp.broadcast_shapes(*(value.shape for value in values.values()))
-        values |= {f"c{index}": number for index, number in enumerate(self.coefficients)}
+        values |= {f"c{index}": number for index, number in enumerate(jnp.unstack(self.coefficients))}
         return jnp.broadcast_to(_evaluate(_parse(self.template, len(self.coefficients)), values), shape)
 
     def __str__(self) -> str:
@@ -93,7 +93,7 @@ def _parse(text: str, placeholders: int) -> ast.expr:
     if len(text) > MAX_LENGTH * (5 if placeholders else 1):  # Placeholders and spaces lengthen a template.
         raise ValueError(f"A formula may have {MAX_LENGTH} characters, got {len(text)}. Use a Curve.")
     too_deep = ValueError(f"A formula may be nested {MAX_DEPTH} levels deep; this is deeper. Use a Curve.")
-    text = " ".join(text.split())
+    text = " ".join(text.split()).replace("−", "-").replace("–", "-")  # A paper's minus signs are not ASCII.
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text, mode="eval").body

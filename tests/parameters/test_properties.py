@@ -51,7 +51,7 @@ def test_bad_curves_are_refused(x, y, options, message):
 
 
 def test_a_formula_keeps_its_meaning_in_text_and_has_gradients():
-    formula = jb.Formula("-2 * (x - 3)**2 + exp(-x / 4) - 2**x")
+    formula = jb.Formula("-2 * (x - 3)**2 + exp(−x / 4) – 2**x")
     assert formula(1.0) == pytest.approx(-8 + np.exp(-0.25) - 2)
     changed = jb.replace(formula, {"coefficients[1]": -3.0})
     assert jb.Formula(str(changed))(1.0) == pytest.approx(-32 + np.exp(-0.25) - 2)
@@ -84,6 +84,12 @@ def test_a_number_beyond_float32_is_refused_in_float32(text):
     assert "1e+40" in str(jb.Formula(text))
     with jax.enable_x64(False), pytest.raises(ValueError, match="too large for float32"):
         jb.Formula(text)
+
+
+@pytest.mark.parametrize("terms", [0, 101])
+def test_a_formula_with_any_count_of_numbers_can_be_closed_over(terms):
+    formula = jb.Formula("x" + " + 2 * x" * terms)
+    assert jax.jit(lambda x: formula(x))(0.5) == 0.5 + terms
 
 
 def test_any_scalar_function_is_a_property():
