@@ -86,7 +86,8 @@ def _walk(
         if outer is not None and name == "y" and getattr(node, "tabulates_values", False):
             spec = spec._replace(unit=outer.unit, range=outer.range)
         yield prefix + name, child, spec
-        yield from _walk(child, f"{prefix}{name}.", spec, towards)
+        if not isinstance(child, float):
+            yield from _walk(child, f"{prefix}{name}.", spec, towards)
 
 
 def parameters(model: Any) -> Parameters:

@@ -6,6 +6,8 @@ import pytest
 
 import jaxbatt as jb
 from benchmarks.circuits import ARCS, COINS, IDEAL, peer_cost, read, sample
+from jaxbatt._fitting.objective.study import make_study
+from jaxbatt._fitting.search.symmetry import in_order
 from jaxbatt._models.circuits.elements import KINDS
 
 FREQUENCY = np.logspace(-2, 4, 48)
@@ -120,6 +122,20 @@ def test_measured_cells_are_fitted_as_well_as_impedance_py_does_from_a_good_gues
     pytest.importorskip("impedance")
     for spectrum in sample(read(COINS, data_dir), 2):
         assert jb.fit(jb.Circuit(text), jb.Spectrum(*spectrum)).cost <= 1.01 * peer_cost(text, *spectrum)
+
+
+def test_the_arcs_of_each_spectrum_of_a_joint_fit_are_ordered():
+    spectra = [measure(TWO_ARCS, soc=soc) for soc in (0.2, 0.8)]
+    crossed = {"R0": 0.02, "R1": [0.01, 0.05], "C1": [0.1, 10.0], "R2": [0.03, 0.02], "C2": [10.0, 0.2]}
+
+    def ordered(**changes):
+        free = {"R0": None} | {path: jb.Free(per="soc") for path in ("R1", "C1", "R2", "C2")} | changes
+        study = make_study("fit", TWO_ARCS, spectra, free, "modulus", None, None)
+        return in_order(study, TWO_ARCS._guide(), study.layout.flat(crossed))[1:].tolist()
+
+    assert ordered() == [0.01, 0.02, 0.1, 0.2, 0.03, 0.05, 10.0, 10.0]
+    for choice in (jb.Free(per="soc", prior=(0.01, 0.01)), jb.Free(per="soc", below="R2")):
+        assert ordered(R1=choice) == [0.01, 0.05, 0.1, 10.0, 0.03, 0.02, 10.0, 0.2]
 
 
 def test_a_value_rests_on_a_bound_of_zero():

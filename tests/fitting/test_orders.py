@@ -57,6 +57,8 @@ def test_an_order_binds_only_where_the_data_pulls_the_other_way():
     assert (kept.at_bounds, held.at_bounds) == ((), ("b",))
     assert "held by the order" in held.summary()
     assert "widen" not in held.summary()
+    low, high = jb.profile_likelihood(kept).confidence_intervals()["a"]
+    assert low <= 1 <= high < 3
 
 
 @pytest.mark.parametrize(

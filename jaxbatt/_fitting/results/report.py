@@ -48,7 +48,7 @@ def make_result(
         groups=groups,
         fixed=fixed,
         settings={
-            "free": {entry.path: _plain(dataclasses.asdict(entry.free)) for entry in layout.entries},
+            "free": {entry.path: _plain(vars(entry.free)) for entry in layout.entries},
             "weights": _plain(dataclasses.asdict(study.weights)),
             "tied": {path: None if callable(source) else source for path, source in study.problem.ties},
         },

@@ -31,12 +31,8 @@ def in_order(study: Study, guide: AbstractGuide | None, values: np.ndarray) -> n
         roots[path] = roots.get(str(source), str(source))
         if roots[path] in columns:
             columns[path] = columns[roots[path]]
-    ordered = (
-        {path for path, indices in places.items() if np.isin(indices, box.pairs).any()}
-        if len(box.pairs)
-        else ()
-    )
-    pinned = {*roots, *roots.values(), *ordered}
+    others = {path: {entry.free.below, entry.free.above} - {None} for path, entry in entries.items()}
+    pinned = {*roots, *roots.values()}.union(*({path, *paths} for path, paths in others.items() if paths))
 
     def alike(a: str, b: str) -> bool:
         if {a, b} & pinned:
@@ -61,14 +57,10 @@ def in_order(study: Study, guide: AbstractGuide | None, values: np.ndarray) -> n
         return new if ((box.low <= new) & (new <= box.high)).all() else None
 
     # Each spectrum is ordered on its own, unless that would break what ties the spectra together.
-    if any(e.free.per for e in entries.values()) and not any(
-        e.free.along or e.free.smoothness for e in entries.values()
-    ):
-        own = [
-            guide.relabelling({p: column[row] for p, column in columns.items()}, alike)
-            for row in range(count)
-        ]
-        if (new := moved(list(own))) is not None:
+    choices = [entry.free for entry in entries.values()]
+    if any(free.per for free in choices) and not any(free.along or free.smoothness for free in choices):
+        rows = ({path: column[row] for path, column in columns.items()} for row in range(count))
+        if (new := moved([guide.relabelling(row, alike) for row in rows])) is not None:
             return new
     typical = {path: np.sort(column, axis=0)[count // 2] for path, column in columns.items()}
     new = moved([guide.relabelling(typical, alike)] * count)

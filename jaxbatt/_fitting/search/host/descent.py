@@ -110,15 +110,13 @@ def descend(targets: Targets, lanes: Lanes, rows: np.ndarray, steps: int, tolera
         factor = np.select([ratio > 0.75, ratio > 0.25, ratio > 0], [0.2, 1.0, 2.0], 6.0)
         lanes.damping[rows] = np.maximum(lanes.damping[rows] * factor, 1e-12)
         lanes.steps[rows] += 1
-        lanes.steps[rows[astray]] += 1
 
 
 def _try(targets: Targets, lanes: Lanes) -> tuple[Lanes, np.ndarray]:
-    """Where a step takes these lanes, which it uses up, and the fall in cost that it promised."""
+    """Step this copy of some lanes, for better or worse. Also returns the fall in cost that was promised."""
     x, promised = _step(targets, lanes)
-    return Lanes(
-        lanes.owner, x, *_evaluate(targets, lanes.owner, x), lanes.damping, lanes.gain, lanes.steps
-    ), promised
+    lanes.x, (lanes.cost, lanes.gradient, lanes.curvature) = x, _evaluate(targets, lanes.owner, x)
+    return lanes, promised
 
 
 def _evaluate(

@@ -55,7 +55,11 @@ def race(targets: Targets, sample: Targets, entrants: Sequence[Entrants]) -> tup
         lanes += _heat(targets, sample, fits, points, tally)
         new = lanes.cost[_best(targets, lanes)]
         fits = np.flatnonzero(~np.isclose(new, lanes.cost[best], rtol=5 * _SAME_COST, atol=_EXACT))
-    descend(targets, lanes, _best(targets, lanes), _MOST_STEPS, TOLERANCE)
+    # On its way a winner may cease to be of the preferred kind, and then the next one has its turn.
+    finished = np.zeros(len(lanes.x), bool)
+    while len(winners := (best := _best(targets, lanes))[~finished[best]]):
+        descend(targets, lanes, winners, _MOST_STEPS, TOLERANCE)
+        finished[winners] = True
     np.add.at(tally.steps, lanes.owner, lanes.steps)
     rows = _leading(targets, lanes, np.arange(len(lanes.x)), np.full(len(entrants), _MOST_MINIMA))
     return [lanes[own] for own in np.split(rows, np.flatnonzero(np.diff(lanes.owner[rows])) + 1)], tally
