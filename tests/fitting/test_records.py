@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import jaxbatt as jb
+from jaxbatt._fitting.objective.holds import find_holds
 from tests.fitting.circuits import Thevenin
 
 TIME = np.linspace(0, 600, 31)
@@ -113,3 +114,77 @@ def test_a_cell_that_starts_warmer_than_its_surroundings():
 def test_a_noise_of_zero_kelvin_is_refused():
     with pytest.raises(ValueError, match="temperature_noise must be positive, in kelvin"):
         jb.Weights(temperature_noise=0)
+
+
+def cycler_record(steps, spacing, soc=0.3):
+    """Each step is (seconds, amperes, volts), with None for the one that follows from the other."""
+    y, start, rows = [soc, 0.0], 0.0, []
+    for seconds, amperes, volts in steps:
+
+        def current(y, amperes=amperes, volts=volts):
+            return amperes + 0 * y[0] if volts is None else (volts - 3.3 - 0.8 * y[0] - y[1]) / 0.01
+
+        time = np.linspace(0, seconds, round(seconds / spacing) + 1)
+        path = solve_ivp(
+            lambda _, y: [current(y) / 3600, (current(y) - y[1] / 0.02) / 500],
+            (0, seconds),
+            y,
+            t_eval=time,
+            rtol=1e-11,
+            atol=1e-12,
+        ).y
+        rows.append([start + time, current(path), 3.3 + 0.8 * path[0] + path[1] + 0.01 * current(path)])
+        y, start = path[:, -1], start + seconds
+    return jb.TimeSeries(*np.hstack(rows), soc)
+
+
+# After 600 s at 2 A the tank is at 3.3 + 0.8 (0.3 + 1/3) + 2 × 0.03 volts.
+CC_CV = [(600, 2.0, None), (480, None, 3.36 + 0.8 * (0.3 + 1 / 3)), (240, 0.0, None)]
+VOLTAGE_STEP = [(240, -1.0, None), (600, None, 3.7), (480, 0.0, None)]
+
+
+@pytest.mark.parametrize("steps", [CC_CV, VOLTAGE_STEP], ids=["cc-cv", "step"])
+def test_a_hold_that_is_sampled_coarsely_gives_the_true_values(steps):
+    record = cycler_record(steps, spacing=60)
+    lines = jb.simulate(Tank(), record.time, record.current, record.soc).voltage
+    assert np.abs(lines - record.voltage).max() > 1e-3  # Following the current alone would not do.
+    free = {"capacity": (1000, 10000), "series": (0.001, 0.1), "resistance": (0.001, 0.1)}
+    result = jb.fit(Tank(0.03, 0.005, capacity=6000.0), record, free, starts=1)
+    assert result.parameters == pytest.approx(
+        {"capacity": 3600, "series": 0.01, "resistance": 0.02}, rel=5e-3
+    )
+    assert result.voltage_errors[0] < 1e-4
+    assert result.degrees_of_freedom == len(record) - 1 - 3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_holds_are_found_at_any_size_sampling_and_noise_and_nowhere_else(seed):
+    random = np.random.default_rng(seed)
+    size, noise, spacing = 10 ** random.uniform(-6, 3), seed % 2 * 5e-4, random.choice([2, 10, 30])
+
+    def holds(steps):
+        record = cycler_record(steps, spacing)
+        voltage = record.voltage + noise * random.normal(size=len(record))
+        return record, find_holds(dataclasses.replace(record, current=size * record.current, voltage=voltage))
+
+    for steps in CC_CV, VOLTAGE_STEP:
+        record, found = holds(steps)
+        begins, (seconds, _, volts) = steps[0][0], steps[1]
+        times = record.time[found.holding == 1]
+        assert begins - spacing <= times[0] <= begins + spacing and times[-1] == begins + seconds
+        np.testing.assert_allclose(found.level, volts, atol=1e-9 + 2 * noise)
+        assert 0.005 < found.resistance * size < 0.05
+    assert holds([(60, amperes, None) for amperes in random.uniform(-2, 2, 12)])[1] is None
+    assert holds([(600, 0.01, None), (600, 0.0, None)])[1] is None
+
+
+def test_every_measured_charge_has_its_hold(data_dir, monkeypatch):
+    monkeypatch.setenv("JAXBATT_DATA", str(data_dir))
+    for record in jb.datasets.lg_m50_rate_tests().records:
+        found = find_holds(record)
+        tapering = (
+            (record.voltage > 4.199) & (record.current > 0) & (record.current < 0.9 * record.current.max())
+        )
+        assert found.holding[tapering].all(), record
+        np.testing.assert_allclose(record.voltage[found.holding == 1], 4.2, atol=2e-3)
+    assert find_holds(jb.datasets.lg_m50lt().drive_cycle) is None

@@ -7,6 +7,7 @@ To fit a new kind, write its adapter and add it to `ADAPTERS`.
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -21,8 +22,10 @@ from ..._models.contract import AbstractModel, AbstractStateModel, as_state
 from ..._numerics.compile import jit
 from ..._parameters.properties import prepare
 from ..._response.impedance import at_rest
+from ..._response.time.holds import follow_holds
 from ..._response.time.simulation import simulate
 from ..unknowns.groups import Data
+from .holds import Holds, find_holds
 from .weights import Weights
 
 DEFAULT_NOISE = {"spectra": 0.01, "time_series": 1e-3, "rest_voltages": 1e-3}
@@ -172,13 +175,26 @@ class TimeSeriesAdapter(AbstractAdapter):
     """The model's variables that are predicted besides the voltage."""
 
     def inputs(self) -> dict[str, Any]:
-        return {name: getattr(self.measurement, name) for name in ("time", "current", "soc", "temperature")}
+        own = {name: getattr(self.measurement, name) for name in ("time", "current", "soc", "temperature")}
+        return own | (self.holds._asdict() if self.holds else {})
+
+    @functools.cached_property
+    def holds(self) -> Holds | None:
+        return find_holds(self.measurement)
+
+    def emphasis(self, weights: Weights) -> np.ndarray:
+        """The first sample of a hold has no weight: its current depends on how fast the cycler switched."""
+        begins = np.diff(self.holds.holding, prepend=0) > 0 if self.holds else False
+        return np.where(begins, 0.0, np.ones((1, len(self.measurement))))
 
     @classmethod
     def predict(cls, model: Any, **inputs: Any) -> Float[Array, "parts points"]:
-        run = simulate(model, **inputs, limits=False, variables=cls.variables or False)
-        values = jnp.stack([run.voltage, *(run.variables[name] for name in cls.variables)])
-        return jnp.where(run.reached[None], values, jnp.nan)
+        if "holding" in inputs:
+            values, reached = follow_holds(model, **inputs, variables=cls.variables)
+        else:
+            run = simulate(model, **inputs, limits=False, variables=cls.variables or False)
+            values, reached = jnp.stack([run.voltage, *run.variables.values()]), run.reached
+        return jnp.where(reached[None], values, jnp.nan)
 
     def for_fit(self, model: AbstractModel, weights: Weights) -> AbstractAdapter:
         record = self.measurement
