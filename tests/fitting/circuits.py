@@ -13,9 +13,12 @@ class Arc(jb.AbstractClosedFormModel):
     resistance: float = 0.02
     capacitance: float = 1.5
     lead: float = 0.0
+    floor: float = -10.0
+    """The model fails where `series` lies below this."""
 
     def impedance(self, s, soc, temperature):
-        return self.series + self.lead + self.resistance / (1 + s * self.resistance * self.capacitance)
+        series = self.series + self.lead + 0 * (self.series - self.floor) ** 0.5
+        return series + self.resistance / (1 + s * self.resistance * self.capacitance)
 
 
 ARC_BOUNDS = {"series": (0, 0.1), "resistance": (1e-3, 1), "capacitance": (0.01, 100)}

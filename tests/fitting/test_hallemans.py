@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import numpy as np
 import pytest
 
 import jaxbatt as jb
@@ -13,7 +14,22 @@ def fit_spectra(truth, seed=0, noise=0.0):
     return jb.fit(blind(truth), jb.synthetic_spectra(truth, FREQUENCY, SOC, noise=noise), BOUNDS, seed=seed)
 
 
-@pytest.mark.parametrize("seed", range(6))
+def sensitivities(model, noise):
+    """θ dZ/dθ over the noise, by central differences, with a column for each free parameter."""
+    z, values, columns = np.asarray(jb.impedance(model, FREQUENCY, SOC)), jb.parameters(model), []
+    for path in BOUNDS:
+        moved = (jb.replace(model, {path: float(values[path]) * (1 + step)}) for step in (1e-5, -1e-5))
+        up, down = (np.asarray(jb.impedance(each, FREQUENCY, SOC)) for each in moved)
+        columns.append(((up - down) / (2e-5 * noise * np.abs(z))).ravel().view(float))
+    return np.transpose(columns)
+
+
+def assert_errors_follow_from(jacobian, report):
+    relative = [report.standard_errors[path] / report.parameters[path] for path in BOUNDS]
+    np.testing.assert_allclose(relative, np.linalg.norm(np.linalg.pinv(jacobian), axis=1), rtol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_all_parameters_are_recovered_without_noise(seed):
     truth = checks.other_truth(seed) if seed else table_3()
     result = fit_spectra(truth, seed)
@@ -27,9 +43,9 @@ def test_with_noise_exactly_the_electrolyte_is_undetermined():
     assert set(result.undetermined) == ELECTROLYTE
     assert len(ELECTROLYTE) == 7
     assert result.noise["spectra"] == pytest.approx(1e-3, rel=0.1)
-    assert all(
-        result.standard_errors[path] < 0.004 * result.parameters[path] for path in set(BOUNDS) - ELECTROLYTE
-    )
+    assert_errors_follow_from(sensitivities(result.model, result.noise["spectra"]), result)
+    for path, error in relative_errors(result, table_3()).items():
+        assert path in ELECTROLYTE or error < 4 * result.standard_errors[path] / result.parameters[path]
     assert "too coarse" not in result.summary()
     coarse = dataclasses.replace(result.model, mesh=jb.Mesh(particle=8, graded=False))
     assert "too coarse" in dataclasses.replace(result, model=coarse).summary()
@@ -42,13 +58,13 @@ def test_a_plan_foresees_the_errors():
     )
     assert report.rank == 18
     assert set(report.undetermined) == ELECTROLYTE
-    assert all(1.8 < report.standard_errors[path] / report.parameters[path] < 8.5 for path in ELECTROLYTE)
-    assert report.singular_values[-1] / report.singular_values[0] == pytest.approx(3e-6, rel=0.2)
+    assert_errors_follow_from(jacobian := sensitivities(table_3(), 1e-3), report)
+    np.testing.assert_allclose(report.singular_values, np.linalg.svd(jacobian, compute_uv=False), rtol=0.02)
 
 
 @pytest.mark.slow
 def test_many_other_truths():
-    for seed in range(6, 36):
+    for seed in range(3, 36):
         truth = checks.other_truth(seed)
         assert max(relative_errors(fit_spectra(truth, seed), truth).values()) < 1e-3
 

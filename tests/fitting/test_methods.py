@@ -36,8 +36,11 @@ def test_evolution_alone_comes_close():
 
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_survives_points_that_fail(name):
-    result = jb.fit(Fragile(), [flat(1.5)], {"value": (0, 1.5)}, method=METHODS[name])
-    assert result.parameters["value"] == pytest.approx(1.25, rel=1e-4)
+    # The model's own value fails, as does a third of the box, up to just below the minimum.
+    result = jb.fit(Arc(0.001, 0.5, 50.0, floor=0.008), arc_spectra(), ARC_BOUNDS, method=METHODS[name])
+    assert result.parameters == pytest.approx(
+        {"series": 0.01, "resistance": 0.02, "capacitance": 1.5}, rel=1e-4
+    )
 
 
 def test_an_optax_optimiser_with_a_line_search():

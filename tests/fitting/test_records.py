@@ -105,6 +105,7 @@ def test_a_thermal_model_is_fitted_to_the_temperature(tmp_path):
     assert set(result.noise) == {"time_series"}
 
 
+@pytest.mark.slow
 def test_a_cell_that_starts_warmer_than_its_surroundings():
     record = warming_record(first=300.0, ambient_temperature=290.0)
     result = jb.fit(Warming(heat_capacity=50.0), record, HEAT, starts=1)

@@ -140,7 +140,7 @@ def test_a_log_prior_alone_sets_a_value_that_the_data_does_not_see():
 def test_smoothness_fills_a_gap_and_costs_the_integral_of_the_curvature():
     x = np.array([0, 0.1, 0.5, 0.8, 1]) * 0.9
     model = Table(jb.Curve(x, np.ones(5), method="linear"))
-    ends = [flat(1.0, 0.0), flat(np.e, 0.9)]
+    ends = 3 * [flat(1.0, 0.0)] + 2 * [flat(np.e, 0.9)]  # Five spectra compile as the five below do.
     result = jb.fit(model, ends, {"curve.y": jb.Free(0.1, 9, smoothness=1)})
     np.testing.assert_allclose(result.parameters["curve.y"], np.exp(x / 0.9), rtol=1e-6)
 

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import jaxbatt as jb
+from jaxbatt._fitting.objective.weights import discounted
 from tests.fitting.circuits import ARC_BOUNDS, FREQUENCY, WRONG, Arc, arc_spectra
 
 RESISTOR, FREE = Arc(resistance=0.0), {"series": (0, 10)}
@@ -58,11 +59,20 @@ def test_the_cost_of_the_sei_poster():
 
 
 @pytest.mark.parametrize("loss", ["huber", "soft_l1", "cauchy"])
-def test_a_robust_loss_matches_scipy_and_discounts_an_outlier(loss):
+def test_each_robust_loss_has_scipy_s_value_and_gradient(loss):
+    plain = np.array([-40.0, -2.5, -0.3, 0.0, 1.9, 7.0])
+    residuals, slopes = discounted(plain, loss, 2.0, np)
+    # A tolerance this wide makes SciPy stop at its start, and report the loss there.
+    start = least_squares(lambda x: x, plain, loss=loss, f_scale=2, gtol=1e9)
+    assert residuals @ residuals == pytest.approx(2 * start.cost)
+    np.testing.assert_allclose(residuals * slopes, start.grad, atol=1e-7)
+
+
+def test_a_robust_fit_matches_scipy_and_discounts_an_outlier():
     values = 1 + 0.01 * np.random.default_rng(1).normal(size=len(FREQUENCY))
     values[3] = 5.0
-    result = jb.fit(RESISTOR, [jb.Spectrum(FREQUENCY, values, sigma=0.01)], FREE, jb.Weights(loss=loss))
-    best = least_squares(lambda r: (r - values) / 0.01, 1.0, loss=loss, f_scale=2, xtol=1e-15, ftol=1e-15)
+    result = jb.fit(RESISTOR, [jb.Spectrum(FREQUENCY, values, sigma=0.01)], FREE, jb.Weights(loss="huber"))
+    best = least_squares(lambda r: (r - values) / 0.01, 1.0, loss="huber", f_scale=2, xtol=1e-15, ftol=1e-15)
     assert result.parameters["series"] == pytest.approx(best.x[0], rel=1e-5)
     assert result.cost == pytest.approx(2 * best.cost)
     assert abs(result.parameters["series"] - 1) < 0.01

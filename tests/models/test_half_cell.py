@@ -25,10 +25,17 @@ def valley(z):
     return -z.imag[np.argmax(np.diff(-z.imag) > 0)]
 
 
-def test_the_cell_rests_at_the_voltages_of_table_1():
-    np.testing.assert_allclose(
-        jb.open_circuit_voltage(jb.HalfCell(CELL), SOC), [4.055, 3.805, 3.665], atol=1e-12
-    )
+def test_the_slow_tail_adds_up_to_the_voltages_of_table_1():
+    """At rest the cell is a capacitor, and ∫ dQ/C between two rows of the table is their step in voltage."""
+    area, loading = 2e-4, 55e-5  # m², and kg/m² of NMC
+    sites = 96485.33212 * 49000 * loading / 4770 * area  # A s
+    carbon = 0.0574 * loading * 75 / 20 * 3e4 * area  # F
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    for (low, high), step in ((0.338, 0.551), 4.055 - 3.805), ((0.551, 0.747), 3.805 - 3.665):
+        x = (low + high) / 2 + (high - low) / 2 * nodes
+        z = np.array([jb.impedance(jb.HalfCell(CELL), 1e-4 * FREQUENCY, soc)[0] for soc in (0.95 - x) / 0.75])
+        capacitance = -1 / (2 * np.pi * 1e-4 * FREQUENCY[0] * z.imag) - carbon
+        assert sites * (high - low) / 2 * weights @ (1 / capacitance) == pytest.approx(step, rel=3e-4)
 
 
 def test_the_lithium_arc_goes_with_its_double_layer():

@@ -99,7 +99,8 @@ def test_values_and_gradients_match_the_paper_in_high_precision():
         "positive_concentration": 0.1,
     }
     model = jb.ElectrolyteModel(**point)
-    slopes = jax.jacfwd(lambda values: jb.impedance(jb.replace(model, values), FREQUENCY))(point)
+    slopes = jax.jit(jax.jacfwd(lambda values: jb.impedance(jb.replace(model, values), FREQUENCY)))(point)
+    slopes = jax.device_get(slopes)
     z = np.asarray(jb.impedance(model, FREQUENCY))
     with decimal.localcontext(prec=90):
         values, step = [Exact(value) for value in point.values()], Exact("1e-20")

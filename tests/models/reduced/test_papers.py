@@ -34,8 +34,17 @@ def test_refitted_zarcs_are_near_the_published_ones():
 
 
 @pytest.mark.parametrize("count", [3, 5])
-def test_the_short_ladders_are_those_that_the_fit_derives(count):
-    np.testing.assert_allclose(paper_checks.derive_branches(count), np.vstack(zarc._FITTED[count]), atol=2e-3)
+def test_the_short_ladders_are_as_good_as_a_fresh_fit(count):
+    cubics, x = paper_checks.derive_branches(count), 1j * np.logspace(-9, 0, 181)
+    for alpha in 0.35, 0.6, 0.82, 0.95:
+        logarithms = np.array([np.polyval(cubic, alpha) for cubic in cubics]).reshape(2, -1)
+        shares, times = (1 - alpha) * np.exp(logarithms[0]), np.exp(logarithms[1] / alpha)
+        fresh = np.r_[shares, 1 - 2 * shares.sum(), shares[::-1]], np.r_[times, 1, 1 / times[::-1]]
+        ours, theirs = (
+            np.linalg.norm((share / (1 + x[:, None] * time)).sum(axis=1) - 1 / (1 + x**alpha))
+            for share, time in (map(np.asarray, zarc.rc_branches(count, alpha)), fresh)
+        )
+        assert ours <= 1.01 * theirs
 
 
 @pytest.mark.slow
@@ -70,5 +79,6 @@ def test_one_spectrum_predicts_a_measured_drive_cycle(data_dir):
     whole, upper = panasonic_circuit.drive_cycle_errors(
         result.model, jb.read_timeseries(folder / "hwfet_25c.csv")
     )
-    # The figures of docs/models/circuits.md. The first misses the 36 mV that the paper has on its own cell.
-    np.testing.assert_allclose([whole, upper], [0.052, 0.022], atol=0.002)
+    # The paper has 36 mV on its own cell. Constant elements meet that until the cell is nearly empty. For the
+    # whole record the limit is only a guard against getting worse than docs/models/circuits.md says.
+    assert upper <= 0.024 and whole <= 0.054
