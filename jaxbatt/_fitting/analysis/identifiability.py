@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._parameters.paths import Parameters
+from ..._text import printable
 from ..objective.weights import Weights
 from ..results.summary import bullets, count, undetermined_cautions, value_columns, value_table
 from ..results.uncertainty import analyse, sizes
@@ -63,7 +64,7 @@ class Identifiability:
             f"rank {self.rank}, {len(self.undetermined)} undetermined."
         )
         cautions = bullets(undetermined_cautions(self.combinations))
-        return "\n\n".join(filter(None, [head, value_table(self.to_columns()), cautions]))
+        return printable("\n\n".join(filter(None, [head, value_table(self.to_columns()), cautions])))
 
     def __repr__(self) -> str:
         return f"Identifiability(rank {self.rank} of {len(self.names)}, undetermined={self.undetermined})"
