@@ -1,9 +1,12 @@
 """Measurements of one kind as rectangular arrays, so that one compiled call predicts them all."""
 
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .adapters import AbstractAdapter
@@ -25,6 +28,19 @@ class Block(eqx.Module):
     @property
     def width(self) -> int:
         return next(iter(self.vectors.values())).shape[-1]
+
+    def map(self, function: Callable[["Block"], Any]) -> Any:
+        """`function` of the block, whose results have the rows first. A CPU takes costly rows in turn.
+
+        Side by side, runs in time would all wait for the one with the most steps, and JAX takes several times
+        as long to trace the derivative of their nested loops.
+        """
+        count = len(self.members)
+        if not self.adapter.costly or count == 1 or jax.default_backend() != "cpu":
+            return function(self)
+        vectors = {name: jnp.broadcast_to(x, (count, self.width)) for name, x in self.vectors.items()}
+        scalars = {name: jnp.broadcast_to(x, (count,)) for name, x in self.scalars.items()}
+        return jax.lax.map(function, dataclasses.replace(self, vectors=vectors, scalars=scalars))
 
 
 def padded(rows: Sequence[np.ndarray], mode: Any = "edge") -> np.ndarray:

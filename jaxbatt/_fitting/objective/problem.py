@@ -1,6 +1,7 @@
 """A least-squares problem as arrays: pure, traceable, and ready to be mapped over many fits."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -101,7 +102,7 @@ class Problem(eqx.Module):
 
     def predict(self, values: Float[Array, " n"]) -> Float[Array, " points"]:
         """The predictions for these values of the free parameters."""
-        parts = self._predict(values, jnp.zeros(len(self.shared) + self.own.shape[1]))
+        parts = [block.map(lambda rows: self._predict(rows, values, self._no_shift)) for block in self.blocks]
         return jnp.concatenate([part.ravel() for part in parts])
 
     def linearise(self, values: Any) -> Linearisation:
@@ -111,10 +112,11 @@ class Problem(eqx.Module):
         together, however many values a path has.
         """
 
-        def twice(shift: Array) -> tuple[list[Array], list[Array]]:
-            return (parts := self._predict(values, shift)), parts
+        def twice(shift: Array, rows: Block) -> tuple[Array, Array]:
+            return (part := self._predict(rows, values, shift)), part
 
-        local, parts = jax.jacfwd(twice, has_aux=True)(jnp.zeros(len(self.shared) + self.own.shape[1]))
+        differentiate = functools.partial(jax.jacfwd(twice, has_aux=True), self._no_shift)
+        local, parts = map(list, zip(*(block.map(differentiate) for block in self.blocks), strict=True))
         if self.own_slots:
             shared = jnp.broadcast_to(self.shared, (len(self.own), len(self.shared)))
             spread = jax.nn.one_hot(jnp.hstack([shared, self.own]), self.size)
@@ -139,27 +141,30 @@ class Problem(eqx.Module):
             jacobian = None if slopes is None else xp.vstack([jacobian, self.penalties.jacobian(values, xp)])
         return residuals, jacobian
 
-    def _predict(self, values: Array, shift: Array) -> list[Array]:
+    @property
+    def _no_shift(self) -> Array:
+        return jnp.zeros(len(self.shared) + self.own.shape[1])
+
+    def _predict(self, block: Block, values: Array, shift: Array) -> Array:
+        """A block's predictions. `shift` is added to the shared values, and then to each row's own."""
         count = len(self.shared)
         model = replace(self.model, _by_path(self.shared_slots, values[self.shared] + shift[:count]))
         own = values[self.own] + shift[None, count:] if self.own_slots else None
-        return [self._predict_block(block, model, own) for block in self.blocks]
 
-    def _predict_block(self, block: Block, model: Any, own: Array | None) -> Array:
         def row(own: Any, fixed: Any, vectors: Any, scalars: Any) -> Array:
             changes = fixed | _by_path(self.own_slots, own)
             mine = tie(replace(model, changes) if changes else model, self.ties)
             return block.adapter.predict(mine, **vectors, **scalars) + jnp.where(is_valid(mine), 0.0, jnp.nan)
 
-        own, fixed = jax.tree.map(lambda rows: rows[block.members], (own, self.fixed))
+        own, fixed = jax.tree.map(lambda rows: jnp.asarray(rows)[block.members], (own, self.fixed))
         arguments = {
             "own": (own, 1),
-            "fixed": (fixed, jax.tree.map(lambda rows: rows.ndim - 1, fixed)),
+            "fixed": (fixed, jax.tree.map(lambda rows: rows.ndim - 1, self.fixed)),
             "vectors": (block.vectors, 1),
             "scalars": (block.scalars, 0),
         }
         rows = map_points(row, arguments, block.width)
-        return jnp.broadcast_to(rows, (len(block.members), *rows.shape[-2:]))
+        return jnp.broadcast_to(rows, (*jnp.shape(block.members), *rows.shape[-2:]))
 
 
 def _properties(node: Any, prefix: str = "") -> Iterator[tuple[str, AbstractProperty]]:
