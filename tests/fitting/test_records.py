@@ -144,18 +144,21 @@ CC_CV = [(600, 2.0, None), (480, None, 3.36 + 0.8 * (0.3 + 1 / 3)), (240, 0.0, N
 VOLTAGE_STEP = [(240, -1.0, None), (600, None, 3.7), (480, 0.0, None)]
 
 
-@pytest.mark.parametrize("steps", [CC_CV, VOLTAGE_STEP], ids=["cc-cv", "step"])
-def test_a_hold_that_is_sampled_coarsely_gives_the_true_values(steps):
-    record = cycler_record(steps, spacing=60)
-    lines = jb.simulate(Tank(), record.time, record.current, record.soc).voltage
-    assert np.abs(lines - record.voltage).max() > 1e-3  # Following the current alone would not do.
-    free = {"capacity": (1000, 10000), "series": (0.001, 0.1), "resistance": (0.001, 0.1)}
-    result = jb.fit(Tank(0.03, 0.005, capacity=6000.0), record, free, starts=1)
-    assert result.parameters == pytest.approx(
-        {"capacity": 3600, "series": 0.01, "resistance": 0.02}, rel=5e-3
-    )
-    assert result.voltage_errors[0] < 1e-4
-    assert result.degrees_of_freedom == len(record) - 1 - 3
+def test_holds_that_are_sampled_coarsely_give_the_true_values():
+    records = [cycler_record(steps, spacing=60) for steps in (CC_CV, VOLTAGE_STEP)]
+    for record in records:  # The current alone would not do: its straight lines pass too much charge.
+        passed = np.trapezoid(record.current, record.time)
+        assert 0.8 * passed / 3600 - (record.voltage[-1] - 3.3 - 0.8 * record.soc) > 5e-4
+    free = {
+        "capacity": jb.Free(1000, 10000, per="measurement"),
+        "series": (1e-3, 0.1),
+        "resistance": (1e-3, 0.1),
+    }
+    result = jb.fit(Tank(0.03, 0.005, capacity=6000.0), records, free, starts=1)
+    for model in result.models:
+        assert [model.capacity, model.series, model.resistance] == pytest.approx([3600, 0.01, 0.02], rel=5e-3)
+    assert result.voltage_errors.max() < 1e-4
+    assert result.degrees_of_freedom == sum(map(len, records)) - 2 - 4
 
 
 @pytest.mark.parametrize("seed", range(8))
