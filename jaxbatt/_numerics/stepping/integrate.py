@@ -24,7 +24,7 @@ class Run(NamedTuple):
     """Whether the run came to each sample."""
     final: Tree
     margins: Array
-    """The system's margins at the end."""
+    """The system's margins at the end. They have no derivatives."""
     outcome: Array
     steps: Array
     """How many were tried."""
@@ -49,6 +49,7 @@ class _Pass(NamedTuple):
     outputs: Tree
     visited: Array
     sample: Array
+    margins: Array
     outcome: Array
     steps: Array
     noted: Array
@@ -92,9 +93,8 @@ def integrate(
 
     def summary(found: Found, final: Tree, fraction: Scalar, outputs: Tree) -> _Pass:
         end = found.end
-        return _Pass(
-            final, fraction, outputs, found.visited, end.sample, end.outcome, end.attempts, end.watch.first
-        )
+        how = end.margins, end.outcome, end.attempts, end.watch.first
+        return _Pass(final, fraction, outputs, found.visited, end.sample, *how)
 
     @jax.custom_jvp
     def run(numbers: Any) -> _Pass:
@@ -132,9 +132,8 @@ def _at_samples(system: AbstractSystem, grid: Grid, done: _Pass, strided: bool) 
         outputs = _interpolate(time, outputs, done.visited[1:] | ~reached)
     last = system.outputs(done.final, control)
     outputs = jax.tree.map(lambda leaf, x: jnp.where(_rows(reached, leaf), leaf, x[None]), outputs, last)
-    margins = system.margins(done.final, control)
     time = jnp.where(reached, time, end)
-    return Run(time, outputs, reached, done.final, margins, done.outcome, done.steps, done.noted)
+    return Run(time, outputs, reached, done.final, done.margins, done.outcome, done.steps, done.noted)
 
 
 def _interpolate(time: Array, values: Tree, known: Array) -> Tree:

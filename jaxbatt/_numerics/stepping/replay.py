@@ -28,6 +28,10 @@ def replay(system: AbstractSystem, y: Tree, grid: Grid, found: Found) -> tuple[T
     total = end.accepted + jnp.where(gain != 0, _PROBES, 0)
     rows = len(plan.target) + _PROBES
     size = math.isqrt(rows)
+    nothing = jax.tree.map(lambda leaf: leaf[0], blank_outputs(system, y, grid.control_at(0), 1))
+
+    def blank(rows: int) -> Tree:
+        return jax.tree.map(lambda leaf: jnp.zeros((rows, *leaf.shape), leaf.dtype), nothing)
 
     def step(carry: tuple[Tree, Scalar], row: tuple[Move, Array, Array]) -> tuple[tuple[Tree, Scalar], Tree]:
         (y, delay), (move, probes, commits) = carry, row
@@ -49,20 +53,17 @@ def replay(system: AbstractSystem, y: Tree, grid: Grid, found: Found) -> tuple[T
         resting = move.control(move.stop)
         move = select(used, move, Move(resting, resting, *jnp.array([0.0, 0.0, 1e-12])))
         probes = (row >= end.accepted) & (row < total)
-        shapes = jax.tree.map(lambda leaf: leaf[0], blank_outputs(system, y, grid, 1))
-        return jax.lax.scan(_unless_idle(step, shapes), carry, (used, (move, probes, used & ~probes)))
+        return jax.lax.scan(_unless_idle(step, nothing), carry, (used, (move, probes, used & ~probes)))
 
     def collect(carry: tuple[tuple[Tree, Scalar], Tree], first: Array) -> tuple[Tree, None]:
         state, buffers = carry
         row = first + jnp.arange(size, dtype=jnp.int32)
-        state, outputs = _unless_idle(chunk, blank_outputs(system, y, grid, size))(
-            state, (first <= total, row)
-        )
+        state, outputs = _unless_idle(chunk, blank(size))(state, (first <= total, row))
         index = jnp.minimum(row, end.accepted)
         slot = jnp.where((row <= end.accepted) & (plan.fraction[index] == 1), plan.target[index], 0)
         return (state, jax.tree.map(lambda buffer, new: buffer.at[slot].add(new), buffers, outputs)), None
 
-    start = (y, jnp.zeros(())), blank_outputs(system, y, grid, len(grid.time))
+    start = (y, jnp.zeros(())), blank(len(grid.time))
     ((y, delay), outputs), _ = jax.lax.scan(collect, start, jnp.arange(1, rows, size, dtype=jnp.int32))
     return y, end.fraction + delay, outputs
 

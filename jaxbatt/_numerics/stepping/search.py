@@ -121,14 +121,14 @@ def search(
     if plan:
         record = Plan(jnp.zeros(max_steps + 2, jnp.int32), jnp.ones(max_steps + 2))
     else:
-        record = blank_outputs(system, y, grid, size)
+        record = blank_outputs(system, y, grid.control_at(0), size)
     carry = Found(start, jnp.zeros(size, bool), record), start if system.tries_stops else None
     return jax.lax.while_loop(lambda carry: in_any_lane(carry[0].end.outcome == RUNNING), body, carry)[0]
 
 
-def blank_outputs(system: AbstractSystem, y: Tree, grid: Grid, rows: int) -> Tree:
+def blank_outputs(system: AbstractSystem, y: Tree, control: Tree, rows: int) -> Tree:
     """Zeros for the outputs at `rows` samples."""
-    shapes = jax.eval_shape(lambda: system.outputs(y, grid.control_at(0)))
+    shapes = jax.eval_shape(lambda: system.outputs(y, control))
     return jax.tree.map(lambda leaf: jnp.zeros((rows, *leaf.shape), leaf.dtype), shapes)
 
 
@@ -140,7 +140,7 @@ def _start(system: AbstractSystem, y: Tree, grid: Grid, valid: Array) -> Progres
         sample=none,
         fraction=zero,
         step=zero + LONG,
-        margins=jnp.zeros(margins.shape),
+        margins=jnp.full(margins.shape, jnp.inf, float),
         bracket=Bracket.idle(zero, zero),
         history=History(none, (zero,) * 3, (zero,) * 3, zero),
         watch=Watch(zero, jnp.ones(watched.shape), jnp.full(watched.shape, jnp.inf, float)),

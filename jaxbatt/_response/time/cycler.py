@@ -43,8 +43,6 @@ class Cycler(AbstractRegulator):
     """The cell's, over about a second."""
     lent_resistance: Scalar
     """It acts on the change of the current since the step began."""
-    may_end: Array
-    """If false, the step's own conditions and the voltage limits do not apply."""
 
     @classmethod
     def starting(cls, cell: Driven, setting: Setting, y: Regulated) -> Self:
@@ -65,7 +63,6 @@ class Cycler(AbstractRegulator):
             loaded,
             resistance,
             jnp.where(in_series < least, least, 0.0),
-            jnp.asarray(True),
         )
 
     def beyond(self, low: Scalar, high: Scalar) -> tuple[Array, Array]:
@@ -116,10 +113,9 @@ class Cycler(AbstractRegulator):
             relative(y.charge, setting.until_charge, -1),
         ]
         power = jnp.where(setting.holds_power, self.power_margin(y, control), FAR)
-        margins = jnp.concatenate(
+        return jnp.concatenate(
             [jnp.stack(ends), self.cell.margins_at(y.cell, y.current, voltage), power[None]]
         )
-        return jnp.where(self.may_end | (np.arange(len(margins)) > UPPER_LIMIT), margins, FAR)
 
     def patience(self, margins: Array, since: Scalar) -> Scalar:
         """Two kinds of stop may be the work of a transient.

@@ -1,6 +1,5 @@
 """Running a cycler protocol."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,6 +13,7 @@ from ..._checks import ROOM_TEMPERATURE, all_finite, check_count, is_traced
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.compile import jit
 from ..._numerics.stepping.integrate import Blind, Run, integrate
+from ..._numerics.stepping.search import blank_outputs
 from ..._numerics.stepping.system import COMPLETED, MARGIN_TOLERANCE, STOPPED, select
 from ..._parameters.fields import is_valid
 from ..._parameters.properties import prepare
@@ -82,13 +82,13 @@ def run_protocol(
         raise ValueError("The protocol has no steps. Pass a list such as [jaxbatt.Rest(60)].")
     samples = check_count("samples", samples, 2)
     count, stack = len(settings), jnp.stack if is_traced(settings) else np.stack
-    if not is_traced((model, settings, soc, temperature, state)):
+    if padded := not is_traced((model, settings, soc, temperature, state)):
         # Unused steps cost next to nothing, and let protocols of many lengths share a compilation.
         settings += settings[-1:] * (max(8, 2 ** (count - 1).bit_length()) - count)
     solution = _run(
         model,
         Setting(*(stack(column) for column in zip(*settings, strict=True))),
-        np.arange(len(settings)) < count,
+        np.arange(len(settings)) < count if padded else None,
         arguments.single("soc", soc),
         arguments.single("temperature", temperature),
         state,
@@ -148,8 +148,8 @@ def _run(
     cell = Driven(model, temperature, limits.of(model), recording)
     zero, sentences = jnp.zeros(()), [*cell.warnings(state), _HOLD_OUT_OF_RANGE, TOO_MUCH_POWER]
 
-    def one(at: _Position, step: tuple[Setting, Array]) -> tuple[_Position, dict[str, Any]]:
-        setting, active = step[0], step[1] & (at.code == 0)
+    def one(at: _Position, setting: Setting) -> tuple[_Position, dict[str, Any]]:
+        active = at.code == 0
         run, code = _run_step(
             cell, setting, at.y._replace(charge=zero), active, samples, tolerance, max_steps
         )
@@ -161,10 +161,22 @@ def _run(
         )
         return select(active, after, at), rows
 
+    def one_if_used(at: _Position, step: tuple[Setting, Array | None]) -> tuple[_Position, dict[str, Any]]:
+        setting, used = step
+        if used is None:
+            return one(at, setting)
+        blank = blank_outputs(cell, state, Control(zero), samples)
+        blank |= {
+            "time": jnp.zeros(samples),
+            "charge": jnp.zeros(samples),
+            "reached": jnp.zeros(samples, bool),
+        }
+        return jax.lax.cond(used, one, lambda at, _: (at, blank), at, setting)
+
     code = jnp.where(valid, 0, failure_code("invalid input")).astype(int)
     never = jnp.full(len(sentences), jnp.inf, float)
     start = _Position(Regulated(state, zero, zero), zero, zero, code, jnp.zeros((), jnp.int32), never)
-    end, rows = jax.lax.scan(one, start, (settings, used))
+    end, rows = jax.lax.scan(one_if_used, start, (settings, used))
     rows = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), rows)
     reached = rows.pop("reached")
     index = jnp.minimum(jnp.arange(len(reached)), jnp.maximum(reached.sum() - 1, 0))
@@ -198,11 +210,11 @@ def _run_step(
     fractions, control = np.linspace(0, 1, samples), Control(jnp.full(samples + 1, setting.setpoint))
     calm = system.disturbance() < 100 * tolerance
 
-    def one_pass(task: tuple[Scalar, Array], may_end: Array) -> tuple[tuple[Scalar, Array], Run]:
+    def one_pass(task: tuple[Scalar, Array], _: None) -> tuple[tuple[Scalar, Array], Run]:
         duration, needed = task
         risen = jnp.where(setting.holds_voltage, jnp.minimum(RISE_TIME, duration * fractions[1] / 2), 0.0)
         run = integrate(
-            dataclasses.replace(system, may_end=may_end),
+            system,
             y,
             jnp.concatenate([jnp.zeros(1), risen[None], duration * fractions[1:]]),
             control,
@@ -216,7 +228,7 @@ def _run_step(
 
     timed = setting.duration > 0
     task = jnp.where(timed, setting.duration, OPEN_ENDED), active & ~refused
-    _, passes = jax.lax.scan(one_pass, task, np.array([True, False]))
+    _, passes = jax.lax.scan(one_pass, task, length=2)
     first, second = (jax.tree.map(lambda leaf, i=i: leaf[i], passes) for i in (0, 1))
     time, outputs = jax.tree.map(
         lambda a, b: jnp.where(first.outcome == COMPLETED, a, b.at[-1].set(a[-1])),

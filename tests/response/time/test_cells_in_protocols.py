@@ -1,7 +1,5 @@
 """The built-in models under a cycler. All runs of one model share a compilation."""
 
-import os
-
 import jax
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ import jaxbatt as jb
 CELL = jb.cells.chen2020()
 BARE = jb.replace(CELL, {f"{side}.double_layer_capacitance": 0.0 for side in ("negative", "positive")})
 KINDS = [jb.SPM, *(pytest.param(kind, marks=pytest.mark.slow) for kind in (jb.SPMe, jb.DFN))]
-SEEDS = int(os.environ.get("JAXBATT_SEEDS", "20"))
+SEEDS = 20
 SAMPLES = 21
 
 rest_state = jax.jit(lambda model, soc, temperature: model.rest_state(soc, temperature))

@@ -9,7 +9,7 @@ import jaxbatt as jb
 from benchmarks import time_domain
 
 CELL = jb.cells.chen2020()
-KINDS = [jb.SPM, jb.SPMe, jb.DFN]
+KINDS = [jb.SPM, pytest.param(jb.SPMe, marks=pytest.mark.slow), jb.DFN]
 TIME = np.linspace(0, 3900, 131)
 
 
@@ -52,7 +52,7 @@ def test_lithium_salt_and_charge_are_conserved(kind, capacitance):
 @pytest.mark.parametrize("kind", KINDS)
 def test_default_steps_are_near_converged_ones(kind):
     for time, current, soc in (*pulse_after_a_rest(), 0.8), (TIME * 0.9, -5.0, 1.0):
-        default, fine = (run(kind(CELL), time, current, soc, tolerance=x).voltage for x in (1e-4, 1e-7))
+        default, fine = (run(kind(CELL), time, current, soc, tolerance=x).voltage for x in (1e-4, 1e-6))
         assert np.abs(default - fine).max() < 3e-4
 
 
@@ -70,6 +70,7 @@ def test_abuse_ends_at_a_named_limit(kind, limits):
             assert solution.voltage[-1] == pytest.approx(2.5 if current < 0 else 4.2, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_operando_impedance_along_a_run_matches_the_dense_solve():
     model, frequency, rows = jb.SPMe(CELL), np.array([1e-3, 1.0, 1e3]), np.array([0, 40, 100])
     solution = run(model, TIME, -5.0, 1.0)

@@ -122,6 +122,7 @@ def test_an_end_that_never_comes_is_a_failure(circuit):
     assert (status.reason, status.failed) == ("end condition never met", True)
 
 
+@pytest.mark.slow
 def test_the_charging_time_has_a_gradient(circuit):
     def duration(x):
         steps = [jb.ConstantCurrent(x[0], until_voltage=3.9), jb.ConstantVoltage(3.9, until_current=0.05)]

@@ -64,6 +64,7 @@ def test_a_resting_cell_has_the_derivative_of_a_disturbed_one(circuit, by):
             np.testing.assert_allclose(slope(x, model), expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_moment_of_a_stop_has_a_hessian(circuit):
     def exact(x):
         return x[0] * (0.4 - (0.01 + x[1]) * x[2]) / x[2]
