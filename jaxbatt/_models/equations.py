@@ -51,9 +51,11 @@ class AbstractPhysicsModel(AbstractStateModel):
         return equations.impedance(s, soc) + equations.series_resistance + s * self.inductance()
 
     def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
-        equations = self.equations(temperature)
-        negative, positive = equations.stoichiometries(soc)
-        return equations.positive.ocp(positive) - equations.negative.ocp(negative)
+        def one(soc: Scalar, temperature: Scalar) -> Scalar:
+            negative, positive, _ = self.rest_state(soc, temperature)
+            return positive.potential[0] - negative.potential[0]
+
+        return jnp.vectorize(one)(soc, temperature)
 
     def margins(self, state: CellState) -> dict[str, Scalar]:
         equations = self._structure()

@@ -16,7 +16,7 @@ from .._parameters.cell import (
     declared_physics,
     window_capacity,
 )
-from .._parameters.constants import FARADAY, GAS_CONSTANT, SECONDS_PER_HOUR, arrhenius, thermal_voltage
+from .._parameters.constants import FARADAY, GAS_CONSTANT, SECONDS_PER_HOUR, arrhenius
 from .._parameters.fields import (
     FRACTION,
     NON_NEGATIVE,
@@ -34,7 +34,7 @@ from .._parameters.sizes import AbstractSizes
 from . import grouping
 from .equations import AbstractPhysicsModel
 from .mesh import Mesh, layer_grid
-from .physics.electrolyte import Layer, Stack
+from .physics.electrolyte import Layer, Stack, diffusion_voltage
 from .physics.interface import Interface
 from .spme import ElectrolyteEquations, SPMe
 
@@ -211,7 +211,7 @@ class GroupedSPMe(AbstractPhysicsModel):
         )
         between = 1 - negative.relative_thickness - positive.relative_thickness
         layers = [first, layer(mesh.separator, between, 1.0, self.separator_electrolyte_time), last]
-        beta = 2 * thermal_voltage(temperature) * (1 - self.transference_number) * self.thermodynamic_factor
+        beta = diffusion_voltage(temperature, self.transference_number, self.thermodynamic_factor)
         conduction = arrhenius(self.resistance_activation_energy, temperature, self.reference_temperature)
         return ElectrolyteEquations(
             negative=self._interface(negative, temperature),

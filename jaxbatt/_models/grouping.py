@@ -9,14 +9,14 @@ from jaxtyping import Array, Scalar
 
 from .._numerics.grids import Slab
 from .._parameters.cell import Cell, Electrode, full_cell_requirement
-from .._parameters.constants import FARADAY, arrhenius, thermal_voltage
+from .._parameters.constants import FARADAY, arrhenius
 from .._parameters.fields import Requirement
 from .._parameters.parts import AbstractPart
 from .._parameters.properties import ChemicalDiffusivity, Property, evaluate
 from .equations import AbstractPhysicsModel
 from .mesh import Mesh, layer_grid, shells
 from .physics.cell import CellState
-from .physics.electrolyte import Layer, Stack
+from .physics.electrolyte import Layer, Stack, diffusion_voltage
 from .physics.interface import Interface
 from .physics.kinetics import site_factor
 from .physics.particles import Particles
@@ -166,8 +166,8 @@ def stack(cell: Cell, layers: list[Layer], temperature: Scalar) -> Stack:
     def transference_number(c: Array) -> Array:
         return evaluate(electrolyte.transference_number, electrolyte.concentration * c, temperature)
 
-    def diffusion_voltage(c: Array) -> Array:
+    def beta(c: Array) -> Array:
         factor = evaluate(electrolyte.thermodynamic_factor, electrolyte.concentration * c, temperature)
-        return 2 * thermal_voltage(temperature) * (1 - transference_number(c)) * factor
+        return diffusion_voltage(temperature, transference_number(c), factor)
 
-    return Stack(layers, transference_number, diffusion_voltage)
+    return Stack(layers, transference_number, beta)

@@ -103,6 +103,7 @@ class ElectrolyteEquations(AbstractEquations):
 
         A part in series, such as a film, takes up some of that potential, so that less of the reaction moves.
         """
+        # The reaction is the anodic direction less the cathodic one, so the factors 1 and −1 give their sum.
         flows = interface.flows(state, concentration, (jnp.ones(1), -jnp.ones(1)))
         both = jnp.sum(interface.areas[:, None] * flows.reaction, axis=0)
         resistance = jax.vmap(interface.series_resistance)(state.parts, flows.sites[:-1])

@@ -9,6 +9,7 @@ from jaxtyping import Array, Scalar
 from .._checks import COLDEST, HOTTEST
 from .._numerics.linearised import Solver
 from .._numerics.modal import reciprocal
+from .._parameters.cell import Cell
 from .._parameters.fields import NON_NEGATIVE, POSITIVE, part, quantity
 from .._parameters.paths import replace
 from .._parameters.properties import Number
@@ -55,9 +56,12 @@ class Thermal(AbstractStateModel):
         if not hasattr(model, "heat"):
             raise TypeError(
                 f"Thermal needs a model that knows its heat, such as jaxbatt.SPMe(cell), got a "
-                f"{type(model).__name__}. Give your own model a method heat(state, current, temperature)."
+                f"{type(model).__name__}. Give your own model a method heat(state, current, temperature), "
+                "or for cables use Series(Thermal(model), other)."
             )
-        self.model = model
+        # The cell's own values would be a second pair of parameters, on which nothing depends.
+        twins = dict.fromkeys(["cell.heat_capacity", "cell.cooling"])
+        self.model = replace(model, twins) if isinstance(getattr(model, "cell", None), Cell) else model
         self.heat_capacity = _given_or_of_cell(model, "heat_capacity", heat_capacity, "J/K")
         self.cooling = _given_or_of_cell(model, "cooling", cooling, "W/K")
 

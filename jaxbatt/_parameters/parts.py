@@ -80,7 +80,10 @@ class AbstractPart(eqx.Module):
         return {}
 
     def inward(self, state: PartState, site: Site) -> Site:
-        """The site as the parts beneath this one and the reaction meet it. By default it is unchanged."""
+        """The site as the parts beneath this one and the reaction meet it. By default it is unchanged.
+
+        The reaction heeds its `potential`, and feels the salt only through `anodic` and `cathodic`.
+        """
         return site
 
     def current(self, state: PartState, site: Site, beneath: Scalar) -> Scalar:
@@ -96,7 +99,12 @@ class AbstractPart(eqx.Module):
         return 0.0
 
     def heat(self, state: PartState, site: Site, beneath: Scalar, current: Scalar) -> dict[str, Scalar]:
-        """Its heat by the sources that `Thermal` names. By default, its drop in potential × its current."""
+        """Its heat by the sources that `Thermal` names. By default, its drop in potential × the current."""
+        if type(self).current is not AbstractPart.current:
+            raise TypeError(
+                f"{type(self).__name__} has a current of its own, so Thermal cannot tell what it stores "
+                "from what it loses. Give it a method heat(state, site, beneath, current)."
+            )
         return {"ohmic": (site.potential - self.inward(state, site).potential) * current}
 
 

@@ -259,3 +259,52 @@ def test_a_reduced_model_refuses_the_physics_that_it_does_not_declare():
             reduce(jb.replace(cell, {"positive.parts": [Coating()]}))
         with pytest.raises(ValueError, match=r"cannot represent cell\.negative\.swelling"):
             reduce(jb.replace(cell, {"negative": Richer(**vars(cell.negative), swelling=0.1)}))
+
+
+class Offset(jb.AbstractPart):
+    """A potential that is held at rest, under a name that a built-in variable has."""
+
+    volts: float
+
+    def rest_state(self, site):
+        return {"lithium": self.volts}
+
+    def mass(self):
+        return {"lithium": 1.0}
+
+    def inward(self, state, site):
+        return site._replace(potential=site.potential - state["lithium"])
+
+    def rates(self, state, site, beneath, current):
+        return {"lithium": 0.0}
+
+
+def test_the_rest_state_follows_parts_that_shift_the_potential_and_no_variable_is_hidden():
+    plain = jb.SPM(jb.cells.chen2020(), MESH)
+    shifted = jb.replace(plain, {"cell.positive.parts": [Offset(0.02), Offset(0.01)]})
+
+    @jax.jit
+    def at_rest(model):
+        point = model.rest_state(0.5, TEMPERATURE), 0.0, TEMPERATURE
+        largest = jnp.abs(ravel_pytree(model.rates(*point))[0]).max()
+        return largest, model.open_circuit_voltage(0.5, TEMPERATURE), model.variables(*point)
+
+    (_, before, old), (largest, after, new) = jax.device_get([at_rest(plain), at_rest(shifted)])
+    assert largest < 1e-10
+    assert after - before == pytest.approx(0.03, abs=1e-12)
+    names = "positive_lithium", "positive_lithium_", "positive_lithium__"
+    assert [float(new[name]) for name in names] == pytest.approx([float(old["positive_lithium"]), 0.02, 0.01])
+
+
+def test_a_part_that_passes_nothing_leaves_the_double_layer_and_must_know_its_heat():
+    class Blocked(jb.AbstractPart):
+        def current(self, state, site, beneath):
+            return 0.0
+
+    model = jb.SPM(
+        jb.replace(jb.cells.chen2020(), {"positive.parts": Blocked(), "negative.parts": Blocked()})
+    )
+    elastance = sum(1 / side.capacitance for side in model.equations(jnp.asarray(TEMPERATURE)).interfaces)
+    np.testing.assert_allclose(jb.impedance(model, 1.0, soc=0.5), elastance / (2j * np.pi), rtol=1e-12)
+    with pytest.raises(TypeError, match="Blocked has a current of its own"):
+        jb.impedance(jb.Thermal(model, 70.0, 0.1), 1.0, soc=0.5)

@@ -162,6 +162,7 @@ def test_it_takes_the_cells_thermal_data_and_is_saved(tmp_path):
     jb.save(model, tmp_path / "warm.json")
     again = jb.load(tmp_path / "warm.json")
     assert (again.heat_capacity, again.cooling) == (60, 0)
+    assert [path for path in jb.parameters(again) if "cooling" in path] == ["cooling"]
     assert again.refined().model.mesh == jb.Mesh().refined()
 
 

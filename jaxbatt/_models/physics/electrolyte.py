@@ -19,6 +19,7 @@ from jaxtyping import Array, Float, Scalar
 
 from ..._numerics import soft
 from ..._numerics.grids import Slab
+from ..._parameters.constants import thermal_voltage
 
 Cells: TypeAlias = Float[Array, " cells"]
 Faces: TypeAlias = Float[Array, " cells-1"]
@@ -103,6 +104,11 @@ class Stack:
         """The rise in the electrolyte's potential between two points when no current flows."""
         rise = log_concentration(right) - log_concentration(left)
         return self.diffusion_voltage(_measured((left + right) / 2)) * rise
+
+
+def diffusion_voltage(temperature: Scalar, transference_number: Array, thermodynamic_factor: Array) -> Array:
+    """β, the rise in the electrolyte's potential for each factor e in its concentration."""
+    return 2 * thermal_voltage(temperature) * (1 - transference_number) * thermodynamic_factor
 
 
 def dissolved(concentration: Array) -> Array:

@@ -136,11 +136,17 @@ class Interface:
         return ElectrodeState(self.particles and self.particles.mass(), share * self.capacitance, parts)
 
     def rest_state(self, stoichiometry: Scalar, sites: int) -> ElectrodeState:
-        potential, one = self.ocp(stoichiometry), jnp.ones(())
-        site, states = Site(potential, one, stoichiometry, self.temperature, one, one), []
-        for part in self.parts:
-            states.append(_scalars(part.rest_state, part.rest_state(site), part.mass()))
-            site = part.inward(states[-1], site)
+        """The reaction meets the OCP. If parts shift the potential at rest, the outer one makes up for it."""
+        potential = ocp = self.ocp(stoichiometry)
+        one = jnp.ones(())
+        for _ in range(2):
+            site, states = Site(potential, one, stoichiometry, self.temperature, one, one), []
+            for part in self.parts:
+                states.append(_scalars(part.rest_state, part.rest_state(site), part.mass()))
+                site = part.inward(states[-1], site)
+            if site.potential is potential:
+                break
+            potential = potential + (ocp - site.potential)
         shells = self.particles and self.particles.uniform(stoichiometry, sites)
         return ElectrodeState(shells, *jax.tree.map(lambda x: jnp.full(sites, x), (potential, tuple(states))))
 
@@ -158,7 +164,7 @@ class Interface:
         total = jnp.zeros(())
         for part, state, site in (each for each in zip(self.parts, states, sites, strict=True) if each[1]):
             by_site, passed = jax.grad(part.current, (1, 2))(state, site, 0.0)
-            total += (1 - passed) / jnp.where(passed == 1, 1.0, self.area * by_site.potential)
+            total += (1 - passed) / jnp.where(by_site.potential == 0, jnp.inf, self.area * by_site.potential)
         return total
 
     def salt_factor(self, concentration: Array) -> Array:
@@ -177,8 +183,6 @@ class Interface:
     def variables(self, state: ElectrodeState, flows: Flows, share: Sites, name: str) -> dict[str, Array]:
         """Averages over the electrode, in which each site has the weight `share`."""
         profiles: dict[str, Sites] = {}
-        for index, own in enumerate(state.parts):
-            profiles |= {f"{key}_{index}" if key in profiles else key: value for key, value in own.items()}
         ocp = jnp.sum(self.areas[:, None] * self.ocp(self.surface(state)), axis=0) / self.areas.sum()
         stored = sum(part.charge(own) for part, own in zip(self.parts, state.parts, strict=True))
         profiles["overpotential"] = flows.sites[-1].potential - ocp
@@ -187,6 +191,10 @@ class Interface:
             profiles["surface_stoichiometry"] = flows.sites[0].stoichiometry
             profiles["stoichiometry"] = self.particles.average(state.particles)
             profiles["lithium"] = self.particles.capacity * profiles["stoichiometry"]
+        for key, value in (entry for own in state.parts for entry in own.items()):
+            while key in profiles or key == "voltage":  # No variable may hide another.
+                key += "_"
+            profiles[key] = value
         resolved = ("overpotential", "surface_stoichiometry") if len(share) > 1 else ()
         averages = {f"{name}_{key}": jnp.sum(share * value) for key, value in profiles.items()}
         return averages | {f"{name}_{key}_profile": profiles[key] for key in resolved}

@@ -46,3 +46,6 @@ class FilmedSurface(AbstractPart):
 
     def charge(self, state: PartState) -> Scalar:
         return self.double_layer * state["inner_potential"]
+
+    def heat(self, state: PartState, site: Site, beneath: Scalar, current: Scalar) -> dict[str, Scalar]:
+        return {"ohmic": self.resistance * current**2}

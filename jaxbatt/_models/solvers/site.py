@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Scalar
 
 from ..._numerics import ladder, sparse
@@ -106,8 +107,8 @@ def eliminate(site: Slopes, shift: Array, fall: Array | None) -> tuple[Array, Ar
     rows = {"surface": {} if fall is None else {"reaction": -fall}, **site.rows}
     pivots = {name: shift * site.masses[name] if name in site.masses else 1.0 for name in list(rows)[:-1]}
     remaining, reduce = sparse.eliminate(rows, pivots, _BY_SIZE)
-    by_potential = remaining["current"]["potential"][0]
-    return by_potential, remaining["current"].get("salt", jnp.zeros((1, 1)))[0], reduce
+    by_potential, by_salt = (remaining["current"].get(x, np.zeros((1, 1)))[0] for x in ("potential", "salt"))
+    return by_potential, by_salt, reduce
 
 
 def linearise(
