@@ -148,3 +148,8 @@ def test_a_real_drive_cycle_with_discharge_positive(data_dir):
     assert np.array_equal(
         jb.read_timeseries(path, current_sign=-1).current, -np.loadtxt(path, delimiter=",")[:, 1]
     )
+
+
+def test_an_empty_cell_below_clock_times_is_named(write):
+    with pytest.raises(ValueError, match="line 4: column 'Time' is empty"):
+        jb.read_timeseries(write(table("Time", ["0:00:00", "0:01:30", ""])))

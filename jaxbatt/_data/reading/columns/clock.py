@@ -17,7 +17,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _MILLISECONDS = re.compile(r"(:\d\d?:\d\d?):(?=\d{3}(?:;|$))")  # They may follow a colon, as in 0:01:30:500.
-_PLAIN_CLOCKS = re.compile(r"(?:[0-9]++:[0-9][0-9]?:[0-9][0-9]?(?:\.[0-9]++)?(?:;|\Z))++")
+_PLAIN_CLOCKS = re.compile(r"(?:[0-9]++:[0-9][0-9]?:[0-9][0-9]?(?:\.[0-9]++)?(?:;(?!\Z)|\Z))++")
 _DATE = re.compile(
     r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{2,4}(?![\d:])|"
     r"[A-Za-z]{3,9}\.? \d\d?,? \d{4}|\d\d? [A-Za-z]{3,9} \d{4}"
