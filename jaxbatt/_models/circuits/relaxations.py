@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-_MODES = 24  # They follow diffusion to 0.1 % up to ωτ = 10⁵.
+_MODES = 24  # They follow diffusion to 0.1 % up to ωτ = 30,000.
 _STEP = np.log(10) / 2  # Between the time constants of a constant-phase element, for an error below 0.1 %.
 _TIMES = np.logspace(-8, 8, 33)  # s
 
