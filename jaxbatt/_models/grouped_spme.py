@@ -1,6 +1,7 @@
 """The single-particle model with electrolyte, in the grouped parameters that measurements can determine."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +30,7 @@ from .._parameters.fields import (
     quantity,
 )
 from .._parameters.parts import AbstractPart, parts_field
-from .._parameters.properties import Number, Property, evaluate, reciprocal
+from .._parameters.properties import Number, OptionalNumber, Property, evaluate, reciprocal
 from .._parameters.sizes import AbstractSizes
 from . import grouping
 from .equations import AbstractPhysicsModel
@@ -90,7 +91,7 @@ class GroupedElectrode(AbstractChecked):
     entropic_coefficient: Property = material_property("V/K", default=0.0)
     sizes: AbstractSizes | None = part(AbstractSizes, default=None)
     film: GroupedFilm | None = part(GroupedFilm, default=None)
-    concentration_exponent: Number | None = quantity("", NON_NEGATIVE, default=None)
+    concentration_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
     """The power of the salt's concentration, relative to rest, in the exchange current. None means 1/2."""
     parts: tuple[AbstractPart, ...] = parts_field()
     """Physics of your own on the particles' surface, written for the whole electrode."""
@@ -229,7 +230,7 @@ def _grouped(cell: Cell, name: str, thickness: Scalar, crossing: Scalar) -> Grou
             raise ValueError(message.format())
     surface, carbon = grouping.surfaces(cell, electrode)
     capacitance, film = surface * electrode.double_layer_capacitance, None
-    outer = None if electrode.film is None else surface * electrode.film.capacitance
+    outer: Any = None if electrode.film is None else surface * electrode.film.capacitance
     if carbon is not None:
         # The grouped capacitances are scaled by the area of the particle sizes, which carbon does not follow.
         radii, volumes = (1.0, 1.0) if electrode.sizes is None else electrode.sizes.bins()

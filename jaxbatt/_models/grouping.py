@@ -141,7 +141,7 @@ def diffusivity(electrode: Electrode) -> Property:
 
 
 def layer(
-    cell: Cell, region: Any, grid: Slab, temperature: Scalar, salt_diffusivity: Property = None
+    cell: Cell, region: Any, grid: Slab, temperature: Scalar, salt_diffusivity: Property | None = None
 ) -> Layer:
     """The electrolyte in an electrode, the separator or an SEI, which may have its own diffusivity."""
     electrolyte, reference = cell.electrolyte, cell.reference_temperature

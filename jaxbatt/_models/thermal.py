@@ -51,7 +51,7 @@ class Thermal(AbstractStateModel):
     cooling: Number = quantity("W/K", NON_NEGATIVE)
 
     def __init__(
-        self, model: AbstractStateModel, heat_capacity: Number | None = None, cooling: Number | None = None
+        self, model: AbstractStateModel, heat_capacity: float | None = None, cooling: float | None = None
     ) -> None:
         if not hasattr(model, "heat"):
             raise TypeError(
@@ -137,7 +137,7 @@ class Thermal(AbstractStateModel):
         return self.model.heat(state.cell, current, state.temperature)  # type: ignore[attr-defined]
 
 
-def _given_or_of_cell(model: AbstractStateModel, name: str, value: Number | None, unit: str) -> Number:
+def _given_or_of_cell(model: AbstractStateModel, name: str, value: float | None, unit: str) -> float:
     value = getattr(getattr(model, "cell", None), name, None) if value is None else value
     if value is None:
         raise TypeError(f"This {type(model).__name__} does not know its {name}. Pass {name}=, in {unit}.")

@@ -24,7 +24,7 @@ from .fields import (
     quantity,
 )
 from .parts import AbstractPart, parts_field
-from .properties import Number, Property
+from .properties import Number, OptionalNumber, Property, Stored
 from .sizes import AbstractSizes
 
 KELVIN = Range(COLDEST, HOTTEST, (True, True), f"in kelvin, between {COLDEST:g} and {HOTTEST:g}")
@@ -100,7 +100,7 @@ class Electrode(AbstractChecked):
     chemical_potential: Property | None = material_property("", default=None)
     """μ/RT as a function of stoichiometry x. Lithium then follows its gradient, with the flux
     −D c ∇(μ/RT); `log(x)` gives Fick's law again."""
-    concentration_exponent: Number | None = quantity("", NON_NEGATIVE, default=None)
+    concentration_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
     """The power of the salt's concentration, relative to rest, in the exchange current. None means 1/2."""
     conduction_activation_energy: Number = quantity("J/mol", default=0.0)
     parts: tuple[AbstractPart, ...] = parts_field()
@@ -162,7 +162,7 @@ class LithiumMetal(AbstractChecked):
     double_layer_capacitance: Number = quantity("F/m²", NON_NEGATIVE)
     reaction_activation_energy: Number = quantity("J/mol", default=0.0)
     sei: PorousSEI | None = part(PorousSEI, default=None)
-    concentration_exponent: Number | None = quantity("", NON_NEGATIVE, default=None)
+    concentration_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
     """As for an `Electrode`."""
 
 
@@ -236,7 +236,7 @@ class Cell(AbstractChecked):
         5.153
     """
 
-    negative: Any = part(Electrode, LithiumMetal, mirror="positive")
+    negative: Stored[Electrode | LithiumMetal, Any] = part(Electrode, LithiumMetal, mirror="positive")
     separator: Separator = part(Separator)
     positive: Electrode = part(Electrode)
     electrolyte: Electrolyte = part(Electrolyte)
@@ -249,19 +249,19 @@ class Cell(AbstractChecked):
     max_voltage: Number = quantity("V", default=4.2)
     reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
     """The temperature at which the properties are given."""
-    heat_capacity: Number | None = quantity("J/K", POSITIVE, default=None)
+    heat_capacity: OptionalNumber = quantity("J/K", POSITIVE, default=None)
     """Of the whole cell. `Thermal` takes it and `cooling` as its defaults."""
-    cooling: Number | None = quantity("W/K", NON_NEGATIVE, default=None)
+    cooling: OptionalNumber = quantity("W/K", NON_NEGATIVE, default=None)
     """The heat that the cell loses for each kelvin above its surroundings."""
-    nominal_capacity_ah: Number | None = quantity("A h", POSITIVE, default=None)
+    nominal_capacity_ah: OptionalNumber = quantity("A h", POSITIVE, default=None)
     """The maker's rating. No model uses this or the fields below: they keep what a parameter file says."""
-    volume: Number | None = quantity("m³", POSITIVE, default=None)
-    density: Number | None = quantity("kg/m³", POSITIVE, default=None)
-    thermal_conductivity: Number | None = quantity("W/(m K)", POSITIVE, default=None)
-    cooling_area: Number | None = quantity("m²", POSITIVE, default=None)
-    initial_soc: Number | None = quantity("", FRACTION, default=None)
-    initial_temperature: Number | None = quantity("K", KELVIN, default=None)
-    ambient_temperature: Number | None = quantity("K", KELVIN, default=None)
+    volume: OptionalNumber = quantity("m³", POSITIVE, default=None)
+    density: OptionalNumber = quantity("kg/m³", POSITIVE, default=None)
+    thermal_conductivity: OptionalNumber = quantity("W/(m K)", POSITIVE, default=None)
+    cooling_area: OptionalNumber = quantity("m²", POSITIVE, default=None)
+    initial_soc: OptionalNumber = quantity("", FRACTION, default=None)
+    initial_temperature: OptionalNumber = quantity("K", KELVIN, default=None)
+    ambient_temperature: OptionalNumber = quantity("K", KELVIN, default=None)
 
     def requirements(self) -> Iterator[Requirement]:
         yield from cell_requirements(self)

@@ -1,7 +1,7 @@
 """A property given as a table."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -68,7 +68,7 @@ class Curve(AbstractProperty):
         y = jnp.log(self.y) if self.log else self.y
         return _Pieces(self.x, splines.pieces(self.x, y, _SLOPES[self.method](self.x, y)), self.log)
 
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         return _call(self, jnp.asarray(x, dtype=float))
 
 
@@ -79,7 +79,7 @@ class _Pieces(AbstractProperty):
     table: Array
     log: bool = eqx.field(static=True)
 
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         value = splines.interpolate(self.knots, self.table, jnp.asarray(x))
         return jnp.exp(value) if self.log else value
 

@@ -75,7 +75,7 @@ class Formula(AbstractProperty):
         """Whether the text holds `T`."""
         return "T" in self.template
 
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         values = {"x": jnp.asarray(x, dtype=float)}
         if self.uses_temperature:
             values["T"] = required_temperature(temperature, self.template)

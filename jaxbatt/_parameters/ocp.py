@@ -48,7 +48,7 @@ class CorrectedOCP(AbstractProperty):
         check_count("knots", knots, 2)
         return cls(base, Curve(np.linspace(ends[0], ends[1], knots), np.zeros(knots)))
 
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         return evaluate(self.base, x, temperature) + evaluate(self.correction, x, temperature)
 
 

@@ -2,7 +2,8 @@
 
 import abc
 import inspect
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
@@ -12,9 +13,22 @@ from jaxtyping import Array, ArrayLike, Scalar
 from .fields import AbstractChecked, Function, children, material_property, quantity
 
 T = TypeVar("T")
-Number: TypeAlias = Any
-"""A float when given, a JAX scalar once stored."""
-Property: TypeAlias = Any
+Given = TypeVar("Given")
+
+if TYPE_CHECKING:
+
+    class Stored(Generic[Given, T]):
+        """A field that is given one type and converts it to another. At run time it reads as the first."""
+
+        def __get__(self, instance: object, owner: type) -> T: ...
+        def __set__(self, instance: object, value: Given) -> None: ...
+
+else:
+    Stored = type("Stored", (), {"__class_getitem__": lambda cls, types: types[0]})
+
+Number: TypeAlias = Stored[ArrayLike | Sequence[float], Array]
+OptionalNumber: TypeAlias = Stored[ArrayLike | None, Any]
+Property: TypeAlias = float | Array | Callable[..., Array]
 """A number, or a callable that gives a scalar from `x`, or from `x` and the temperature in kelvin."""
 
 
@@ -30,7 +44,7 @@ class AbstractProperty(AbstractChecked):
         return False
 
     @abc.abstractmethod
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         """The value at each element of `x`. Only a property that depends on it needs the temperature."""
 
     def prepared(self) -> "AbstractProperty":
@@ -44,7 +58,7 @@ class Reciprocal(AbstractProperty):
     numerator: Number = quantity()
     denominator: Property = material_property("")
 
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         return self.numerator / evaluate(self.denominator, x, temperature)
 
 
@@ -54,7 +68,7 @@ class ChemicalDiffusivity(AbstractProperty):
     diffusivity: Property = material_property("m²/s")
     chemical_potential: Property = material_property("")
 
-    def __call__(self, x: Any, temperature: ArrayLike | None = None) -> Array:
+    def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         x = jnp.asarray(x, dtype=float)
         _, slope = jax.jvp(
             lambda x: evaluate(self.chemical_potential, x, temperature), (x,), (jnp.ones_like(x),)
@@ -62,14 +76,14 @@ class ChemicalDiffusivity(AbstractProperty):
         return evaluate(self.diffusivity, x, temperature) * x * slope
 
 
-def reciprocal(numerator: Scalar, denominator: Property) -> Property:
+def reciprocal(numerator: Scalar, denominator: Any) -> Property:
     """`numerator / denominator`, as a number or a function as the denominator is."""
     if getattr(denominator, "tabulates_values", False) and denominator.log:  # Exact, and `y` can be fitted.
         return eqx.tree_at(lambda curve: curve.y, denominator, numerator / denominator.y)
     return Reciprocal(numerator, denominator) if callable(denominator) else numerator / denominator
 
 
-def evaluate(prop: Property, x: Any, temperature: ArrayLike | None = None) -> Array:
+def evaluate(prop: Any, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
     """A property at each element of `x`, and at a temperature in kelvin. A constant stays a scalar."""
     if not callable(prop):
         return prop

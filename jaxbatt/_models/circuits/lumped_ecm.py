@@ -11,7 +11,7 @@ from ..._checks import ROOM_TEMPERATURE
 from ..._parameters.cell import KELVIN, limits_requirement
 from ..._parameters.constants import SECONDS_PER_HOUR, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Requirement, material_property, quantity
-from ..._parameters.properties import Number, Property, evaluate
+from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
 from .chains import AbstractCircuit, Arc, Chains, Elements
 from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement
 
@@ -52,8 +52,8 @@ class LumpedECM(AbstractCircuit):
     """The ZARC's time constant, which for a sphere is 0.0207 radius²/diffusivity."""
     diffusion_exponent: Number = quantity("", BRANCHED_EXPONENT, default=0.82)
     series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
-    min_voltage: Number | None = quantity("V", default=None)
-    max_voltage: Number | None = quantity("V", default=None)
+    min_voltage: OptionalNumber = quantity("V", default=None)
+    max_voltage: OptionalNumber = quantity("V", default=None)
     resistance_activation_energy: Number = quantity("J/mol", default=0.0)
     """Like the other energies, positive if the resistance falls as the cell warms."""
     reaction_activation_energy: Number = quantity("J/mol", default=0.0)

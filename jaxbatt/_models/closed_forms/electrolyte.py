@@ -13,7 +13,7 @@ from ..._numerics.modal import transfer_function
 from ..._parameters.cell import KELVIN, TRANSFERENCE, Cell, Electrode
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
-from ..._parameters.properties import Number, evaluate
+from ..._parameters.properties import Number, OptionalNumber, evaluate
 from ..contract import AbstractClosedFormModel, Laplace
 from .hyperbolic import slab
 
@@ -51,7 +51,7 @@ class ElectrolyteModel(AbstractClosedFormModel):
     """τ_e,d = L²/(D ε^(b−1)) of the whole cell; in general (Σ εL)²/(D ε^(b+1)) with the separator's ε, b."""
     negative_capacity: Number = quantity("A s", POSITIVE, mirror="positive_capacity")
     """F A ε L c/(1 − t⁺): the charge that would move all the salt in the negative electrode's pores."""
-    positive_capacity: Number | None = quantity("A s", POSITIVE, default=None)
+    positive_capacity: OptionalNumber = quantity("A s", POSITIVE, default=None)
     """None makes it equal to the negative one."""
     separator_fraction: Number = quantity("", _SHARE, default=1 / 9)
     """The separator's share of the pore volume."""
@@ -72,7 +72,7 @@ class ElectrolyteModel(AbstractClosedFormModel):
 
     @classmethod
     def from_cell(
-        cls, cell: Cell, *, negative_concentration: Number = 1.0, positive_concentration: Number = 1.0
+        cls, cell: Cell, *, negative_concentration: float = 1.0, positive_concentration: float = 1.0
     ) -> Self:
         """The general form for the electrolyte of `cell`, with its properties at the rest concentration.
 

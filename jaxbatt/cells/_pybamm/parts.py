@@ -218,7 +218,7 @@ def _initial_soc(source: Source, empty: float, full: float) -> float | None:
     return min(max(soc, 0.0), 1.0)
 
 
-def _thermal(source: Source) -> dict[str, float | None]:
+def _thermal(source: Source) -> dict[str, Any]:
     """What PyBaMM's lumped thermal model would use, as far as the set has it."""
     volume, area = source.optional("Cell volume [m3]"), source.optional("Cell cooling surface area [m2]")
     transfer = source.optional("Total heat transfer coefficient [W.m-2.K-1]")

@@ -72,7 +72,7 @@ class Source:
         value, energy = law.converted([], arrhenius=True)
         if callable(value):
             raise ValueError(f"{law.name!r} must be a number, or a number times an Arrhenius factor.")
-        return value, energy
+        return float(value), energy
 
     def kinetics(
         self, name: str, arguments: Callable[[pybamm.Symbol], tuple[pybamm.Symbol, ...]]
