@@ -17,7 +17,7 @@ import numpy as np
 
 import jaxbatt as jb
 
-ROWS = (125_000, 1_000_000)
+ROWS = (500_000, 1_000_000)
 PEER_FORMATS = {
     "Gamry": "gamry",
     "Autolab": "autolab",
