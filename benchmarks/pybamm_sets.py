@@ -16,35 +16,69 @@ from .references import finite_volumes
 
 FREQUENCY = np.logspace(-3, 3, 13)
 SOCS = (0.2, 0.5, 0.9)
-SPECTRUM_MESH, DISCHARGE_MESH = (120, 30, 120, 100), (40, 20, 40, 100)
+SPECTRUM_MESH, DISCHARGE_MESH = (80, 20, 80, 60), (30, 15, 30, 60)
+# These sets have steep fronts inside their particles, for which PyBaMM needs many more shells.
+FRONTS = {"Chayambuka2022": (15, 8, 15, 200), "Prada2013": (30, 15, 30, 200)}
+# In these, the double layer draws the current at 1 kHz into a thin skin of the electrode.
+SKINS = dict.fromkeys(["Prada2013", "Ramadass2004"], (240, 20, 240, 60))
 
 
-def reference(name, spectrum_mesh=SPECTRUM_MESH, discharge_mesh=DISCHARGE_MESH):
-    """PyBaMM's spectra, and its 1C discharge from SOC 1, at the set's ambient temperature."""
+def prepared(name):
+    """PyBaMM's values with 1C and double layers, and the options that the set needs."""
     import pybamm
 
     values = pybamm.ParameterValues(name)
-    half = "Negative particle radius [m]" not in values
-    options = {"working electrode": "positive"} if half else {}
     values["Current function [A]"] = values["Nominal cell capacity [A.h]"]
     for side in ("Negative", "Positive"):
         if (layer := f"{side} electrode double-layer capacity [F.m-2]") not in values:
             values[layer] = 0.2
+    return values, {} if "Negative particle radius [m]" in values else {"working electrode": "positive"}
 
-    def at(soc):
-        return values.set_initial_state(soc, options=options, inplace=False)
 
-    spectra = []
-    for soc in SOCS:
-        model = pybamm.lithium_ion.DFN(options | {"surface form": "differential"})
-        settings = finite_volumes(model, spectrum_mesh, graded=True)
-        spectra.append(pybamm.EISSimulation(model, at(soc), **settings).solve(FREQUENCY).impedance)
+def their_spectra(name):
+    """At each of `SOCS`, as PyBaMM understands them."""
+    import pybamm
+
+    values, options = prepared(name)
+    sides = ["positive"] if options else ["negative", "positive"]
+    names = [f"Initial concentration in {side} electrode [mol.m-3]" for side in sides]
+    states = [values.set_initial_state(soc, options=options, inplace=False) for soc in SOCS]
+    values.update(dict.fromkeys(names, "[input]"))
+    model = pybamm.lithium_ion.DFN(options | {"surface form": "differential"})
+    model.convert_to_format = "rust"
+    settings = finite_volumes(model, SKINS.get(name, SPECTRUM_MESH), graded=True)
+    simulation = pybamm.EISSimulation(model, values, **settings)
+    return np.array([simulation.solve(FREQUENCY, {n: each[n] for n in names}).impedance for each in states])
+
+
+def their_discharge(name):
+    """The times and voltages at 1C from SOC 1 to the cut-off."""
+    import pybamm
+
+    if name == "ORegan2022":  # PyBaMM's usual flux between shells is tens of millivolts from converged here.
+        from . import converged
+
+        case = converged.Case("oregan2022", 25, 1.0, False)
+        run = converged.Reference(case.cell, converged.usual(case), False).run(case)
+        return {"time": run["voltage_time"], "voltage": run["voltage"]}
+    values, options = prepared(name)
+    values.set_initial_state(1.0, options=options)
     model = pybamm.lithium_ion.DFN(options)
-    solver = pybamm.IDAKLUSolver(rtol=1e-7, atol=1e-8)
-    settings = finite_volumes(model, discharge_mesh, graded=True)
-    simulation = pybamm.Simulation(model, parameter_values=at(1.0), solver=solver, **settings)
+    model.convert_to_format = "rust"
+    model.events = [event for event in model.events if "Maximum voltage" not in event.name]
+    solver = pybamm.IDAKLUSolver(rtol=1e-6, atol=1e-8, output_variables=["Voltage [V]"])
+    settings = finite_volumes(model, FRONTS.get(name, DISCHARGE_MESH), graded=True)
+    if name in FRONTS:
+        shells = pybamm.MeshGenerator(pybamm.Exponential1DSubMesh, {"side": "right", "stretch": 4})
+        settings["submesh_types"] |= {"negative particle": shells, "positive particle": shells}
+    simulation = pybamm.Simulation(model, parameter_values=values, solver=solver, **settings)
     solution = simulation.solve([0, 9000], t_interp=np.arange(0, 9000, 10.0))
-    return {"impedance": np.array(spectra), "time": solution.t, "voltage": solution["Voltage [V]"].entries}
+    return {"time": solution.t, "voltage": solution["Voltage [V]"].entries}
+
+
+def reference(name):
+    """PyBaMM's results, at the set's ambient temperature."""
+    return {"impedance": their_spectra(name), **their_discharge(name)}
 
 
 def errors(cell, theirs):

@@ -5,6 +5,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import erf
 
 import jaxbatt as jb
+from benchmarks import pybamm_sets
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Not all of the set")]
 
@@ -24,6 +25,7 @@ def convert(pybamm, changes):
     return jb.cells.from_pybamm(values)
 
 
+@pytest.mark.filterwarnings("ignore")  # One set loads the package bpx, which warns of its own code.
 def test_every_set_converts_and_saves_or_is_refused_with_a_parameter(pybamm, tmp_path):
     refused = {}
     for name, entries in pybamm.parameter_sets.items():
@@ -38,6 +40,13 @@ def test_every_set_converts_and_saves_or_is_refused_with_a_parameter(pybamm, tmp
     for name, cause in refused.items():
         foreign = not pybamm.parameter_sets[name]["chemistry"].endswith("_ion")
         assert foreign or "blended" in cause or "MSMR" in cause, cause
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["Chayambuka2022", "Xu2019"], ids=["sodium in tables", "half cell"])
+def test_a_converted_set_has_pybamms_spectra_and_discharge(pybamm, name):
+    spectrum, rms, largest = pybamm_sets.errors(jb.cells.from_pybamm(name), pybamm_sets.reference(name))
+    assert spectrum < 0.003 and rms < 0.5e-3 and largest < 1e-3
 
 
 def test_what_is_assumed_or_left_out_is_named_and_the_set_stays_as_it_was(pybamm):
