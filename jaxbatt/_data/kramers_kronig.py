@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import real_array
 from .measurements import Spectrum
+from .screening import spectra_to_analyse
 
-_FEWEST_POINTS = 8
 _DENSEST = 5.0  # elements a decade: enough to follow an ideal arc; more would hide drift
 _REACH = 3.0  # the factor by which the time constants reach beyond the measured range
 _SIGNIFICANT = 5.0  # standard deviations
@@ -88,25 +88,16 @@ def kramers_kronig(
         raise ValueError(
             f"tolerance is a fraction of |Z| below {_NOISIEST}, got {tolerance!r}. For 1 %, pass 0.01."
         )
-    if isinstance(spectrum, Spectrum):
-        return _check(spectrum, float(tolerance), elements)
-    spectra = list(spectrum) if isinstance(spectrum, Iterable) else [spectrum]
-    if not all(isinstance(each, Spectrum) for each in spectra):
-        raise TypeError(
-            f"kramers_kronig takes a Spectrum or a list of them, got {spectrum!r:.80}. "
-            "Wrap arrays as jaxbatt.Spectrum(frequency, impedance)."
-        )
-    return [_check(each, float(tolerance), elements) for each in spectra]
+    results = []
+    for each in spectra_to_analyse("kramers_kronig", spectrum):
+        results.append(_check(each, float(tolerance), elements))
+    return results[0] if isinstance(spectrum, Spectrum) else results
 
 
 def _check(spectrum: Spectrum, tolerance: float, elements: int | None) -> KramersKronigResult:
     order = np.argsort(spectrum.frequency, kind="stable")
     s, z = 2j * np.pi * spectrum.frequency[order], spectrum.impedance[order]
-    if (points := np.unique(s).size) < _FEWEST_POINTS:
-        raise ValueError(f"The check needs at least {_FEWEST_POINTS} different frequencies, got {points}.")
-    if (z == 0).any():
-        raise ValueError(f"The impedance is 0 at {s[z == 0][0].imag / (2 * np.pi):g} Hz. Drop that point.")
-    most = 3 * points // 2 - 3  # A quarter of the equations stay free to disagree.
+    most = 3 * np.unique(s).size // 2 - 3  # A quarter of the equations stay free to disagree.
     decades = np.log10(_REACH**2 * s[-1].imag / s[0].imag)
     enough = int(_DENSEST * decades) + 1
     if elements is not None and not (isinstance(elements, int | np.integer) and 1 <= elements <= most):
