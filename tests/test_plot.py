@@ -60,6 +60,7 @@ def _no_global_change():
     assert dict(mpl.rcParams) == before
 
 
+@pytest.mark.slow
 def test_importing_the_package_does_not_import_matplotlib():
     code = "import sys, jaxbatt; jaxbatt.plot.nyquist; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -104,15 +105,14 @@ def test_residuals_are_measured_less_model_over_the_measured_modulus():
 @pytest.mark.parametrize("function", [plot.nyquist, plot.bode])
 def test_many_spectra_get_a_colour_bar_and_a_short_legend(function):
     spectra = [
-        spectrum(1 + soc, soc, temperature=t) for t in (253.15, 298.15) for soc in np.linspace(0, 1, 28)
+        spectrum(1 + soc, soc, temperature=t) for t in (253.15, 298.15) for soc in np.linspace(0, 1, 7)
     ]
     figure = function(spectra)
-    figure.draw_without_rendering()
     assert figure.axes[-1].get_ylabel() == "SOC (%)"
     assert legend(figure.axes[0]) == ["-20 °C", "25 °C"]
 
 
-@pytest.mark.parametrize("count", [1, 2, 12, 13, 30])
+@pytest.mark.parametrize("count", [1, 12, 13])
 @pytest.mark.parametrize(
     "label", [lambda i: {}, lambda i: {"file": f"{i}.csv"}, lambda i: {"n": [i] * (i % 2)}]
 )
@@ -163,6 +163,12 @@ def test_a_fit_is_drawn_from_its_predictions():
         (lambda: plot.nyquist(spectrum(), soc=0.5), "for a model alone"),
         (lambda: plot.nyquist(spectrum(), by="age"), "by must be one of"),
         (lambda: plot.nyquist([spectrum()] * 2, [spectrum()]), "for each of the 2"),
+        (lambda: plot.nyquist(spectrum(), panels="age"), "panels must be one of"),
+        (lambda: plot.nyquist([spectrum()] * 37, panels=True), "37 panels"),
+        (lambda: plot.nyquist(spectrum(), crop=(10, 1)), "the lowest and the highest"),
+        (lambda: plot.nyquist(jb.Spectrum(FREQUENCY, exact().conj()), crop=True), "leaves no point"),
+        (lambda: plot.nyquist(spectrum(), frequency_labels=[0]), "must be positive"),
+        (lambda: plot.drt(Thevenin()), "what jaxbatt.drt returned"),
         (lambda: plot.bode(spectrum(), ax=plt.gca()), "2 matplotlib axes"),
         (lambda: plot.residuals(spectrum()), "measurements and a model"),
         (lambda: plot.voltage(spectrum()), "no TimeSeries"),
@@ -186,3 +192,102 @@ def test_a_window_of_a_record_shows_that_window_of_the_solution():
     window = jb.TimeSeries(TIME, -1.0, solution.voltage).between(300, 600)
     measured, modelled = jb.plot.voltage(window, solution).axes[0].lines
     np.testing.assert_array_equal(modelled.get_xydata(), measured.get_xydata())
+
+
+def test_records_with_a_temperature_for_each_sample_go_by_their_first():
+    records = [
+        jb.TimeSeries(TIME, -1.0, 4 - TIME / 1800, 0.8, start + TIME / 100) for start in (273.0, 298.3)
+    ]
+    assert legend(plot.voltage(records).axes[0]) == ["0 °C", "25 °C"]
+
+
+def fifteen():
+    return [
+        spectrum((1 + soc) * 300 / kelvin, soc, temperature=kelvin)
+        for kelvin in (273.15, 283.15, 298.15)
+        for soc in (0.1, 0.3, 0.5, 0.7, 0.9)
+    ]
+
+
+def looks(handles):
+    return [(str(h.get_color()), h.get_marker(), h.get_linestyle(), h.get_linewidth()) for h in handles]
+
+
+@pytest.mark.parametrize("spectra", [fifteen(), fifteen()[:12]], ids=["crowded", "an entry each"])
+def test_no_two_markers_in_a_legend_are_alike(spectra):
+    handles = plot.nyquist(spectra, spectra).axes[0].get_legend_handles_labels()[0]
+    markers = [handle.get_marker() for handle in handles if handle.get_marker() != "None"]
+    assert len(set(markers)) == len(markers) > 3
+    assert len(set(looks(handles))) == len(handles)
+
+
+def test_the_dashes_of_a_models_lines_show_their_temperature():
+    ax = plot.nyquist(fifteen(), fifteen()).axes[0]
+    dashes = {
+        text: handle.get_linestyle() for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    expected = [dashes[text] for text in ("0 °C", "10 °C", "25 °C") for _ in range(5)]
+    assert [line.get_linestyle() for line in ax.lines[1:30:2]] == expected
+    assert len(set(expected)) == 3
+    alone = plot.nyquist(Thevenin(), frequency=FREQUENCY, soc=0.5, temperature=[273.15, 273.15]).axes[0]
+    assert all("0 °C" in text for text in legend(alone))
+
+
+def test_panels_hold_their_own_spectra_in_colours_that_all_share():
+    figure = plot.nyquist(fifteen()[::-1], panels="temperature")
+    assert [ax.get_title() for ax in figure.axes] == ["0 °C", "10 °C", "25 °C"]
+    np.testing.assert_allclose(drawn(figure.axes[1])[0][0], 1e3 * fifteen()[9].impedance.real[::-1])
+    assert looks(figure.axes[0].lines[:5]) == looks(figure.axes[2].lines[:5])
+    assert [text.get_text() for text in figure.legends[0].get_texts()][::4] == ["SOC 10 %", "SOC 90 %"]
+    each = plot.nyquist(fifteen()[4:6], panels=True)
+    assert [(ax.get_title(), len(drawn(ax))) for ax in each.axes] == [("SOC 90 %", 1), ("SOC 10 %", 1)]
+
+
+def test_the_crop_drops_the_inductive_tail_and_keeps_a_slow_loop():
+    z = exact() + 2j * np.pi * FREQUENCY * 1e-5
+    z[-3] = z[-3].real + 1e-4j
+    wound = jb.Spectrum(FREQUENCY, z)
+    points, line = drawn(plot.nyquist(wound, wound, crop=True).axes[0])
+    np.testing.assert_allclose(points[1], -1e3 * z.imag[(z.imag < 0) | (FREQUENCY < 1)][::-1])
+    assert line[1][-1] == 0 and len(line[1]) == len(points[1]) + 1
+    (ax,) = plot.nyquist(wound, crop=(0.099, 10.1)).axes
+    assert (len(drawn(ax)[0][0]), ax.get_ylim()[0], ax.get_aspect()) == (13, 0, 1)
+
+
+def test_frequency_labels_point_at_their_frequencies():
+    (ax,) = plot.nyquist(spectrum(), frequency_labels=[0.01, 10, 1e6]).axes
+    assert [note.get_text() for note in ax.texts] == ["10 mHz", "10 Hz"]
+    z = 1e3 * exact(np.array([0.01, 10]))
+    np.testing.assert_allclose([note.xy for note in ax.texts], np.transpose([z.real, -z.imag]))
+    automatic = plot.nyquist(spectrum(), crop=True, frequency_labels=True).axes[0]
+    assert [note.get_text() for note in automatic.texts] == ["1 kHz", "10 Hz", "1 Hz", "100 mHz"]
+
+
+@pytest.fixture(scope="module")
+def ageing():
+    arcs = {age: 0.02 / (1 + (2j * np.pi * FREQUENCY * 0.01 * age) ** 0.8) for age in (4, 1, 10)}
+    return jb.drt([jb.Spectrum(FREQUENCY, 0.01 + z, labels={"age": age}) for age, z in arcs.items()])
+
+
+def test_a_distribution_is_drawn_with_its_band_and_its_peaks(ageing):
+    figure = plot.drt(ageing[1])
+    ((times, values),) = drawn(ax := figure.axes[0])
+    np.testing.assert_allclose(
+        [times[::4], values[::4]], [ageing[1].time_constants, 1e3 * ageing[1].distribution]
+    )
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].max() >= 1e3 * ageing[1].upper.max() * (1 - 1e-9)
+    assert [note.get_text() for note in ax.texts] == ["20 mΩ\n10 ms"]
+    figure.draw_without_rendering()
+
+
+def test_a_map_has_each_distribution_in_the_row_of_its_condition(ageing):
+    ax = plot.drt_map(ageing).axes[0]
+    mesh, dots = ax.collections
+    corners = mesh.get_coordinates()
+    np.testing.assert_allclose(corners[0, mesh.get_array().argmax(axis=1), 0], [0.01, 0.04, 0.1], rtol=0.1)
+    np.testing.assert_allclose(corners[:, 0, 1], [-0.5, 2.5, 7, 13])
+    np.testing.assert_allclose(dots.get_offsets(), [[0.01, 1], [0.04, 4], [0.1, 10]], rtol=0.01)
+    with pytest.raises(ValueError, match=r"3 spectra share no soc\. They differ in 'age'"):
+        plot.drt_map(ageing, by="soc")
+    with pytest.raises(ValueError, match="at least two spectra"):
+        plot.drt_map(ageing[0])

@@ -4,6 +4,7 @@ Each function returns a matplotlib `Figure`: show it with `matplotlib.pyplot.sho
 `savefig`. Pass `ax=` to draw on axes of your own. No global style is changed.
 """
 
+from ._drt import drt, drt_map
 from ._identifiability import (
     correlations,
     cost_surface,
@@ -13,7 +14,8 @@ from ._identifiability import (
     sensitivities,
     variations,
 )
-from ._spectra import bode, kramers_kronig, nyquist, residuals
+from ._nyquist import nyquist
+from ._spectra import bode, kramers_kronig, residuals
 from ._time import voltage
 
 __all__ = [
@@ -21,6 +23,8 @@ __all__ = [
     "correlations",
     "cost_surface",
     "directions",
+    "drt",
+    "drt_map",
     "effects",
     "kramers_kronig",
     "nyquist",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -13,21 +13,26 @@ from .._data.measurements import Spectrum
 from .._fitting import CostSurface, FitResult, Identifiability, Profiles
 from .._fitting.results.summary import captions
 from .._fitting.unknowns.layout import number_at
+from .._models.contract import AbstractModel
 from .._parameters.paths import replace
 from .._response.impedance import impedance
-from ._axes import label_axis, panels
+from ._axes import AxesLike, grid, label_axis, panels
+
+if TYPE_CHECKING:
+    from matplotlib.colors import Normalize
+    from matplotlib.figure import Figure
 
 
 def variations(
-    model: Any,
-    paths: Sequence[str],
+    model: AbstractModel,
+    paths: str | Sequence[str],
     frequency: ArrayLike,
     soc: ArrayLike | None = None,
     temperature: float = ROOM_TEMPERATURE,
     *,
     factor: float = 2.0,
-    ax: Any = None,
-) -> Any:
+    ax: AxesLike = None,
+) -> "Figure":
     """Nyquist plots with one parameter at a time scaled from `1 / factor` (blue) to `factor` (red).
 
     There is a panel for each path and each state of charge, as in figures 8 and 12 of Hallemans et al.
@@ -43,7 +48,7 @@ def variations(
         raise ValueError(f"factor must be above 1, got {factor}. For half to twice the value, pass 2.")
     paths = [paths] if isinstance(paths, str) else list(paths)
     socs = [None] if soc is None else np.atleast_1d(soc).tolist()
-    figure, axes = _grid(ax, len(paths) * len(socs), len(socs) if len(socs) > 1 < len(paths) else None)
+    figure, axes = grid(ax, len(paths) * len(socs), len(socs) if len(socs) > 1 < len(paths) else None)
     shades = mpl.cm.ScalarMappable(mpl.colors.LogNorm(1 / factor, factor), "coolwarm")
     cells = iter(axes)
     for path in paths:
@@ -73,7 +78,9 @@ def variations(
     return figure
 
 
-def sensitivities(report: Identifiability, names: Sequence[str] | None = None, *, ax: Any = None) -> Any:
+def sensitivities(
+    report: Identifiability, names: str | Sequence[str] | None = None, *, ax: AxesLike = None
+) -> "Figure":
     """The relative change of Z for a relative change of each number, against frequency, for each spectrum.
 
     Example:
@@ -93,7 +100,7 @@ def sensitivities(report: Identifiability, names: Sequence[str] | None = None, *
     spectra = {index: m for index, m in enumerate(report.data) if isinstance(m, Spectrum)}
     if not spectra:
         raise ValueError("The report holds no spectrum. For voltages, use jaxbatt.plot.effects.")
-    figure, axes = _grid(ax, len(names), shared=True)
+    figure, axes = grid(ax, len(names), shared=True)
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(spectra)))
     labels = captions(list(spectra.values()))
     for name, panel in zip(names, axes, strict=True):
@@ -112,7 +119,7 @@ def sensitivities(report: Identifiability, names: Sequence[str] | None = None, *
     return figure
 
 
-def effects(report: Identifiability, *, ax: Any = None) -> Any:
+def effects(report: Identifiability, *, ax: AxesLike = None) -> "Figure":
     """A table of how much 10 % more of each number changes each measurement, as a root mean square.
 
     It is the first-order form of table A·II of Mele et al. (2024), in per cent of |Z| or of the voltage.
@@ -137,7 +144,7 @@ def effects(report: Identifiability, *, ax: Any = None) -> Any:
     return _matrix(ax, np.maximum(table, 1e-30), report.names, captions(report.data), label, "viridis", scale)
 
 
-def directions(report: Identifiability, *, ax: Any = None) -> Any:
+def directions(report: Identifiability, *, ax: AxesLike = None) -> "Figure":
     """The independent combinations of the numbers, from the best determined to the worst, with their errors.
 
     `sensitivities` has an example.
@@ -152,7 +159,7 @@ def directions(report: Identifiability, *, ax: Any = None) -> Any:
     return _matrix(ax, report.directions.T, report.names, errors, label, "RdBu_r", scale, "Standard error")
 
 
-def correlations(report: Identifiability | FitResult, *, ax: Any = None) -> Any:
+def correlations(report: Identifiability | FitResult, *, ax: AxesLike = None) -> "Figure":
     """The correlations between the free numbers of a fit or a planned one. `sensitivities` has an example."""
     import matplotlib as mpl
 
@@ -161,7 +168,7 @@ def correlations(report: Identifiability | FitResult, *, ax: Any = None) -> Any:
     return _matrix(ax, report.correlations, report.names, report.names, "Correlation", "RdBu_r", scale)
 
 
-def profiles(result: Profiles, *, level: float = 0.95, ax: Any = None) -> Any:
+def profiles(result: Profiles, *, level: float = 0.95, ax: AxesLike = None) -> "Figure":
     """Each profile likelihood, with the rise at which a confidence interval of this level ends.
 
     Example:
@@ -170,7 +177,7 @@ def profiles(result: Profiles, *, level: float = 0.95, ax: Any = None) -> Any:
         >>> figure = jb.plot.profiles(jb.Profiles(values, rises, {"resistance": "Ω"}))
     """
     _expect(result, Profiles, "profile_likelihood")
-    figure, axes = _grid(ax, len(result.values))
+    figure, axes = grid(ax, len(result.values))
     threshold = result.threshold(level)
     for (name, values), panel in zip(result.values.items(), axes, strict=True):
         panel.plot(values, result.rises[name], marker=".")
@@ -186,7 +193,7 @@ def profiles(result: Profiles, *, level: float = 0.95, ax: Any = None) -> Any:
     return figure
 
 
-def cost_surface(surface: CostSurface, *, ax: Any = None) -> Any:
+def cost_surface(surface: CostSurface, *, ax: AxesLike = None) -> "Figure":
     """The cost over two numbers, with the model's values marked, as in figure 3 of Couto et al. (2022).
 
     Example:
@@ -217,7 +224,7 @@ def cost_surface(surface: CostSurface, *, ax: Any = None) -> Any:
     return figure
 
 
-def _expect(thing: Any, kind: Any, maker: str) -> None:
+def _expect(thing: object, kind: Any, maker: str) -> None:
     if not isinstance(thing, kind):
         raise TypeError(f"Pass the result of jaxbatt.{maker}, got {type(thing).__name__}.")
 
@@ -230,35 +237,16 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def _grid(ax: Any, count: int, columns: int | None = None, shared: bool = False) -> tuple[Any, list[Any]]:
-    """The caller's axes, or a new figure with `count` panels in rows."""
-    import matplotlib.pyplot as plt
-
-    if ax is not None:
-        return panels(ax, count)
-    columns = columns or min(count, max(3, math.ceil(math.sqrt(count))))
-    rows = -(-count // columns)
-    size = 2.9 * columns + 1.2, 2.5 * rows + 0.3
-    figure, grid = plt.subplots(
-        rows, columns, sharey=shared, squeeze=False, figsize=size, layout="constrained"
-    )
-    for spare in grid.flat[count:]:
-        spare.remove()
-    for panel in grid.flat[:count]:
-        panel.grid(alpha=0.25)
-    return figure, list(grid.flat[:count])
-
-
 def _matrix(
-    ax: Any,
+    ax: AxesLike,
     table: np.ndarray,
     rows: Sequence[str],
     columns: Sequence[str],
     label: str,
     colours: str,
-    scale: Any,
+    scale: "Normalize",
     below: str = "",
-) -> Any:
+) -> "Figure":
     margins = [0.075 * max(map(len, names)) for names in (rows, columns)]
     size = 2.2 + margins[0] + 0.32 * max(len(columns), 6), 1 + margins[1] + 0.28 * max(len(rows), 6)
     figure, (panel,) = panels(ax, size=size)

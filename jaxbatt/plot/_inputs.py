@@ -1,16 +1,22 @@
 """From whatever a plot is given to pairs of what was measured and what a model says."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import ROOM_TEMPERATURE
 from .._data.measurements import RestVoltage, Spectrum, TimeSeries
 from .._fitting import FitResult
 from .._models.contract import AbstractModel
 from .._response.impedance import impedance
+
+Measured = Spectrum | TimeSeries | Iterable[Spectrum | TimeSeries | RestVoltage] | FitResult
+"""Measurements to draw. Those that a plot cannot show are passed over."""
+ModelledSpectra = AbstractModel | Spectrum | Sequence[Spectrum]
+"""A model, or the spectra that one gave."""
 
 _FREQUENCY = np.logspace(-3, 4, 141)  # Hz, for a model without data
 
@@ -26,7 +32,7 @@ class Pair(NamedTuple):
         return self.modelled if self.measured is None else self.measured
 
 
-def of_kind(data: Any, kind: type) -> list[Any]:
+def of_kind(data: object, kind: type) -> list[Any]:
     """The measurements of one kind in a single one or a list. Those of the other kinds are passed over."""
     if isinstance(data, AbstractModel):
         raise TypeError(f"The {kind.__name__} comes first and the model second, got the model first.")
@@ -41,7 +47,7 @@ def of_kind(data: Any, kind: type) -> list[Any]:
     return chosen
 
 
-def fitted(result: FitResult, kind: type, model: Any) -> list[tuple[Any, np.ndarray]]:
+def fitted(result: FitResult, kind: type, model: object) -> list[tuple[Any, np.ndarray]]:
     """A fit's measurements of one kind, each with its prediction."""
     if model is not None:
         raise ValueError(
@@ -52,7 +58,11 @@ def fitted(result: FitResult, kind: type, model: Any) -> list[tuple[Any, np.ndar
 
 
 def spectrum_pairs(
-    data: Any, model: Any, frequency: Any = None, soc: Any = None, temperature: Any = None
+    data: Measured | AbstractModel,
+    model: ModelledSpectra | None,
+    frequency: ArrayLike | None = None,
+    soc: ArrayLike | None = None,
+    temperature: ArrayLike | None = None,
 ) -> list[Pair]:
     """The spectra to draw, with their points in the order of frequency."""
     if isinstance(data, AbstractModel) and model is None:
@@ -67,7 +77,7 @@ def spectrum_pairs(
     return [Pair(*(None if each is None else _in_order(each) for each in pair)) for pair in pairs]
 
 
-def _lines(spectra: list[Spectrum], model: Any) -> list[Any]:
+def _lines(spectra: list[Spectrum], model: ModelledSpectra | None) -> list[Any]:
     if model is None:
         return [None] * len(spectra)
     if isinstance(model, AbstractModel):

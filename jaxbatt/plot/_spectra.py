@@ -1,15 +1,17 @@
-"""Plots of impedance spectra."""
+"""Plots of impedance spectra and their residuals against frequency."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.kramers_kronig import KramersKronigResult
 from .._data.kramers_kronig import kramers_kronig as _check
 from .._data.measurements import Spectrum
-from ._axes import label_axis, panels, plain_log_scale
-from ._inputs import Pair, of_kind, spectrum_pairs
+from .._models.contract import AbstractModel
+from ._axes import AxesLike, label_axis, panels, plain_log_scale
+from ._inputs import Measured, ModelledSpectra, Pair, of_kind, spectrum_pairs
 from ._key import Key
 
 if TYPE_CHECKING:
@@ -18,55 +20,18 @@ if TYPE_CHECKING:
 _TALL = (7.0, 5.6)
 
 
-def nyquist(
-    data: Any,
-    model: Any = None,
-    *,
-    frequency: Any = None,
-    soc: Any = None,
-    temperature: Any = None,
-    by: str | None = None,
-    label: str | None = None,
-    ax: Any = None,
-) -> "Figure":
-    """−Im Z against Re Z on equal axes. Measurements are points and models are lines.
-
-    Args:
-        data: a `Spectrum`, a list of them, a `FitResult`, or a model alone.
-        model: a model to evaluate at the points of `data`, or one modelled `Spectrum` for each.
-        frequency, soc, temperature: for a model alone, as in `impedance`. The default frequencies run from
-            1 mHz to 10 kHz.
-        by: what the colours show: `"soc"`, `"temperature"` or the name of a label.
-        label: a name for the legend, to tell this plot from others on the same axes.
-        ax: the matplotlib axes to draw on. Axes that already have a unit keep it.
-
-    Example:
-        >>> figure = jb.plot.nyquist(jb.SPM(jb.cells.chen2020()), soc=[0.2, 0.5, 0.8])
-        >>> figure.axes[0].get_xlabel()
-        'Re Z (mΩ)'
-    """
-    pairs = spectrum_pairs(data, model, frequency, soc, temperature)
-    figure, (ax,) = panels(ax)
-    values = [pair.either.impedance for pair in pairs]
-    unit = label_axis(ax.xaxis, "Re Z", "Ω", values)
-    label_axis(ax.yaxis, "−Im Z", "Ω", [unit])
-    ax.set_aspect("equal", adjustable="box" if _shares_both(ax) else "datalim")
-    _draw([ax], pairs, [lambda s: (s.impedance.real / unit, -s.impedance.imag / unit)], by, label)
-    return figure
-
-
 def bode(
-    data: Any,
-    model: Any = None,
+    data: Measured | AbstractModel,
+    model: ModelledSpectra | None = None,
     *,
-    frequency: Any = None,
-    soc: Any = None,
-    temperature: Any = None,
+    frequency: ArrayLike | None = None,
+    soc: ArrayLike | None = None,
+    temperature: ArrayLike | None = None,
     by: str | None = None,
     label: str | None = None,
-    ax: Any = None,
+    ax: AxesLike = None,
 ) -> "Figure":
-    """|Z| and minus its phase against frequency. The arguments are those of `nyquist`, with two axes.
+    """|Z| and minus its phase against frequency. The arguments are as for `nyquist`, with two axes.
 
     Example:
         >>> figure = jb.plot.bode(jb.Spectrum([100, 10, 1], [20, 25 - 4j, 30 - 2j]))
@@ -81,13 +46,18 @@ def bode(
         lambda s: (s.frequency, np.abs(s.impedance) / unit),
         lambda s: (s.frequency, -np.angle(s.impedance, deg=True)),
     ]
-    _draw(axes, pairs, coordinates, by, label)
+    _draw(axes, pairs, coordinates, by, label, None if temperature is None else "temperature")
     plain_log_scale(axes[0])
     return figure
 
 
 def residuals(
-    data: Any, model: Any = None, *, by: str | None = None, label: str | None = None, ax: Any = None
+    data: Measured,
+    model: ModelledSpectra | None = None,
+    *,
+    by: str | None = None,
+    label: str | None = None,
+    ax: AxesLike = None,
 ) -> "Figure":
     """The real and the imaginary part of (measured − model) / |measured| in per cent, against frequency.
 
@@ -108,7 +78,13 @@ def residuals(
     return _residuals([pair.measured for pair in pairs], misses, by, label, ax)[0]
 
 
-def kramers_kronig(data: Any, *, by: str | None = None, label: str | None = None, ax: Any = None) -> "Figure":
+def kramers_kronig(
+    data: KramersKronigResult | Sequence[KramersKronigResult] | Spectrum | Iterable[Spectrum],
+    *,
+    by: str | None = None,
+    label: str | None = None,
+    ax: AxesLike = None,
+) -> "Figure":
     """The residuals of the Kramers-Kronig check, with its tolerance as a band and suspect points crossed.
 
     `data` is what `jaxbatt.kramers_kronig` returned, or spectra to check with its defaults. The other
@@ -120,7 +96,7 @@ def kramers_kronig(data: Any, *, by: str | None = None, label: str | None = None
         >>> figure.axes[0].get_title()
         'Kramers-Kronig check: passed'
     """
-    checks = list(data) if isinstance(data, list | tuple) else [data]
+    checks: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not checks or not all(isinstance(each, KramersKronigResult) for each in checks):
         checks = _check(of_kind(data, Spectrum))
     figure, axes = _residuals([c.spectrum for c in checks], [c.residuals for c in checks], by, label, ax)
@@ -138,11 +114,7 @@ def kramers_kronig(data: Any, *, by: str | None = None, label: str | None = None
     return figure
 
 
-def _shares_both(ax: Any) -> bool:
-    return all(len(group.get_siblings(ax)) > 1 for group in (ax.get_shared_x_axes(), ax.get_shared_y_axes()))
-
-
-def _against_frequency(ax: Any) -> tuple["Figure", list[Any]]:
+def _against_frequency(ax: AxesLike) -> tuple["Figure", list[Any]]:
     figure, axes = panels(ax, 2, size=_TALL)
     for each in axes:
         each.set_xscale("log")
@@ -157,8 +129,9 @@ def _draw(
     coordinates: list[Callable[..., Any]],
     by: str | None,
     label: str | None,
+    always: str | None,
 ) -> None:
-    key = Key([pair.either for pair in pairs], by, axes[0])
+    key = Key([pair.either for pair in pairs], by, axes[0], always=always)
     for ax, place in zip(axes, coordinates, strict=True):
         for index, (measured, modelled) in enumerate(pairs):
             if measured is not None:
@@ -170,7 +143,7 @@ def _draw(
 
 
 def _residuals(
-    spectra: list[Spectrum], misses: list[np.ndarray], by: str | None, label: str | None, ax: Any
+    spectra: list[Spectrum], misses: list[np.ndarray], by: str | None, label: str | None, ax: AxesLike
 ) -> tuple["Figure", list[Any]]:
     figure, axes = _against_frequency(ax)
     key = Key(spectra, by, axes[0])

@@ -1,5 +1,6 @@
 """Plots against time."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ from .._data.measurements import TimeSeries
 from .._fitting import FitResult
 from .._models.contract import AbstractStateModel
 from .._response.time import Solution, simulate
-from ._axes import label_axis, label_in, panels
-from ._inputs import fitted, of_kind
+from ._axes import AxesLike, label_axis, label_in, panels
+from ._inputs import Measured, fitted, of_kind
 from ._key import Key
 
 if TYPE_CHECKING:
@@ -26,7 +27,13 @@ class _Run(NamedTuple):
     voltage: Any = None
 
 
-def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = None) -> "Figure":
+def voltage(
+    data: Measured | Solution | Sequence[Solution],
+    model: AbstractStateModel | Solution | Sequence[Solution] | None = None,
+    *,
+    by: str | None = None,
+    ax: AxesLike = None,
+) -> "Figure":
     """Voltage and current against time, and between them measured − model if there are both.
 
     Args:
@@ -104,7 +111,7 @@ def _rises(volts: np.ndarray) -> bool:
     return bool(volts[-1] > volts[0])
 
 
-def _runs(data: Any, model: Any) -> list[_Run]:
+def _runs(data: object, model: object) -> list[_Run]:
     if isinstance(data, FitResult):
         return [_Run(record, record.time, volts) for record, volts in fitted(data, TimeSeries, model)]
     if model is None and (solutions := _solutions(data)):
@@ -126,7 +133,7 @@ def _runs(data: Any, model: Any) -> list[_Run]:
     return [_Run(record, time, volts) for record, (time, _, volts) in zip(records, solutions, strict=True)]
 
 
-def _solutions(data: Any) -> list[tuple[np.ndarray, ...]]:
+def _solutions(data: object) -> list[tuple[np.ndarray, ...]]:
     """The time, current and voltage of each run in a solution, a batch or a list. Anything else has none."""
     members = data if isinstance(data, list | tuple) else [data]
     if not all(isinstance(each, Solution) for each in members):
