@@ -1,6 +1,6 @@
 """The distribution of relaxation times."""
 
 from .analysis import drt
-from .result import DRTPeak, DRTResult
+from .result import DRTResult
 
-__all__ = ["DRTPeak", "DRTResult", "drt"]
+__all__ = ["DRTResult", "drt"]

@@ -14,15 +14,7 @@ _NOTICEABLE = 0.005  # Of |Z|. A smooth misfit above this is mentioned in the su
 
 @dataclasses.dataclass(frozen=True)
 class DRTPeak:
-    """One process in a distribution of relaxation times: the depressed arc R / (1 + (s τ)ⁿ) that makes it.
-
-    Example:
-        >>> frequency = np.logspace(4, -2, 61)
-        >>> z = 0.01 + 0.02 / (1 + (2j * np.pi * frequency * 0.1) ** 0.8)
-        >>> (peak,) = jb.drt(jb.Spectrum(frequency, z)).peaks
-        >>> print(f"{peak.resistance:.3f} Ω at {peak.frequency:.1f} Hz, n = {peak.exponent:.2f}")
-        0.020 Ω at 1.6 Hz, n = 0.80
-    """
+    """One process in a distribution of relaxation times: the depressed arc R / (1 + (s τ)ⁿ) that makes it."""
 
     time_constant: float
     """τ, in seconds."""
@@ -62,7 +54,9 @@ class DRTResult:
     impedance: np.ndarray
     """Of the distribution and the series elements, in ohms, at the spectrum's frequencies."""
     peaks: tuple[DRTPeak, ...]
-    """From fast to slow. A tail that still rises at the lowest frequency is not a peak."""
+    """From fast to slow. Each is an arc R / (1 + (s τ)ⁿ), with its `time_constant` (s) and `resistance` (Ω),
+    their standard errors `time_constant_error` and `resistance_error`, its `exponent`, its `frequency` (Hz)
+    and its effective `capacitance` (F). A tail that still rises at the lowest frequency is not a peak."""
     series_resistance: float
     """In ohms."""
     series_inductance: float
