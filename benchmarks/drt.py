@@ -111,7 +111,10 @@ def speed(others):
     for count in (100, 1000):
         ranges = zip(generator.uniform(3.5, 4.5, count), generator.integers(50, 72, count), strict=True)
         spectra = [spectrum(arcs, seed, np.logspace(top, -2, n)) for seed, (top, n) in enumerate(ranges)]
-        yield f"jaxbatt, {count} spectra with differing frequencies", duration(once(jb.drt, spectra)[0] / count)
+        yield (
+            f"jaxbatt, {count} spectra with differing frequencies",
+            duration(once(jb.drt, spectra)[0] / count),
+        )
     for method, runs in others.items():
         seconds = np.median([run[2] for each in runs.values() for run in each])
         yield f"pyimpspec {method}, without peaks or bands", duration(seconds)

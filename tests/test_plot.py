@@ -201,6 +201,21 @@ def test_records_with_a_temperature_for_each_sample_go_by_their_first():
     assert legend(plot.voltage(records).axes[0]) == ["0 °C", "25 °C"]
 
 
+def test_a_model_follows_a_records_temperature_unless_it_has_its_own():
+    class Thermometer(Thevenin):
+        def voltage(self, state, current, temperature):
+            return temperature / 100
+
+    class SelfHeating(Thermometer):
+        def variables(self, state, current, temperature):
+            return {"temperature": temperature + state["polarisation"]}
+
+    warming = 300 + TIME / 100
+    record = jb.TimeSeries(TIME, -1.0, None, 0.8, warming, ambient_temperature=300.0)
+    for model, kelvin in [(Thermometer(), warming), (SelfHeating(), 300)]:
+        np.testing.assert_allclose(drawn(plot.voltage(record, model).axes[0])[0][1], kelvin / 100, atol=1e-3)
+
+
 def fifteen():
     return [
         spectrum((1 + soc) * 300 / kelvin, soc, temperature=kelvin)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._data.measurements import Spectrum, TimeSeries
+from .._fitting.unknowns.groups import nominal_temperature
 
 Conditions = dict[str, list[Any]]
 
@@ -26,9 +27,9 @@ def conditions_of(measurements: Sequence[Spectrum | TimeSeries]) -> Conditions:
 
 
 def _celsius(measurement: Spectrum | TimeSeries) -> float:
-    """A record whose temperature varies goes by its first one, to a degree, as the cell then was at rest."""
-    celsius = np.asarray(measurement.temperature) - 273.15
-    return round(float(celsius.flat[0]), 0 if celsius.ndim else 6) + 0.0  # The sum turns −0 into 0.
+    """A record whose temperature varies goes by the one that groups it in a fit, to a degree."""
+    digits = 0 if np.ndim(measurement.temperature) else 6
+    return round(nominal_temperature(measurement) - 273.15, digits) + 0.0  # The sum turns −0 into 0.
 
 
 def require(argument: str, name: str, conditions: Conditions) -> None:

@@ -1,14 +1,16 @@
 """Plots against time."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._data.measurements import TimeSeries
-from .._fitting import FitResult
+from .._fitting import FitResult, Weights
+from .._fitting.objective.adapters import TimeSeriesAdapter
 from .._models.contract import AbstractStateModel
-from .._response.time import Solution, simulate
+from .._response.time import Solution
 from ._axes import AxesLike, label_axis, label_in, panels
 from ._inputs import Measured, fitted, of_kind
 from ._key import Key
@@ -124,13 +126,24 @@ def _runs(data: object, model: object) -> list[_Run]:
             raise ValueError(
                 "To be simulated, a series needs its first SOC. Pass soc= when you read or build it."
             )
-        model = [simulate(model, r.time, r.current, r.soc, r.temperature, limits=False) for r in records]
+        return [_simulated(record, model) for record in records]
     if len(solutions := _solutions(model)) != len(records):
         raise ValueError(
             f"model must be a model that can be simulated, such as result.model, or one Solution for each "
             f"of the {len(records)} series, got {type(model).__name__}."
         )
     return [_Run(record, time, volts) for record, (time, _, volts) in zip(records, solutions, strict=True)]
+
+
+def _simulated(record: TimeSeries, model: AbstractStateModel) -> _Run:
+    """The run that a fit would make, in which a model with its own temperature gets the ambient one."""
+    # A fit takes only records with a voltage, though its prediction does not depend on that.
+    adapter = TimeSeriesAdapter(dataclasses.replace(record, voltage=np.zeros(len(record))))
+    chosen = adapter.for_fit(model, Weights())
+    volts = np.asarray(chosen.predict(model, **chosen.inputs())[0])
+    if not (reached := np.isfinite(volts)).any():
+        raise ValueError(f"The model cannot start on {record!r}. jaxbatt.simulate tells why.")
+    return _Run(record, record.time[reached], volts[reached])
 
 
 def _solutions(data: object) -> list[tuple[np.ndarray, ...]]:
