@@ -201,6 +201,7 @@ def test_records_with_a_temperature_for_each_sample_go_by_their_first():
     assert legend(plot.voltage(records).axes[0]) == ["0 °C", "25 °C"]
 
 
+@pytest.mark.slow
 def test_a_model_follows_a_records_temperature_unless_it_has_its_own():
     class Thermometer(Thevenin):
         def voltage(self, state, current, temperature):

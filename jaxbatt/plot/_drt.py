@@ -50,7 +50,7 @@ def drt(
     key = Key(spectra, by, axes[0], panels)
     for panel, (_, members) in zip(axes, groups, strict=True):
         is_new = not panel.lines
-        tallest = max(_measured_part(results[index]).max() for index in members)
+        tallest = max(results[index].distribution[results[index].measured].max() for index in members)
         unit = label_axis(panel.yaxis, _NAME, "Ω", [tallest])
         for index in members:
             result = results[index]
@@ -99,7 +99,7 @@ def drt_map(
     groups, conditions = split(spectra, panels), conditions_of(spectra)
     by = _vertical(conditions, by, panels, [members for _, members in groups])
     figure, axes = titled_panels(ax, [title for title, _ in groups], (7.0, 4.6), (3.6, 2.9))
-    shown = np.concatenate([_measured_part(result) for result in results])
+    shown = np.concatenate([result.distribution[result.measured] for result in results])
     top = shown.max()
     colours = mpl.cm.ScalarMappable(cmap="magma")
     bar = figure.colorbar(colours, ax=axes, aspect=30)
@@ -167,11 +167,6 @@ def _reach(results: list[DRTResult]) -> tuple[float, float]:
     """The shortest and the longest time constant that the measured frequencies reach."""
     frequency = np.concatenate([result.spectrum.frequency for result in results])
     return 1 / (2 * np.pi * frequency.max()), 1 / (2 * np.pi * frequency.min())
-
-
-def _measured_part(result: DRTResult) -> np.ndarray:
-    shortest, longest = _reach([result])
-    return result.distribution[(result.time_constants >= shortest) & (result.time_constants <= longest)]
 
 
 def _smooth(result: DRTResult, curves: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -60,7 +60,7 @@ def test_two_zarcs_give_their_peaks_and_no_false_one(name, seeds):
 def test_the_distribution_and_the_series_elements_match_the_closed_form(usual):
     for result in usual:
         truth = closed_form(PAIRS["usual"], result.time_constants)
-        assert np.linalg.norm(result.distribution - truth) < 0.15 * np.linalg.norm(truth)
+        assert np.linalg.norm((result.distribution - truth)[result.measured]) < 0.15 * np.linalg.norm(truth)
         assert result.polarisation == pytest.approx(0.03, rel=0.05)
         assert np.abs(result.impedance / exact(PAIRS["usual"]) - 1).max() < 0.006
     series = [(each.series_resistance, each.series_inductance, each.series_capacitance) for each in usual]

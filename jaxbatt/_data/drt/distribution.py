@@ -26,11 +26,11 @@ STEP = np.log(10) / 10
 SERIES = 4
 """The unknowns before those of γ: R, L, a resistance that shunts a second inductance, and 1/C."""
 
-_BEYOND = 5, 10  # The steps by which the grid passes the shortest and the longest measured 1/ω.
+_BEYOND = 5, 6  # The steps by which the grid passes the shortest and the longest measured 1/ω.
 _LOSS = 0.5  # The time constant of the shunted inductance, times the highest ω.
 _WEIGHTS = 1e-3, 1e3  # The range of λ.
 _ANCHOR = 1e-3  # The weight of (u − its first guess)², which holds an unknown that the data does not see.
-_UNSEEN = 0.04, 1.0  # The resistance to expect beyond each end of the measured range, over |Z| at that end.
+_UNSEEN = 0.04, 0.05  # The resistance to expect beyond each end of the measured range, over |Z| at that end.
 _LENGTHS = np.array([1.0, 0.5, 0.2, 0.05])  # The fractions of a Newton step that are tried.
 _ROUNDS, _STEPS_IN_A_ROUND = 40, 3
 

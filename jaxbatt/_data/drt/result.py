@@ -71,9 +71,16 @@ class DRTResult:
     """The values of those elements of `circuit()` that make no peak, by name."""
 
     @property
+    def measured(self) -> np.ndarray:
+        """Whether the spectrum's frequencies reach each time constant. Elsewhere γ is extrapolated."""
+        frequency, reached = 1 / (2 * np.pi * self.time_constants), self.spectrum.frequency
+        return (frequency >= reached.min()) & (frequency <= reached.max())
+
+    @property
     def polarisation(self) -> float:
-        """The area under the whole distribution, in ohms."""
-        return float(self.distribution.sum() * np.log(self.time_constants[1] / self.time_constants[0]))
+        """The area under the `measured` part of the distribution, in ohms."""
+        step = np.log(self.time_constants[1] / self.time_constants[0])
+        return float(step * self.distribution[self.measured].sum())
 
     @property
     def residuals(self) -> np.ndarray:
