@@ -101,7 +101,7 @@ def drt_map(
     figure, axes = titled_panels(ax, [title for title, _ in groups], (7.0, 4.6), (3.6, 2.9))
     shown = np.concatenate([result.distribution[result.measured] for result in results])
     top = shown.max()
-    colours = mpl.cm.ScalarMappable(cmap="magma")
+    colours: Any = mpl.cm.ScalarMappable(cmap="magma")
     bar = figure.colorbar(colours, ax=axes, aspect=30)
     unit = label_axis(bar.ax.yaxis, _NAME, "Ω", [top])
     colours.set_norm(
@@ -115,13 +115,11 @@ def drt_map(
         rows = [results[members[values.index(kind)]] for kind in kinds]
         times = np.geomspace(*_reach(rows), 241)
         table = [_within_reach(row, np.sqrt(times[1:] * times[:-1])) / unit for row in rows]
-        look = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
-        panel.pcolormesh(times, _edges(heights), table, **look)
+        panel.pcolormesh(times, _edges(heights), table, cmap=colours.cmap, norm=colours.norm, rasterized=True)
         dots = [(peak.time_constant, y) for row, y in zip(rows, heights, strict=True) for peak in row.peaks]
+        across, up = np.reshape(dots, (-1, 2)).T
         size = 14 if len(rows) < 30 else 5
-        panel.scatter(
-            *np.reshape(dots, (-1, 2)).T, s=size, c="white", edgecolors="black", linewidths=size / 35
-        )
+        panel.scatter(across, up, s=size, c="white", edgecolors="black", linewidths=size / 35)
         _time_axis(panel, rows, with_frequency=len(groups) == 1)
         panel.set(xlim=(times[0], times[-1]), ylabel=title_of(by))
         panel.grid(False)

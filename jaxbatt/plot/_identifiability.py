@@ -110,11 +110,11 @@ def sensitivities(
             panel.loglog(spectrum.frequency[order], relative[order], color=colour, linewidth=1.2, label=label)
         panel.set_title(name, fontsize="small")
         panel.set(xlabel="Frequency (Hz)", ylabel="|∂ ln Z / ∂ ln θ|")
-    top = max(3.0, *(line.get_ydata().max() for panel in axes for line in panel.lines))
+    top = max(3.0, *(np.max(line.get_ydata()) for panel in axes for line in panel.lines))
     for panel in axes:
         panel.set_ylim(1e-5, top)
     if len(spectra) <= 16:
-        place = {"loc": "outside right upper"} if ax is None else {}
+        place: dict[str, Any] = {"loc": "outside right upper"} if ax is None else {}
         (figure if ax is None else axes[0]).legend(handles=list(axes[0].lines), fontsize="small", **place)
     return figure
 

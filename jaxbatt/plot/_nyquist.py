@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _SHAPES = 0.45, 0.9  # The least and the greatest height of a framed plot, over its width.
 _PANEL = 0.65  # The same for one of several panels.
-_APART = 0.36  # The least distance between automatic labels, in inches.
+_APART = 0.36  # The least distance between automatic marks, in inches.
+_LABEL = 0.42 + 0.13j  # The width and the height of a frequency's label, in inches.
 
 
 class _Trace(NamedTuple):
@@ -159,28 +160,37 @@ def _shares_both(ax: "Axes") -> bool:
 def _mark(ax: "Axes", traces: list[_Trace], colours: Sequence[object], chosen: np.ndarray | None) -> None:
     """A dot at each frequency on every trace, and its value beside the topmost dot."""
     frequency = 10.0 ** np.arange(12, -13, -1) if chosen is None else chosen
-    taken: list[complex] = []
-    inch = max(ax.dataLim.size / ax.bbox.size) * ax.figure.dpi
+    taken: list[tuple[complex, complex]] = []
+    inch = max(np.divide(ax.dataLim.size, ax.bbox.size)) * ax.figure.dpi
     for hertz in frequency[:, None]:
         reaching = [index for index, trace in enumerate(traces) if trace.covered(hertz).size]
         if not reaching:
             continue
         places = np.concatenate([traces[index].at(hertz) for index in reaching])
         top = int(places.imag.argmax())
-        if chosen is None and any(abs(places[top] - other) < _APART * inch for other in taken):
-            continue
-        taken.append(places[top])
-        fill = [colours[index] for index in reaching]
-        ax.scatter(places.real, places.imag, s=14, color=fill, edgecolors="black", linewidths=0.5, zorder=3)
         # The label stands off the curve on its upper left, at a right angle to the way that the curve runs.
         before, after = traces[reaching[top]].at(hertz * [2.0, 0.5])
-        away = np.exp(1j * np.clip(np.angle(after - before) + np.pi / 2, 0.3 * np.pi, 0.85 * np.pi))
+        angle = np.clip(np.angle(after - before) + np.pi / 2, 0.3 * np.pi, 0.85 * np.pi)
         near_the_edge = places[top].real - ax.dataLim.x0 < 0.4 * inch
+        offset = 16j if near_the_edge else 11 * np.exp(1j * angle)  # In points, of which an inch has 72.
+        leftwards = offset.real < -5.5
+        dot = places[top] / inch
+        middle = dot + offset / 72 - leftwards * _LABEL.real / 2
+        if chosen is None and any(abs(dot - d) < _APART or _overlap(middle, m) for d, m in taken):
+            continue
+        taken.append((dot, middle))
+        fill = [colours[index] for index in reaching]
+        ax.scatter(places.real, places.imag, s=14, color=fill, edgecolors="black", linewidths=0.5, zorder=3)
         ax.annotate(
             with_prefix(hertz[0], "Hz"),
             (places[top].real, places[top].imag),
-            xytext=(0, 16) if near_the_edge else (11 * away.real, 11 * away.imag),
+            xytext=(offset.real, offset.imag),
             textcoords="offset points",
-            ha="right" if away.real < -0.5 and not near_the_edge else "center",
+            ha="right" if leftwards else "center",
             **NOTE,
         )
+
+
+def _overlap(one: complex, other: complex) -> bool:
+    """Whether two labels with these middles, in inches, touch."""
+    return abs((one - other).real) < _LABEL.real and abs((one - other).imag) < _LABEL.imag

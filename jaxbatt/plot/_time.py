@@ -68,9 +68,12 @@ def voltage(
     key = Key([run.record for run in runs], by, axes[0])
     single = len(runs) == 1
     for index, (record, time, volts) in enumerate(runs):
-        style = key.line(index) | {"linewidth": 0.9}
+        style: dict[str, Any] = key.line(index) | {"linewidth": 0.9}
         if record.voltage is not None:
-            broad = {"color": "0.55" if single else style["color"], "alpha": 1 if single else 0.4}
+            broad: dict[str, Any] = {
+                "color": "0.55" if single else style["color"],
+                "alpha": 1 if single else 0.4,
+            }
             look = style if volts is None else broad | {"linewidth": 2.2}
             axes[0].plot(record.time / second, record.voltage, **look, label=_name("measured", index, errors))
         if volts is not None:
@@ -81,7 +84,8 @@ def voltage(
         misses = np.concatenate([miss for _, miss in errors.values()])
         volt = label_axis(axes[1].yaxis, "Residual", "V", [misses])
         for index, (time, miss) in errors.items():
-            axes[1].plot(time / second, miss / volt, **key.line(index) | {"linewidth": 0.7})
+            style = key.line(index) | {"linewidth": 0.7}
+            axes[1].plot(time / second, miss / volt, **style)
         axes[1].axhline(0, color="0.35", linewidth=0.6)
         summary = f"{_volts(np.sqrt(np.mean(misses**2)))} RMS, {_volts(np.abs(misses).max())} at most"
         if len(misses) < (samples := sum(len(runs[index].record) for index in errors)):
@@ -148,7 +152,7 @@ def _simulated(record: TimeSeries, model: AbstractStateModel) -> _Run:
 
 def _solutions(data: object) -> list[tuple[np.ndarray, ...]]:
     """The time, current and voltage of each run in a solution, a batch or a list. Anything else has none."""
-    members = data if isinstance(data, list | tuple) else [data]
+    members: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
     if not all(isinstance(each, Solution) for each in members):
         return []
     columns = [np.broadcast_arrays(each.time, each.current, each.voltage) for each in members]

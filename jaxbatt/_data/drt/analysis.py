@@ -108,7 +108,7 @@ def _analyse(spectra: Sequence[Spectrum], regularisation: float | None) -> list[
     circuits = peaks.find(batch, found)
     results = []
     for row, (spectrum, ohms) in enumerate(zip(spectra, batch.scale.tolist(), strict=True)):
-        count, elastance = found.count[row], ohms * float(found.elastance[row])
+        count, elastance = found.length[row], ohms * float(found.elastance[row])
         values, spread = ohms * found.values[row, :count], _BAND * found.spread[row, :count]
         elements, errors = (each[row] * [ohms, 1, 1] for each in (circuits.values, circuits.errors))
         result = DRTResult(

@@ -1,11 +1,13 @@
 """Spectra of different lengths as arrays of one shape, so that NumPy solves them side by side."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from ..measurements import Spectrum
+
+_Arrays = TypeVar("_Arrays", bound=tuple[np.ndarray, ...])
 
 QUIETEST = 3e-4
 """The least noise that is assumed, as a fraction of |Z|. It lets a model's exact spectrum be treated too."""
@@ -34,9 +36,6 @@ class Batch(NamedTuple):
         impedance = np.array([np.resize(each.impedance, length) for each in spectra]) / scale[:, None]
         return cls(omega, impedance, weights.reshape(len(spectra), -1), scale)
 
-    def rows(self, chosen: np.ndarray) -> Self:
-        return self._make(each[chosen] for each in self)
-
     def weighted(self, values: np.ndarray) -> np.ndarray:
         """Complex values of shape (spectra, any, points) as weighted real ones, (spectra, any, 2 points)."""
         return np.concatenate([values.real, values.imag], axis=-1) * self.weights[:, None]
@@ -59,6 +58,11 @@ def _noise_shape(spectrum: Spectrum) -> np.ndarray:
     sigma = np.broadcast_to(spectrum.sigma, modulus.shape)
     parts = np.array([sigma.real, sigma.imag if np.iscomplexobj(sigma) else sigma])
     return parts / np.median(parts / modulus)
+
+
+def take(arrays: _Arrays, rows: np.ndarray) -> _Arrays:
+    """A named tuple of arrays, cut down to the rows of some spectra."""
+    return type(arrays)(*(each[rows] for each in arrays))
 
 
 def add_to_diagonal(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .batch import QUIETEST, Batch, add_to_diagonal
+from .batch import QUIETEST, Batch, add_to_diagonal, take
 
 STEP = np.log(10) / 10
 """The spacing of the grid in ln τ. Its points are the same for all spectra, wherever their ranges overlap."""
@@ -39,8 +39,8 @@ class Distributions(NamedTuple):
     """One row for each spectrum of a batch, in the batch's unit of impedance."""
 
     log_times: np.ndarray
-    """The grid of ln τ, of which the first `count` points belong to the spectrum."""
-    count: np.ndarray
+    """The grid of ln τ, of which the first `length` points belong to the spectrum."""
+    length: np.ndarray
     values: np.ndarray
     """γ, for a unit of ln τ."""
     spread: np.ndarray
@@ -81,7 +81,7 @@ def solve(batch: Batch, regularisation: float | None) -> Distributions:
         if not going.any():
             break
         if not going.all():
-            active, part = active[going], part._make(each[going] for each in part)
+            active, part = active[going], take(part, going)
 
     amounts = np.exp(u) * used
     # An element that the data cannot tell from none is left out, but only if that does not change the fit.

@@ -8,11 +8,11 @@ Every element of that circuit has the form  a / (δ + (s τ)ⁿ).  An arc has δ
 their exponent makes them a resistance (0), an inductance (−1), a capacitance (1) or a diffusion tail.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from .batch import QUIETEST, Batch, add_to_diagonal
+from .batch import QUIETEST, Batch, add_to_diagonal, take
 from .distribution import STEP, Distributions
 
 RESISTOR, INDUCTOR, CAPACITOR, TAIL, FIRST_ARC = range(5)
@@ -51,9 +51,6 @@ class _Limits(NamedTuple):
     stiffness: np.ndarray
     """The weight of (value − centre)² in the misfit."""
 
-    def rows(self, chosen: np.ndarray) -> Self:
-        return self._make(each[chosen] for each in self)
-
 
 def find(batch: Batch, found: Distributions) -> Circuits:
     """The smallest circuit of the distribution's humps that fits each spectrum as well as all of them do."""
@@ -72,9 +69,9 @@ def find(batch: Batch, found: Distributions) -> Circuits:
             return best
         # Arcs are tried before the other elements, so that where either would do, it is the arc that goes.
         weakest = np.where(doubtful, certainty + 2 * _CERTAIN * ~is_arc, np.inf)[rows].argmin(axis=1)
-        fewer, narrower = best.values[rows], limits.rows(rows)
+        fewer, narrower = best.values[rows], take(limits, rows)
         fewer[np.arange(len(rows)), weakest, SIZE] = narrower.high[np.arange(len(rows)), weakest, SIZE] = 0
-        trial = _fit(batch.rows(rows), fewer, narrower)
+        trial = _fit(take(batch, rows), fewer, narrower)
         # Schwarz's criterion asks each of an element's three numbers to lower χ² by ln(equations).
         variance = _variance(best.misfit[rows], equations[rows], sizes[rows])
         spare = trial.misfit - best.misfit[rows] < 3 * np.log(equations[rows]) * variance
@@ -89,7 +86,7 @@ def _proposals(batch: Batch, found: Distributions) -> tuple[np.ndarray, _Limits]
     humps = [
         _humps(times[:count], values[:count], last)
         for times, values, count, last in zip(
-            found.log_times, found.values, found.count, slowest, strict=True
+            found.log_times, found.values, found.length, slowest, strict=True
         )
     ]
     table = np.zeros((3, len(humps), FIRST_ARC + max(map(len, humps)), 3))
@@ -164,7 +161,7 @@ def _fit(batch: Batch, start: np.ndarray, limits: _Limits) -> Circuits:
         matrix, unit = _balanced(hessian[rows], ~held, damping[rows, None])
         step = unit * np.linalg.solve(matrix, -(unit * slope[rows])[..., None])[..., 0]
         trial = np.clip(x[rows] + step, low[rows], high[rows])
-        new = _linearised(batch.rows(rows), trial.reshape(len(rows), -1, 3), limits.rows(rows))
+        new = _linearised(take(batch, rows), trial.reshape(len(rows), -1, 3), take(limits, rows))
         gain = misfit[rows] - new[0]
         for kept, each in zip((x, misfit, slope, hessian), (trial, *new), strict=True):
             kept[rows[gain > 0]] = each[gain > 0]
