@@ -15,9 +15,9 @@ def quick(names, *chosen):
     return [name if name in chosen else pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
-def assert_kept(recorded, program, name, rtol=1e-10):
+def assert_kept(recorded, program, name, rtol=1e-10, atol=0.0):
     real, imaginary = np.array(recorded["spectra"][program.__name__][name])
-    np.testing.assert_allclose(program(name), real + 1j * imaginary, rtol=rtol)
+    np.testing.assert_allclose(program(name), real + 1j * imaginary, rtol=rtol, atol=atol)
 
 
 def assert_run_kept(recorded, name):
@@ -48,7 +48,8 @@ def test_spectra_on_the_default_mesh_keep_their_documented_accuracy(recorded, na
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [*cases.WITH_PARTS, "FractionalECM"])
 def test_shares(recorded, name):
-    assert_kept(recorded, cases.shares, name)
+    # A share that is zero comes out as the rounding error of the others, which are some 0.01 Ω.
+    assert_kept(recorded, cases.shares, name, atol=1e-15)
 
 
 @pytest.mark.slow
