@@ -5,6 +5,7 @@
 
 import dataclasses
 import functools
+import re
 import zlib
 
 import jax
@@ -87,7 +88,9 @@ def operando(name):
     """The spectrum at an uneven state, which is made without the time stepper so that it is exact."""
 
     def disturb(path, values):
-        phase = zlib.crc32(jax.tree_util.keystr(path).encode()) % 7
+        # An array goes by the attribute that reaches it, wherever the state keeps it.
+        name = re.sub(r"\.parts\[\d+\]\['(\w+)'\]", r".\1", jax.tree_util.keystr(path))
+        phase = zlib.crc32(name.encode()) % 7
         return values + 0.01 * np.sin(phase + np.arange(np.size(values))).reshape(np.shape(values))
 
     state = jax.tree_util.tree_map_with_path(disturb, rest_state(name))
