@@ -13,6 +13,7 @@ from ._data import (
     to_table,
     write_table,
 )
+from ._data.drt import DRTResult, drt
 from ._data.exchange import load, read_bpx, save, write_bpx
 from ._fitting import (
     LBFGSB,
@@ -103,6 +104,7 @@ __all__ = [
     "CorrectedOCP",
     "CostSurface",
     "Curve",
+    "DRTResult",
     "DifferentialEvolution",
     "DiscreteCircuit",
     "DiscreteSizes",
@@ -149,6 +151,7 @@ __all__ = [
     "cells",
     "cost_surface",
     "datasets",
+    "drt",
     "fit",
     "fit_many",
     "fit_sei",

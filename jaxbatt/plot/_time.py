@@ -1,15 +1,18 @@
 """Plots against time."""
 
+import dataclasses
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._data.measurements import TimeSeries
-from .._fitting import FitResult
+from .._fitting import FitResult, Weights
+from .._fitting.objective.adapters import TimeSeriesAdapter
 from .._models.contract import AbstractStateModel
-from .._response.time import Solution, simulate
-from ._axes import label_axis, label_in, panels
-from ._inputs import fitted, of_kind
+from .._response.time import Solution
+from ._axes import AxesLike, label_axis, label_in, panels
+from ._inputs import Measured, fitted, of_kind
 from ._key import Key
 
 if TYPE_CHECKING:
@@ -26,7 +29,13 @@ class _Run(NamedTuple):
     voltage: Any = None
 
 
-def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = None) -> "Figure":
+def voltage(
+    data: Measured | Solution | Sequence[Solution],
+    model: AbstractStateModel | Solution | Sequence[Solution] | None = None,
+    *,
+    by: str | None = None,
+    ax: AxesLike = None,
+) -> "Figure":
     """Voltage and current against time, and between them measured − model if there are both.
 
     Args:
@@ -59,9 +68,12 @@ def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = No
     key = Key([run.record for run in runs], by, axes[0])
     single = len(runs) == 1
     for index, (record, time, volts) in enumerate(runs):
-        style = key.line(index) | {"linewidth": 0.9}
+        style: dict[str, Any] = key.line(index) | {"linewidth": 0.9}
         if record.voltage is not None:
-            broad = {"color": "0.55" if single else style["color"], "alpha": 1 if single else 0.4}
+            broad: dict[str, Any] = {
+                "color": "0.55" if single else style["color"],
+                "alpha": 1 if single else 0.4,
+            }
             look = style if volts is None else broad | {"linewidth": 2.2}
             axes[0].plot(record.time / second, record.voltage, **look, label=_name("measured", index, errors))
         if volts is not None:
@@ -72,7 +84,8 @@ def voltage(data: Any, model: Any = None, *, by: str | None = None, ax: Any = No
         misses = np.concatenate([miss for _, miss in errors.values()])
         volt = label_axis(axes[1].yaxis, "Residual", "V", [misses])
         for index, (time, miss) in errors.items():
-            axes[1].plot(time / second, miss / volt, **key.line(index) | {"linewidth": 0.7})
+            style = key.line(index) | {"linewidth": 0.7}
+            axes[1].plot(time / second, miss / volt, **style)
         axes[1].axhline(0, color="0.35", linewidth=0.6)
         summary = f"{_volts(np.sqrt(np.mean(misses**2)))} RMS, {_volts(np.abs(misses).max())} at most"
         if len(misses) < (samples := sum(len(runs[index].record) for index in errors)):
@@ -104,7 +117,7 @@ def _rises(volts: np.ndarray) -> bool:
     return bool(volts[-1] > volts[0])
 
 
-def _runs(data: Any, model: Any) -> list[_Run]:
+def _runs(data: object, model: object) -> list[_Run]:
     if isinstance(data, FitResult):
         return [_Run(record, record.time, volts) for record, volts in fitted(data, TimeSeries, model)]
     if model is None and (solutions := _solutions(data)):
@@ -117,7 +130,7 @@ def _runs(data: Any, model: Any) -> list[_Run]:
             raise ValueError(
                 "To be simulated, a series needs its first SOC. Pass soc= when you read or build it."
             )
-        model = [simulate(model, r.time, r.current, r.soc, r.temperature, limits=False) for r in records]
+        return [_simulated(record, model) for record in records]
     if len(solutions := _solutions(model)) != len(records):
         raise ValueError(
             f"model must be a model that can be simulated, such as result.model, or one Solution for each "
@@ -126,9 +139,20 @@ def _runs(data: Any, model: Any) -> list[_Run]:
     return [_Run(record, time, volts) for record, (time, _, volts) in zip(records, solutions, strict=True)]
 
 
-def _solutions(data: Any) -> list[tuple[np.ndarray, ...]]:
+def _simulated(record: TimeSeries, model: AbstractStateModel) -> _Run:
+    """The run that a fit would make, in which a model with its own temperature gets the ambient one."""
+    # A fit takes only records with a voltage, though its prediction does not depend on that.
+    adapter = TimeSeriesAdapter(dataclasses.replace(record, voltage=np.zeros(len(record))))
+    chosen = adapter.for_fit(model, Weights())
+    volts = np.asarray(chosen.predict(model, **chosen.inputs())[0])
+    if not (reached := np.isfinite(volts)).any():
+        raise ValueError(f"The model cannot start on {record!r}. jaxbatt.simulate tells why.")
+    return _Run(record, record.time[reached], volts[reached])
+
+
+def _solutions(data: object) -> list[tuple[np.ndarray, ...]]:
     """The time, current and voltage of each run in a solution, a batch or a list. Anything else has none."""
-    members = data if isinstance(data, list | tuple) else [data]
+    members: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
     if not all(isinstance(each, Solution) for each in members):
         return []
     columns = [np.broadcast_arrays(each.time, each.current, each.voltage) for each in members]

@@ -1,0 +1,6 @@
+"""The distribution of relaxation times."""
+
+from .analysis import drt
+from .result import DRTResult
+
+__all__ = ["DRTResult", "drt"]
