@@ -89,7 +89,8 @@ def _invert(model: AbstractModel, voltage: ArrayLike, temperature: ArrayLike) ->
         within = (voltage >= ends.min() - _SLACK) & (voltage <= ends.max() + _SLACK) & (rising != 0)
         return soc * jnp.where(within, 1.0, jnp.nan), ends
 
-    return *map_points(one, {"voltage": (voltage, 0), "temperature": (temperature, 0)}, 1), valid
+    soc, ends = map_points(one, {"voltage": (voltage, 0), "temperature": (temperature, 0)}, 1)
+    return soc, ends, valid
 
 
 def _bisect(excess: Callable[[Scalar], Scalar], low: Scalar) -> Scalar:

@@ -65,7 +65,7 @@ class Cycler(AbstractRegulator):
             jnp.where(in_series < least, least, 0.0),
         )
 
-    def beyond(self, low: Scalar, high: Scalar) -> tuple[Array, Array]:
+    def beyond(self, low: Scalar | float, high: Scalar | float) -> tuple[Array, Array]:
         """Whether the step is a hold that takes the cell further below `low`, and further above `high`."""
         holds, voltage = self.setting.holds_voltage, self.setting.setpoint
         return (
