@@ -55,6 +55,10 @@ class AbstractGuide(abc.ABC):
         """Groups of paths that describe one process each. A search starts one afresh and keeps the others."""
         return []
 
+    def placeholders(self) -> list[str]:
+        """The paths that were given no value. A fit must find or be told each of them."""
+        return []
+
     def is_placeholder(self) -> bool:
         """Whether the model's own values say nothing, so that they are not worth a start."""
         return False
@@ -98,6 +102,9 @@ class JointGuide(AbstractGuide):
         return {
             at + p: v for at, guide in self._known() for p, v in guide.starts(seen, count, random).items()
         }
+
+    def placeholders(self) -> list[str]:
+        return [at + path for at, guide in self._known() for path in guide.placeholders()]
 
     def relabelling(self, values: Mapping[str, float], alike: Callable[[str, str], bool]) -> dict[str, str]:
         sources: dict[str, str] = {}

@@ -84,16 +84,16 @@ class Series(AbstractStateModel):
 
     def margins(self, state: dict[str, State]) -> dict[str, Scalar]:
         first, second = (each.margins(state[name]) for name, each in self._both())
-        return first | {f"in the other model, {reason}": margin for reason, margin in second.items()}
+        return _joined(first, second, "in the other model, ", "in the first model, ")
 
     def validity(self, state: dict[str, State], current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
         first, second = (each.validity(state[name], current, temperature) for name, each in self._both())
-        return first | {f"In the other model: {sentence}": number for sentence, number in second.items()}
+        return _joined(first, second, "In the other model: ", "In the first model: ")
 
     def variables(self, state: dict[str, State], current: Scalar, temperature: Scalar) -> dict[str, Array]:
         first, second = (each.variables(state[name], current, temperature) for name, each in self._both())
         second = {**second, "voltage": _with_states(self.other).voltage(state["other"], current, temperature)}
-        return first | {f"other.{name}": value for name, value in second.items()}
+        return _joined(first, second, "other.", "model.")
 
     def electrode_voltages(
         self, state: dict[str, State], current: Scalar, temperature: Scalar
@@ -132,6 +132,15 @@ class Series(AbstractStateModel):
 
     def _both(self) -> list[tuple[str, AbstractStateModel]]:
         return [("model", _with_states(self.model)), ("other", _with_states(self.other))]
+
+
+def _joined(first: dict[str, Array], second: dict[str, Array], prefix: str, inner: str) -> dict[str, Array]:
+    """The entries of both models, with `prefix` before those of the second.
+
+    A first model that is itself a Series has such keys already. They get `inner`, so that none is lost.
+    """
+    own = {inner + key if key.startswith((prefix, inner)) else key: value for key, value in first.items()}
+    return own | {prefix + key: value for key, value in second.items()}
 
 
 def _with_states(model: AbstractModel) -> AbstractStateModel:

@@ -138,6 +138,18 @@ def test_the_arcs_of_each_spectrum_of_a_joint_fit_are_ordered():
         assert ordered(R1=choice) == [0.01, 0.05, 0.1, 10.0, 0.03, 0.02, 10.0, 0.2]
 
 
+def test_a_constant_may_be_none_among_the_values():
+    circuit = jb.Circuit(TWO_ARCS.text, [None, 0.005, 0.1, 0.005, None])
+    result = jb.fit(circuit, measure(TWO_ARCS), fixed={"R0": 0.02, "C2": 10.0})
+    np.testing.assert_allclose(values(result.model), values(TWO_ARCS), rtol=1e-8)
+
+
+def test_values_of_one_are_not_taken_for_placeholders():
+    circuit = jb.Circuit("R0-p(R1,CPE1)", [1, 1, 1, 0.8])
+    result = jb.fit(circuit, measure(jb.replace(circuit, {"R0": 2.0})), {"R0": None})
+    assert result.parameters["R0"] == pytest.approx(2.0)
+
+
 def test_a_value_rests_on_a_bound_of_zero():
     spectrum = jb.Spectrum(FREQUENCY, impedance(TWO_ARCS) - 0.021)
     result = jb.fit(TWO_ARCS, spectrum, dict.fromkeys(TWO_ARCS.values) | {"R0": (0, 1)}, weights="unit")
@@ -188,6 +200,8 @@ def test_spectra_of_any_lengths_share_one_circuit_and_a_robust_loss():
         (jb.Series(jb.SPM(jb.cells.chen2020()), TWO_ARCS), None, None, "Series has no usual parameters"),
         (jb.SPM(jb.cells.chen2020()), None, {"cell.series_resistance": None}, "cannot tell the bounds"),
         (TWO_ARCS, None, {"R3": None}, "no parameter 'R3'"),
+        (jb.Circuit("R0-p(R1,C1)"), None, {"R0": (0, 1)}, "No value was given for R1, C1,"),
+        (jb.Series(TWO_ARCS, jb.Circuit("L0-R0", [None, 1])), None, {"other.R0": None}, "for other.L0,"),
         (TWO_ARCS, jb.TimeSeries([0, 1], 1.0, [0.1, 0.2]), None, "come from a spectrum"),
         (jb.Circuit("X1", elements=[jb.Element("X", lambda s, a: a * s, ["?"])]), None, None, "bounds of X1"),
     ],

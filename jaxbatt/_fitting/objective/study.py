@@ -94,8 +94,14 @@ def make_study(
     layout = make_layout(model, data, free)
     check_apart(model, taken := [*free, *known, *dict(ties)])
     known = inherited_values(earlier, data, taken) | known
+    guide = model._guide()
+    if guide and (unset := [path for path in guide.placeholders() if path not in {*taken, *known}]):
+        raise ValueError(
+            f"No value was given for {', '.join(unset)}, which the fit would not change. Add each to free, "
+            "with None for bounds from the data, or to fixed, or give the circuit its values."
+        )
     # A model with a form for the host depends on no operating point, which saves tracing it for every fit.
-    on_host = (guide := model._guide()) is not None and guide.host_form() is not None
+    on_host = guide is not None and guide.host_form() is not None
     if (unknown := [m for m in data if m.soc is None]) and not on_host and needs_soc(model):
         raise ValueError(
             f"{type(model).__name__} depends on the state of charge, but {unknown[0]!r} has none. "

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from .network import Network
 from .notation import Group, Leaf, Node, in_series
@@ -13,11 +14,11 @@ from .notation import Group, Leaf, Node, in_series
 class Arc(NamedTuple):
     """A resistance with a capacitor or a constant-phase element across it."""
 
-    resistance: Any
+    resistance: float | np.ndarray | Array
     """In ohms."""
-    time_constant: Any
+    time_constant: float | np.ndarray | Array
     """In seconds: (R Q)^(1/α), which is one over the angular frequency at the top of the arc."""
-    capacitance: Any
+    capacitance: float | np.ndarray | Array
     """In farads: that of the ideal arc with the same top (Hsu and Mansfeld 2001, doi:10.5006/1.3280607)."""
 
 
@@ -77,7 +78,7 @@ def _time_constant(network: Network, node: Node, values: Mapping[str, Any]) -> f
         own, index = network.own(node, values), network.kinds[node.kind].time
         return _charging_time(*own) if node.kind == "TLMQ" else None if index is None else own[index]
     for _, arc in arcs(network, node, values):
-        return arc.time_constant
+        return float(arc.time_constant)
     own_of = {part.kind: network.own(part, values) for part in node.parts if isinstance(part, Leaf)}
     if "R" in own_of:
         (resistance,) = own_of["R"]

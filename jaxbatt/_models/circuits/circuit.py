@@ -1,7 +1,7 @@
 """The model `Circuit`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -20,6 +20,8 @@ from .network import Network, network_of
 from .notation import fault
 from .transient import Transient
 
+Values: TypeAlias = Sequence[ArrayLike | None] | Mapping[str, ArrayLike | None] | ArrayLike
+
 
 class Circuit(AbstractStateModel):
     """An equivalent circuit in the notation of impedance.py, with its elements and its parameters' names.
@@ -34,7 +36,8 @@ class Circuit(AbstractStateModel):
             have 2,000 characters and 16 levels of brackets.
         values: in SI units, as a list in the order of the text or a mapping from name to value. An element's
             only parameter has its name (`"R0"`), and several are numbered (`"CPE1_0"`, `"CPE1_1"`). Those
-            are the circuit's paths. Left out, they are placeholders of about 1 Ω at 1 rad/s.
+            are the circuit's paths. Left out or None, they are placeholders of about 1 Ω at 1 rad/s, which
+            a fit must find or be told.
         elements: kinds of your own, each an `Element`.
         ordered: whether a fit takes the best minimum that has the arcs in the order written, fastest first,
             even if another has a lower cost. Blocks of the same shape come out in that order in any case.
@@ -56,7 +59,7 @@ class Circuit(AbstractStateModel):
     def __init__(
         self,
         text: str,
-        values: Sequence[ArrayLike] | Mapping[str, ArrayLike] | ArrayLike | None = None,
+        values: Values | None = None,
         *,
         elements: Sequence[Element] = (),
         ordered: bool = False,
@@ -158,6 +161,9 @@ class Circuit(AbstractStateModel):
 def _named(text: str, network: Network, values: Any) -> Mapping[str, Any]:
     """The given values by name, once there is one for each parameter."""
     names = list(network.specs)
+    # A row of a pandas table is no Mapping, but its labels must count for more than its order.
+    if hasattr(values, "keys") and any(isinstance(key, str) for key in values.keys()):  # noqa: SIM118
+        values = dict(values)
     if isinstance(values, Mapping):
         if unknown := [name for name in values if name not in names]:
             raise ValueError(
@@ -176,4 +182,4 @@ def _named(text: str, network: Network, values: Any) -> Mapping[str, Any]:
     if len(values) > len(names):
         last = network.leaves[-1]
         raise fault(text, last.position, f"{counts}, so some are left after {last.name}", remedy)
-    return named
+    return {name: network.placeholders[name] if named[name] is None else named[name] for name in names}

@@ -56,8 +56,11 @@ class CircuitGuide(AbstractGuide):
     def parts(self) -> list[list[str]]:
         return [self.network.names(node) for node in processes(self.network.tree)]
 
+    def placeholders(self) -> list[str]:
+        return [name for name, value in self.values.items() if value == self.network.placeholders[name]]
+
     def is_placeholder(self) -> bool:
-        return dict(self.values) == self.network.placeholders
+        return len(self.placeholders()) == len(self.values)
 
     def relabelling(self, values: Mapping[str, float], alike: Callable[[str, str], bool]) -> dict[str, str]:
         return relabelling(self.network, values, alike)
@@ -128,10 +131,13 @@ class _Sketch:
         shares[placed, ::2] = np.sort(shares[placed, ::2], axis=0)
         return shares
 
-    def _size(self, at: Any) -> np.ndarray:
+    def _size(self, at: float | np.ndarray) -> np.ndarray:
         return np.exp(np.interp(at, self.log_omega, self.heights) + self.random.normal(0, 0.4, self.count))
 
-    def _block(self, node: Node, size: np.ndarray, at: Any) -> Iterator[tuple[str, np.ndarray]]:
+    def _block(
+        self, node: Node, size: np.ndarray, at: float | np.ndarray
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """Values that give a node about this size in ohms, and its corner where ln ω is `at`."""
         if isinstance(node, Leaf):
             exponent = self.random.uniform(0.55, 1.0, self.count)
             values = self.network.kinds[node.kind].typical(size, np.exp(at), exponent)

@@ -10,6 +10,9 @@ from .custom import Element, as_kind
 from .elements import KINDS
 from .notation import Leaf, Node, leaves, parse
 
+# Placeholders fall just short of round numbers, so that no value which a user gives is taken for one.
+_NEARLY_ONE = 1 - 1e-13
+
 
 class Network:
     """All that follows from the text of a circuit. Methods take the values by name."""
@@ -25,7 +28,8 @@ class Network:
         }
         self.units = {name: spec.unit for name, spec in self.specs.items()}
         typical = [value for leaf in self.leaves for value in self.kinds[leaf.kind].typical(1.0, 1.0, 0.8)]
-        self.placeholders = dict(zip(self.specs, np.nan_to_num(typical, nan=1.0), strict=True))
+        typical = [_NEARLY_ONE * (value or 1.0) for value in np.nan_to_num(typical)]
+        self.placeholders = dict(zip(self.specs, typical, strict=True))
 
     def names(self, node: Node) -> list[str]:
         """Those of a node's parameters: `R1` for an element's only one, else `CPE1_0`, `CPE1_1` and so on."""

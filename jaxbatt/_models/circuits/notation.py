@@ -3,6 +3,8 @@
 chain  = item ("-" item)*
 item   = name | "p(" chain ("," chain)+ ")"
 name   = the letters of a kind of element, then any digits and underscores
+
+Spaces may stand between any two of these, and between a kind and its number.
 """
 
 import difflib
@@ -13,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 MAX_LENGTH = 2000  # characters
 MAX_DEPTH = 16  # brackets inside each other
 
-_TOKEN = re.compile(r"p\s*\(|\w+|\S", re.ASCII)
+_TOKEN = re.compile(r"p\s*\(|[A-Za-z]+ +[0-9_]\w*|\w+|\S", re.ASCII)
 _NAME = re.compile(r"([A-Za-z]+)[0-9_]*")
 _SHOWN = 40  # The characters on either side of a fault that its message quotes.
 
@@ -107,7 +109,7 @@ class _Reader:
         token, position = self.take()
         if token.startswith("p") and token.endswith("("):
             return self.parallel(position + len(token) - 1, depth + 1)
-        return self.name(token, position)
+        return self.name(token.replace(" ", ""), position)
 
     def parallel(self, bracket: int, depth: int) -> Node:
         if depth > MAX_DEPTH:

@@ -5,7 +5,6 @@ the block and the current in each branch, which is algebraic unless the branch h
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
@@ -22,10 +21,10 @@ _STRAY_TIME = 1e-10  # s
 class Transient:
     """The equations of a network with these values."""
 
-    def __init__(self, network: Network, values: Mapping[str, Any]) -> None:
+    def __init__(self, network: Network, values: Mapping[str, Array]) -> None:
         self.network, self.values = network, values
 
-    def inductance(self, node: Node) -> Any:
+    def inductance(self, node: Node) -> Scalar | float:
         """That of the inductors through which all of a node's current flows."""
         return sum((self.values[leaf.name] for leaf in _inductors(node)), 0.0)
 
@@ -66,7 +65,7 @@ class Transient:
             return resistance * current, {}
         voltages = state[leaf.name]
         resistance += _STRAY_TIME * elastances[-1]
-        scale = 1.0
+        scale: Scalar | float = 1.0
         if leaf.kind == "Zarc":
             # It is its resistance times an arc of 1 Ω, whose resistor takes a part of the current.
             scale, current = self.values[f"{leaf.name}_0"], (current - voltages.sum()) / (1 + resistance)

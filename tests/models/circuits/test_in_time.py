@@ -1,5 +1,7 @@
 """Circuits in time, alone and in series with a cell."""
 
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -102,6 +104,23 @@ def test_a_series_solves_no_matrix_larger_than_its_circuit():
     factorised = [line for line in str(jax.make_jaxpr(solve)(series)).splitlines() if "= lu " in line]
     assert factorised
     assert all("[4,4]" in line for line in factorised)
+
+
+class Wary(jb.Circuit):
+    def margins(self, state):
+        return {"it is spent": self.R0}
+
+    def validity(self, state, current, temperature):
+        return {"It is strained.": self.R0}
+
+
+def test_a_series_of_several_loses_no_margin_warning_or_variable():
+    pack = functools.reduce(jb.Series, [Wary("R0", [r]) for r in (1.0, 2.0, 3.0, 4.0)])
+    state = pack.rest_state(0.5, 298.15)
+    assert list(pack.margins(state).values()) == [1, 2, 3, 4]
+    assert list(pack.validity(state, 1.0, 298.15).values()) == [1, 2, 3, 4]
+    drops = {"model.model.other.voltage": 2, "model.other.voltage": 3, "other.voltage": 4}
+    assert pack.variables(state, 1.0, 298.15) == drops
 
 
 def test_a_series_is_saved_and_refined(tmp_path):

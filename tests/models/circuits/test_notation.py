@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxbatt as jb
@@ -75,6 +76,17 @@ def test_names_are_those_of_impedance_py():
     assert list(jb.parameters(circuit)) == ["R_0", "R", "CPE_12_0", "CPE_12_1", "Wo1_0", "Wo1_1"]
 
 
+def test_a_space_may_stand_before_the_number_of_an_element():
+    assert list(jb.Circuit("R 0 - p (R 1, CPE _1)").values) == ["R0", "R1", "CPE_1_0", "CPE_1_1"]
+
+
+def test_a_row_of_a_table_is_read_by_its_labels():
+    assert dict(jb.Circuit("R0-C1", pd.Series({"C1": 2.0, "R0": 3.0})).values) == {"R0": 3.0, "C1": 2.0}
+    assert dict(jb.Circuit("R0-C1", pd.Series([3.0, 2.0])).values) == {"R0": 3.0, "C1": 2.0}
+    with pytest.raises(ValueError, match="no parameter 'C2'"):
+        jb.Circuit("R0-C1", pd.Series({"R0": 3.0, "C2": 2.0}))
+
+
 def random_text(random, numbers, depth=0):
     def item():
         if depth < 4 and random.random() < 0.3:
@@ -103,7 +115,7 @@ def test_any_text_is_read_whole_or_refused_at_a_place_in_it():
         else:
             assert text.count("(") == text.count(")")
             assert "".join(leaf.name for leaf in found) == re.sub(r"p\s*\(|[-,)\s]", "", text)
-            assert all(text.startswith(leaf.name, leaf.position) for leaf in found)
+            assert all(text[leaf.position :].replace(" ", "").startswith(leaf.name) for leaf in found)
             assert len({leaf.name for leaf in found}) == len(found)
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
