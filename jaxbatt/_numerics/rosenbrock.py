@@ -49,8 +49,8 @@ class ImplicitTerm(diffrax.AbstractTerm):
 class _Parabola(diffrax.AbstractLocalInterpolation):
     """The solution within a step, from its values at both ends and in the middle."""
 
-    t0: Any
-    t1: Any
+    t0: Any  # type: ignore[misc]
+    t1: Any  # type: ignore[misc]
     y0: Tree
     halfway: Tree
     y1: Tree

@@ -2,6 +2,7 @@
 
 import math
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
@@ -64,6 +65,11 @@ def replay(system: AbstractSystem, y: Tree, grid: Grid, found: Found) -> tuple[T
         return (state, jax.tree.map(lambda buffer, new: buffer.at[slot].add(new), buffers, outputs)), None
 
     start = (y, jnp.zeros(())), blank(len(grid.time))
+    # A loop is traced again whenever one more part of its carry turns out to have a derivative or a batch
+    # axis, and these loops are nested. A zero that depends on every input settles all of that at once.
+    inputs = jax.tree.leaves(eqx.filter((system, y, grid), eqx.is_inexact_array))
+    zero = 0.0 * sum(jnp.sum(jnp.where(jnp.isfinite(x), x, 0.0)) for x in inputs)
+    start = jax.tree.map(lambda leaf: leaf + zero if eqx.is_inexact_array(leaf) else leaf, start)
     ((y, delay), outputs), _ = jax.lax.scan(collect, start, jnp.arange(1, rows, size, dtype=jnp.int32))
     return y, end.fraction + delay, outputs
 

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Scalar
+from jaxtyping import Array, Scalar
 from numpy.typing import ArrayLike
 
 from ..._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE, all_finite, real_array
@@ -94,33 +94,6 @@ def simulate(
     )
     arguments.raise_if_invalid(model, solution.status, solution.voltage)
     return solution
-
-
-def follow(
-    model: AbstractStateModel,
-    time: Float[Array, " samples"],
-    current: Float[Array, " samples"],
-    soc: Scalar,
-    temperature: Scalar | Float[Array, " samples"],
-    tolerance: float = TOLERANCE,
-    *,
-    variables: tuple[str, ...] = (),
-) -> tuple[Array, Bool[Array, ""]]:
-    """The traceable core of `simulate` for a fit: the voltage without limits, and whether the run completed.
-
-    With `variables`, each of which must be one number at a time, the first result has a row for the voltage
-    and then one for each of them. It is finite in any case: after a stop it stays at its last value, or at
-    zero if it had none.
-    """
-    budget = arguments.step_budget(None, len(time))
-    start = time, current, soc, temperature, None
-    solution = _simulate(
-        model, *start, Limits(), Recording(variables or False, validity=False), tolerance, budget
-    )
-    values = solution.voltage
-    if variables:
-        values = jnp.stack([values, *(solution.variables[name] for name in variables)])
-    return jnp.where(jnp.isfinite(values), values, 0.0), solution.status.completed
 
 
 @jit

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._response.time.simulation import follow
 
 TIME = np.linspace(0, 3600, 61)
 
@@ -230,18 +229,6 @@ def test_one_bad_member_spoils_no_other(circuit):
         np.testing.assert_allclose(batch.voltage[member], alone.voltage, atol=1e-9)
     with pytest.raises(ValueError, match="takes one run"):
         batch.to_columns()
-
-
-def test_the_core_for_fits_is_finite_and_flags_failure(circuit):
-    def core(current, soc, kelvin=298.15):
-        return follow(circuit(), TIME, np.full(61, current), soc, np.full(61, kelvin), variables=("soc",))
-
-    (voltage, soc), completed = core(-0.45, 0.5)
-    assert completed
-    np.testing.assert_allclose(voltage, circuit().exact(TIME, np.full(61, -0.45), 0.5), atol=3e-4)
-    np.testing.assert_allclose(soc, 0.5 - 0.45 * TIME / 3600, atol=1e-12)
-    for values, completed in core(-1.0, 0.5), core(-0.1, np.nan), core(-0.1, 0.5, kelvin=25.0):
-        assert np.isfinite(values).all() and not completed
 
 
 def test_new_values_do_not_recompile(circuit, rough_record, caplog):
