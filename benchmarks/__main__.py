@@ -7,7 +7,7 @@ import jax
 
 from .timing import machine
 
-SECTIONS = "impedance", "laws", "startup", "scaling", "time_domain", "thermal"
+SECTIONS = "impedance", "laws", "startup", "scaling", "time_domain", "thermal", "circuits", "drt"
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
