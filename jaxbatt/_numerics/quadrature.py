@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -27,9 +28,11 @@ def integral(function: Callable[[Array], Array], start: Array, stop: Array) -> A
 def _antiderivative(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """That of straight lines through the function's values, continued level beyond the outermost knots."""
     # The knots avoid 0 and 1, at which many fitted formulas are singular. A formula that is undefined over
-    # part of the interval must still serve in the rest.
-    values = function(jnp.asarray((np.arange(_KNOTS) + 0.5) / _KNOTS))
-    values = jnp.where(jnp.isfinite(values), values, 0.0)
+    # part of the interval must still serve in the rest. Masking its values would leave NaN in the gradient,
+    # so those knots are first moved to one at which it is defined.
+    knots = jnp.asarray((np.arange(_KNOTS) + 0.5) / _KNOTS)
+    defined = jnp.isfinite(jax.lax.stop_gradient(function(knots)))
+    values = jnp.where(defined, function(jnp.where(defined, knots, knots[jnp.argmax(defined)])), 0.0)
     areas = jnp.cumsum(values) - values / 2
     table = jnp.stack([areas, values, jnp.diff(values, append=values[-1:]) / 2], axis=-1) / _KNOTS
 

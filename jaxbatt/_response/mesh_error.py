@@ -51,7 +51,7 @@ def mesh_error(
         3%
         >>> error = jb.mesh_error(coarse, time=np.linspace(0, 600, 61), current=-10.0, soc=0.8)
         >>> print(f"{1e3 * error.max():.0f} mV")
-        6 mV
+        11 mV
     """
     if frequency is not None and time is None and current is None:
         z, finest = impedance(model, frequency, soc, temperature), _finest(model)

@@ -40,3 +40,10 @@ def test_a_function_that_is_undefined_elsewhere_and_limits_beyond_the_interval()
     assert root == pytest.approx(2 / 3 * (0.8**3 - 0.5**3), rel=1e-5)
     level = jax.jit(lambda: integral(jnp.ones_like, jnp.asarray(-0.1), jnp.asarray(1.2)))()
     assert level == pytest.approx(1.3, rel=1e-12)
+
+
+def test_a_function_that_is_undefined_elsewhere_has_a_gradient():
+    def area(scale):
+        return integral(lambda x: scale * jnp.sqrt(x - 0.2), jnp.asarray(0.45), jnp.asarray(0.84))
+
+    assert jax.jit(jax.grad(area))(3.0) == pytest.approx(2 / 3 * (0.8**3 - 0.5**3), rel=1e-5)
