@@ -118,10 +118,6 @@ class AbstractStateModel(AbstractModel):
         """Numbers that are positive while the equations hold, by what has happened when one reaches zero."""
         return {}
 
-    def _strictness(self, state: State) -> Scalar | float:
-        """The factor by which a time step from this state must be more accurate than the tolerance asks."""
-        return 1.0
-
     def validity(self, state: State, current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
         """Numbers that are positive while the model can be trusted, best of order one.
 

@@ -11,7 +11,7 @@ from .._numerics.linearised import Solver
 from .._parameters.paths import replace
 from .contract import AbstractStateModel, Laplace
 from .physics.cell import AbstractEquations, CellState
-from .physics.electrolyte import DEPLETED, salt_margin
+from .physics.electrolyte import salt_margin
 from .physics.heat import heat
 
 
@@ -67,11 +67,6 @@ class AbstractPhysicsModel(AbstractStateModel):
 
     def variables(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Array]:
         return self.equations(temperature).variables(state, current)
-
-    def _strictness(self, state: CellState) -> Scalar | float:
-        # Where the salt has run out, the reaction crowds into a front between full particles and dry pores.
-        # It hangs on differences as small as the usual tolerance, and an error there ends a run far too soon.
-        return 1.0 if state.electrolyte is None else jnp.where(state.electrolyte.min() < DEPLETED, 100.0, 1.0)
 
     def validity(self, state: CellState, current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
         return self.equations(temperature).validity(state)

@@ -86,9 +86,6 @@ class Series(AbstractStateModel):
         first, second = (each.margins(state[name]) for name, each in self._both())
         return _joined(first, second, "in the other model, ", "in the first model, ")
 
-    def _strictness(self, state: dict[str, State]) -> Scalar | float:
-        return jnp.maximum(*(each._strictness(state[name]) for name, each in self._both()))
-
     def validity(self, state: dict[str, State], current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
         first, second = (each.validity(state[name], current, temperature) for name, each in self._both())
         return _joined(first, second, "In the other model: ", "In the first model: ")

@@ -126,9 +126,6 @@ class Thermal(AbstractStateModel):
         room = jnp.minimum(state.temperature / COLDEST - 1, 1 - state.temperature / HOTTEST)
         return self.model.margins(state.cell) | {f"the cell has left {COLDEST:g} to {HOTTEST:g} K": room}
 
-    def _strictness(self, state: ThermalState) -> Scalar | float:
-        return self.model._strictness(state.cell)
-
     def validity(self, state: ThermalState, current: Scalar, temperature: Scalar) -> dict[str, Scalar]:
         return self.model.validity(state.cell, current, state.temperature)
 

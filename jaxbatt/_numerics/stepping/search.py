@@ -192,7 +192,6 @@ def _attempt(rules: _Rules, old: Progress, on_trial: Array) -> tuple[Progress, A
     margins = margins_at(y, control)
     margin = margins.min()
     error = step_error(system.controlled(y), system.controlled(y_error), signal_error) / tolerance
-    error *= system.strictness(old.y)
     error = jnp.where(jnp.isfinite(signal + error) & ~jnp.isnan(margin), error, jnp.inf)
     dipped = dips(
         old.margins, margins_at(halfway, move.control((old.fraction + stop) / 2)), margins, tolerance

@@ -55,10 +55,6 @@ class AbstractSystem(eqx.Module):
         """The part of `y` whose error is controlled besides that of the signal."""
         return y
 
-    def strictness(self, y: Tree) -> Scalar | float:
-        """The factor by which the tolerance is tightened for a step that starts in `y`."""
-        return 1.0
-
     def watched(self, y: Tree, control: Tree, elapsed: Scalar) -> Array:
         """A vector. The run notes when each entry first falls to zero, and goes on."""
         return jnp.zeros(0)

@@ -69,9 +69,6 @@ class Driven(AbstractSystem):
         temperature = self.temperature if control.temperature is None else control.temperature
         return self.waveform(control.drive), temperature
 
-    def strictness(self, y: State) -> Scalar | float:
-        return self.model._strictness(y)
-
     def mass(self, y: State) -> State:
         return full_mass(self.model.mass(), y)
 

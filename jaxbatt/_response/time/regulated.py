@@ -87,9 +87,6 @@ class AbstractRegulator(AbstractSystem):
     def controlled(self, y: Regulated) -> State:
         return y.cell
 
-    def strictness(self, y: Regulated) -> Scalar | float:
-        return self.cell.strictness(y.cell)
-
     def power_margin(self, y: Regulated, control: Control) -> Scalar:
         """It falls to zero at the cell's greatest power, beyond which more current gives less."""
 

@@ -52,16 +52,6 @@ def test_the_dfn_charges_by_cc_cv():
     assert solution.voltage[-1] == pytest.approx(float(jb.open_circuit_voltage(model, soc)), abs=1e-4)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("cell", [CELL, BARE], ids=["with double layers", "without"])
-def test_a_discharge_past_depletion_does_not_hang_on_the_tolerance(cell):
-    model, step = jb.DFN(cell), jb.ConstantCurrent(-16.6, until_voltage=2.5)
-    settings = {"state": rest_state(model, 1.0, 308.6), "samples": SAMPLES, "variables": True}
-    usual, tight = (jb.run_protocol(model, step, None, 308.6, **settings, tolerance=x) for x in (1e-4, 1e-6))
-    assert usual.variables["relative_electrolyte_concentration"].min() < 1e-6
-    assert float(usual.time[-1]) == pytest.approx(float(tight.time[-1]), rel=0.03)
-
-
 @pytest.mark.parametrize("size", [1.0, 1e-6])
 @pytest.mark.parametrize("resistance", [0.0, 1e-6])
 def test_a_hold_from_rest_draws_what_the_reaction_can_carry(size, resistance):
