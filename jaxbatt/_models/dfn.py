@@ -28,7 +28,7 @@ from .._parameters.fields import part
 from . import grouping
 from .mesh import Mesh, porous_grid
 from .physics.cell import AbstractEquations, CellState
-from .physics.electrolyte import Cells, Faces, Stack, middle, net_inflow, weighted_sum
+from .physics.electrolyte import DEPLETED, Cells, Faces, Stack, middle, net_inflow, weighted_sum
 from .physics.interface import Flows, Sites
 from .solvers import porous
 
@@ -91,6 +91,14 @@ class PorousEquations(AbstractEquations):
         drops = [self.interfaces[i].solid_resistance * stack.layers[i].grid.margin * current for i in (0, -1)]
         negative, positive = state.negative.potential[0], state.positive.potential[-1]
         return negative + rises[0] - drops[0], positive + rises[1] + drops[1]
+
+    def validity(self, state: CellState) -> dict[str, Scalar]:
+        """Past depletion the cell can ride its limiting current, on a front that is thinner than the mesh."""
+        message = (
+            "the salt has run out in part of the cell, so the moment at which the voltage collapses can "
+            "depend on the mesh and the tolerance. Compare with model.refined()"
+        )
+        return {message: state.electrolyte.min() / DEPLETED - 1}
 
     def variables(self, state: CellState, current: Scalar) -> dict[str, Array]:
         shares = self.electrolyte.shares()

@@ -97,6 +97,7 @@ def test_where_the_salt_runs_out_a_run_goes_on_to_its_limit_and_conserves_lithiu
         np.testing.assert_allclose(lithium, lithium[0], atol=2.0)
     unlimited = jb.simulate(model, TIME, -100.0, soc=1.0, variables=names, limits=False)
     assert unlimited.status.reason == "the electrolyte is depleted"
+    assert unlimited.status.warned
 
 
 # Celsius, amperes, the seconds to the voltage limit, and the volts at 10, 30, ... 90 % of that time.
