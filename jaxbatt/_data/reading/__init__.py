@@ -6,8 +6,7 @@
 - `columns/` says what a table is, and finds the quantities in one, in our units.
 """
 
+# ruff: noqa: F401  The package imports these names from here, and lists them.
 from .ocp import read_ocp
 from .spectra import read_spectra
 from .timeseries import read_timeseries
-
-__all__ = ["read_ocp", "read_spectra", "read_timeseries"]
