@@ -46,7 +46,7 @@ def race(targets: Targets, sample: Targets, entrants: Sequence[Entrants]) -> tup
     lanes = _heat(targets, sample, fits, [each.starts for each in entrants], tally)
     for turn in range(CHALLENGES):
         best = _best(targets, lanes)
-        spares = [entrants[fit].spares[turn] for fit in fits]
+        spares = [entrants[int(fit)].spares[turn] for fit in fits]
         if not sum(map(len, spares)):
             break
         points = [

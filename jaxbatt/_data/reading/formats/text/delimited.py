@@ -55,9 +55,8 @@ class _Text:
         seen: dict[str, tuple[list[str], str] | None] = {}
         found: list[tuple[int, list[str], str]] = []
         misses = 0
-        for i in itertools.chain(
-            range(min(_TOP, len(self.lines))), _TOP + np.flatnonzero(~self.is_data[_TOP:])
-        ):
+        later = map(int, _TOP + np.flatnonzero(~self.is_data[_TOP:]))
+        for i in itertools.chain(range(min(_TOP, len(self.lines))), later):
             line = self.lines[i]
             if line not in seen and misses < _PATIENCE and re.search(r"[^\W\d_eE]", line):
                 readings = (r for r in self._heading_splits(i) if len(r[0]) > 1 and request.accepts(r[0]))
@@ -68,7 +67,7 @@ class _Text:
                 # Of two rows of names for the same columns, the one that gives the units counts.
                 twin = found and found[-1][0] == i - 1 and len(found[-1][1]) == len(header[0])
                 if not (twin and sum(map(has_unit, found[-1][1])) > sum(map(has_unit, header[0]))):
-                    found.append((int(i), *header))
+                    found.append((i, *header))
         # Headings with numbers in them look like data, so further down only their exact repeats are found.
         if repeats := {self.lines[i]: (names, separator) for i, names, separator in found if self.is_data[i]}:
             found += [
