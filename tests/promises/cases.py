@@ -28,6 +28,7 @@ WITH_PARTS = [f"{name} with parts" for name in PLAIN]
 CIRCUITS = ["FractionalECM", "LumpedECM"]
 CLOSED_FORMS = ["SEIModel", "ElectrolyteModel"]
 ALL = PLAIN + WITH_PARTS + CIRCUITS + CLOSED_FORMS
+_VARYING = r"positive\.diffusi(vity|on_time)\.y$"
 
 
 @functools.cache
@@ -94,7 +95,10 @@ def operando(name):
         return values + 0.01 * np.sin(phase + np.arange(np.size(values))).reshape(np.shape(values))
 
     state = jax.tree_util.tree_map_with_path(disturb, rest_state(name))
-    return jb.impedance(model(name), FREQUENCY, temperature=TEMPERATURE, state=state, current=-one_c(name))
+    # Between uneven shells the release took a varying diffusivity midway, which was wrong, so make it even.
+    varying = [path.removesuffix(".y") for path in jb.parameters(model(name)) if re.search(_VARYING, path)]
+    even = jb.replace(model(name), {path: jb.parameters(model(name))[f"{path}.y"][1] for path in varying})
+    return jb.impedance(even, FREQUENCY, temperature=TEMPERATURE, state=state, current=-one_c(name))
 
 
 def gradient(name, paths):

@@ -20,13 +20,6 @@ def assert_kept(recorded, program, name, rtol=1e-10, atol=0.0):
     np.testing.assert_allclose(program(name), real + 1j * imaginary, rtol=rtol, atol=atol)
 
 
-def assert_operando_kept(recorded, name):
-    # These cells have a diffusivity that varies. The release took it midway between two shells, whereas the
-    # flux is its integral between them. In an uneven particle the two agree only to the mesh's accuracy.
-    varies = name in ("SPM with parts", "DFN with parts", *SPMES)
-    assert_kept(recorded, cases.operando, name, rtol=1e-4 if varies else 1e-10)
-
-
 def assert_run_kept(recorded, name):
     old, new = recorded["runs"][name], cases.run(name, TOLERANCE)
     assert new.status.reason == "completed"
@@ -69,7 +62,7 @@ def test_gradients(recorded, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OTHERS)
 def test_operando_spectra(recorded, name):
-    assert_operando_kept(recorded, name)
+    assert_kept(recorded, cases.operando, name)
 
 
 @pytest.mark.slow
@@ -82,5 +75,5 @@ def test_runs_in_time(recorded, name):
 @pytest.mark.parametrize("name", SPMES)
 def test_the_spme_away_from_rest(recorded, name):
     """Unlike its spectra at rest, these depend on how the SPMe averages its reaction over an electrode."""
-    assert_operando_kept(recorded, name)
+    assert_kept(recorded, cases.operando, name)
     assert_run_kept(recorded, name)
