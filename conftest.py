@@ -23,6 +23,8 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 ROOT = Path(__file__).parent
+# These modules import PyBaMM, which is optional, and have no examples to collect.
+collect_ignore = ["jaxbatt/cells/_pybamm"]
 
 
 @pytest.fixture(scope="session")

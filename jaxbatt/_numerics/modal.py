@@ -76,6 +76,7 @@ def _moments(modes: Modes, coefficients: tuple[Array, ...], power: int, count: i
     return tuple(map(jax.lax.complex, sums[::2], sums[1::2]))
 
 
+@jax.custom_jvp
 def _sum_together(terms: list[Array]) -> list[Array]:
     """The sum over the first axis of each term.
 
@@ -83,6 +84,10 @@ def _sum_together(terms: list[Array]) -> list[Array]:
     """
     zeros = [np.zeros((), term.dtype) for term in terms]
     return jax.lax.reduce(terms, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], (0,))
+
+
+# JAX's own rule for such a reduction fails if one of the terms has no derivative.
+_sum_together.defjvp(lambda terms, slopes: (_sum_together(*terms), [x.sum(axis=0) for x in slopes[0]]))
 
 
 def mode_sums(modes: Modes, *coefficients: Array) -> tuple[Array, ...]:

@@ -164,6 +164,7 @@ def test_a_curve_that_turns_negative_is_refused():
         spectra(jb.SPM(jb.replace(CELL, {"positive.diffusivity": falling})))
 
 
+@pytest.mark.slow
 def test_the_anode_potential_of_the_spme_follows_the_dfn_on_charge():
     def last(kind):
         run = jb.simulate(kind(CELL), [0.0, 60.0], 5.0, soc=0.5, variables=True)
