@@ -49,6 +49,8 @@ def resting(interface: Interface, stoichiometry: Scalar) -> Interface:
 def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
     interface, state = resting(interface, stoichiometry), interface.rest_state(stoichiometry, 1)
     slopes, time = site.slopes(interface, state, jnp.ones(1)), None
+    # At rest all sizes react alike. One slope for all of them makes a gradient's work that much smaller.
+    slopes.rows["reaction"] = {name: slope[:1] for name, slope in slopes.rows["reaction"].items()}
     if interface.particles is not None:
         # At rest there are no fronts, and leaving them out saves tabulating the diffusivity.
         x, particles = state.particles[:1], dataclasses.replace(interface.particles, fronts=False)
