@@ -1,6 +1,7 @@
 """How right `Thermal` is: against PyBaMM's lumped model, and over a closed cycle."""
 
 import numpy as np
+from scipy.integrate import simpson
 
 import jaxbatt as jb
 from jaxbatt._models.physics.heat import heat
@@ -69,7 +70,9 @@ def closed_cycle(model):
     current = np.repeat([amperes for _, _, amperes in corners], len(spacing))
     run = jb.simulate(model, time, current, soc=0.75, limits=False, variables="temperature", tolerance=1e-6)
     given_off = model.cooling * (run.variables["temperature"] - 298.15)
-    return float(np.trapezoid(given_off, time)), float(np.trapezoid(run.voltage * current, time))
+    each = np.reshape([given_off, run.voltage * current], (2, len(corners), -1))
+    given_off, work = (float(simpson(x, x=time.reshape(x.shape)).sum()) for x in each)
+    return given_off, work
 
 
 def row(name, entropy, mixing="U − T dU/dT"):
@@ -81,6 +84,6 @@ def row(name, entropy, mixing="U − T dU/dT"):
 
 
 def main():
-    cases = ("DFN", "constant"), ("SPM", "constant"), ("SPM", "varying"), ("SPM", "varying", "U")
+    cases = ("DFN", "constant"), ("SPM", "varying"), ("SPM", "varying", "U")
     header = "Model", "dU/dT", "Mixing by", "Rise at 2C", "From PyBaMM", "In voltage", "Heat against work"
     table("Thermal", header, (row(*case) for case in cases))

@@ -31,6 +31,9 @@ MODELS = [
     ),
     (jb.SEIModel(thickness=50e-9, conductivity=2e-6), "thickness"),
     (jb.ElectrolyteModel(331.55, 473.75), "diffusion_time"),
+    (jb.Circuit("R0-p(R1,CPE1)", [0.01, 0.02, 3.0, 0.8]), "R0"),
+    (jb.Series(jb.SPM(CELL), jb.Circuit("R0", [0.01])), "other.R0"),
+    (jb.Thermal(jb.SPM(CELL), 70.0, 0.1), "heat_capacity"),
 ]
 FREQUENCY = np.geomspace(1e-3, 1e3, 8)
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from .._checks import COLDEST, HOTTEST
+from .._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE
 from .._numerics.linearised import Solver
 from .._numerics.modal import reciprocal
 from .._parameters.cell import Cell
@@ -20,8 +20,13 @@ class ThermalState(NamedTuple):
     """The unknowns of a cell that warms."""
 
     cell: State
-    temperature: Scalar
-    """In kelvin."""
+    warming: Scalar
+    """Kelvin above 25 °C. The tolerance is relative to a state's size, so 300 K would be too coarse."""
+
+    @property
+    def temperature(self) -> Scalar:
+        """In kelvin."""
+        return ROOM_TEMPERATURE + self.warming
 
 
 class Thermal(AbstractStateModel):
@@ -66,7 +71,7 @@ class Thermal(AbstractStateModel):
         self.cooling = _given_or_of_cell(model, "cooling", cooling, "W/K")
 
     def rest_state(self, soc: Scalar, temperature: Scalar) -> ThermalState:
-        return ThermalState(self.model.rest_state(soc, temperature), temperature)
+        return ThermalState(self.model.rest_state(soc, temperature), temperature - ROOM_TEMPERATURE)
 
     def mass(self) -> ThermalState:
         return ThermalState(self.model.mass(), self.heat_capacity)
@@ -97,18 +102,18 @@ class Thermal(AbstractStateModel):
         def cell_rates(kelvin: Scalar) -> State:
             return as_state(self.model.rates(state.cell, current, kelvin))
 
-        row = jax.grad(lambda state: self.rates(state, current, temperature).temperature)(state)
+        row = jax.grad(lambda state: self.rates(state, current, temperature).warming)(state)
         column = jax.jvp(cell_rates, (state.temperature,), (jnp.ones(()),))[1]
         by_warming = solve(jax.tree.map(lambda x: x.astype(jnp.result_type(x, shift)), column))
 
         def heating(change: State) -> Scalar:
             return jax.tree.reduce(jnp.add, jax.tree.map(lambda a, b: jnp.sum(a * b), row.cell, change))
 
-        pivot = reciprocal(shift * self.heat_capacity - row.temperature - heating(by_warming))
+        pivot = reciprocal(shift * self.heat_capacity - row.warming - heating(by_warming))
 
         def bordered(b: ThermalState) -> ThermalState:
             held = solve(b.cell)
-            warming = (b.temperature + heating(held)) * pivot
+            warming = (b.warming + heating(held)) * pivot
             return ThermalState(jax.tree.map(lambda x, by: x + warming * by, held, by_warming), warming)
 
         return bordered
