@@ -13,7 +13,8 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.test $(VENV)/.reference
-	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m slow
+	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m "slow and not optimised"
+	XLA_FLAGS= $(BIN)/python -m pytest -q -m optimised
 
 test-exhaustive: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n $(WORKERS) -m exhaustive

@@ -139,6 +139,7 @@ def check_gradient(loss, size):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_published_parameters_follow_the_measured_drive_cycle_with_a_lean_gradient(data_dir):
     model, record, measured = time_domain.lg_m50lt(data_dir)
     paths = ["positive.diffusion_time", "series_resistance"]
