@@ -12,10 +12,12 @@ from .analysis.identifiability import Identifiability, identifiability
 from .analysis.profiles import Profiles, profile_likelihood
 from .analysis.surface import CostSurface, cost_surface
 from .analysis.synthetic import synthetic_spectra
+from .analysis.validation import cross_validate
 from .fit import fit
 from .many import fit_many
 from .objective.weights import Weights
 from .results.result import FitResult
+from .results.validation import CrossValidation
 from .search.methods.evolution import DifferentialEvolution
 from .search.methods.lbfgsb import LBFGSB
 from .search.methods.levenberg_marquardt import LevenbergMarquardt

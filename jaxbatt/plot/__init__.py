@@ -17,11 +17,13 @@ from ._identifiability import (
 from ._nyquist import nyquist
 from ._spectra import bode, kramers_kronig, residuals
 from ._time import voltage
+from ._validation import cross_validation
 
 __all__ = [
     "bode",
     "correlations",
     "cost_surface",
+    "cross_validation",
     "directions",
     "drt",
     "drt_map",

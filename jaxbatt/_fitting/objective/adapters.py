@@ -8,7 +8,7 @@ To fit a new kind, write its adapter and add it to `ADAPTERS`.
 import abc
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -290,8 +290,14 @@ def adapt(data: Data) -> list[AbstractAdapter]:
     return [ADAPTERS[type(item)](item) for item in items]
 
 
-def sigmas(adapters: Sequence[AbstractAdapter], scale: str, noise: Mapping[str, float]) -> list[np.ndarray]:
+def sigmas(
+    adapters: Sequence[AbstractAdapter],
+    scale: str,
+    noise: Mapping[str, float],
+    left_out: Collection[int] = (),
+) -> list[np.ndarray]:
     """The noise of each measurement's points, for the `scale` of the weights and the noise of each kind."""
-    squares = [np.abs(each.measured) ** 2 for each in adapters if each.kind == "spectra"]
+    kept = [each for position, each in enumerate(adapters) if position not in left_out]
+    squares = [np.abs(each.measured) ** 2 for each in kept if each.kind == "spectra"]
     typical = np.sqrt(np.concatenate(squares).mean()) if squares and scale == "unit" else None
     return [each.sigma(noise, typical) for each in adapters]

@@ -1,20 +1,20 @@
 """A model, data and free parameters, checked and turned into a `Problem`."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._checks import require_float64
-from ..._models.contract import AbstractModel, needs_soc
+from ..._models.contract import AbstractModel, Observations, needs_soc
 from ..._parameters.fields import check_all
 from ..._response.impedance import check_model
 from ..unknowns import Data, FreePaths, Measurement
 from ..unknowns.fixed import AbstractStage, Fixed, Known, Tied, inherited_values, known_values, ordered_ties
 from ..unknowns.layout import Entry, Layout, check_apart, make_layout, number_at
 from ..unknowns.penalties import make_penalties
-from ..unknowns.usual import completed
+from ..unknowns.usual import Gaps, completed, observe
 from .adapters import DEFAULT_NOISE, AbstractAdapter, adapt, sigmas
 from .blocks import make_blocks, padded
 from .problem import Problem, Slots
@@ -42,6 +42,15 @@ class Study:
     """The position in the data of each point's measurement."""
     kinds: np.ndarray
     """The name under which each point's noise is estimated, or "" if its sigma is stated."""
+    from_data: Gaps
+    """The bounds as the user gave them, for each path of which the model's guide completed them."""
+    left_out: frozenset[int]
+    """The positions of the measurements that are predicted, but have no say in weights, bounds or starts."""
+
+    @property
+    def seen(self) -> Observations | None:
+        """What a guide may know of the data."""
+        return observe([each for position, each in enumerate(self.data) if position not in self.left_out])
 
     def parts(self, flat: np.ndarray) -> Iterator[tuple[AbstractAdapter, np.ndarray]]:
         """Each adapter with its predictions or their slopes, of shape (parts, points, ...), unpadded."""
@@ -76,6 +85,7 @@ def make_study(
     tied: Tied | None,
     fixed: Fixed | None,
     noise: Mapping[str, float] = DEFAULT_NOISE,
+    left_out: Collection[int] = (),
 ) -> Study:
     """The study for the arguments of the verb `what`."""
     require_float64(what)
@@ -90,7 +100,8 @@ def make_study(
         raise ValueError("data is empty. Pass at least one measurement.")
     known = known_values(model, data, {} if fixed is None else fixed)
     ties = ordered_ties(model, {} if tied is None else tied)
-    free = completed(model, data, free, [*known, *dict(ties)])
+    kept = [position for position in range(len(data)) if position not in left_out]
+    free, from_data = completed(model, [data[position] for position in kept], free, [*known, *dict(ties)])
     layout = make_layout(model, data, free)
     check_apart(model, taken := [*free, *known, *dict(ties)])
     known = inherited_values(earlier, data, taken) | known
@@ -113,7 +124,9 @@ def make_study(
         return np.concatenate([padded([arrays[m] for m in block.members], mode).ravel() for block in blocks])
 
     measured = [each.observed() for each in adapters]
-    emphasis = flat([each.emphasis(weights) for each in adapters], "constant")
+    emphasis = flat(
+        [each.emphasis(weights) * (at not in left_out) for at, each in enumerate(adapters)], "constant"
+    )
     if not emphasis.any():
         raise ValueError("The weights leave no point to fit. Give some band a positive factor.")
     noise = {**DEFAULT_NOISE, "temperatures": weights.temperature_noise, **noise}
@@ -123,7 +136,7 @@ def make_study(
         model,
         blocks,
         flat(measured, "edge"),
-        np.sqrt(emphasis) / flat(sigmas(adapters, weights.scale, noise), "edge"),
+        np.sqrt(emphasis) / flat(sigmas(adapters, weights.scale, noise, left_out), "edge"),
         layout.coordinates,
         make_penalties(model, layout),
         float(weights.threshold),
@@ -140,7 +153,21 @@ def make_study(
         np.broadcast_to(a.unknown_noise()[:, None], m.shape) for a, m in zip(adapters, measured, strict=True)
     ]
     kinds = flat(names, "edge")
-    return Study(problem, layout, data, adapters, weights, noise, earlier, known, emphasis, sources, kinds)
+    return Study(
+        problem,
+        layout,
+        data,
+        adapters,
+        weights,
+        noise,
+        earlier,
+        known,
+        emphasis,
+        sources,
+        kinds,
+        from_data,
+        frozenset(left_out),
+    )
 
 
 def _slots(entries: Sequence[Entry]) -> Slots:

@@ -51,6 +51,7 @@ def make_result(
             "free": {entry.path: _plain(vars(entry.free)) for entry in layout.entries},
             "weights": _plain(dataclasses.asdict(study.weights)),
             "tied": {path: None if callable(source) else source for path, source in study.problem.ties},
+            "from_data": _plain(study.from_data),
         },
         search=search,
         temperatures=tuple(each.temperature(parts) for each, parts in study.parts(linearisation.prediction)),

@@ -20,6 +20,7 @@ from . import summary
 from .derived import derived_rows
 from .summary import count
 from .uncertainty import quantile
+from .validation import CrossValidation
 
 COARSE_MESH = 0.005
 
@@ -75,12 +76,15 @@ class FitResult(AbstractStage):
     fixed: Parameters
     """The values that were tied, fixed or inherited from an earlier stage, shaped as `parameters` are."""
     settings: dict[str, Any]
-    """The arguments `"free"`, `"weights"` and `"tied"` as plain data. A tie by a function is None."""
+    """The arguments `"free"`, `"weights"` and `"tied"` as plain data. A tie by a function is None.
+    `"from_data"` has the bounds as they were given, for each path of which one was left to the data."""
     search: dict[str, Any]
     """The `"method"`, `"starts"`, how many `"failed"`, `"iterations"`, `"seconds"` and `"outcome"`."""
     temperatures: tuple[np.ndarray | None, ...] = ()
     """For each record with a measured or an ambient temperature, that of a model which has its own, in
     kelvin. None for any other measurement."""
+    validation: CrossValidation | None = None
+    """From `auto_fit`: how well left-out spectra are predicted, and what was tried."""
 
     @property
     def errors(self) -> np.ndarray:

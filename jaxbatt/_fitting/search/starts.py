@@ -12,7 +12,6 @@ from ..objective.study import Study
 from ..results.result import FitResult
 from ..unknowns.free import Numbers
 from ..unknowns.layout import Layout
-from ..unknowns.usual import observe
 
 Start: TypeAlias = int | Mapping[str, Numbers] | AbstractModel | FitResult
 Starts: TypeAlias = Start | Sequence[Start]
@@ -24,11 +23,9 @@ def read_starts(study: Study, starts: Any, default: int) -> tuple[list[np.ndarra
     starts = default if starts is None else starts
     if isinstance(starts, int | float | np.number):
         check_count("starts", starts)
-        if (
-            (guide := study.problem.model._guide()) is not None
-            and guide.is_placeholder()
-            and not study.earlier
-        ):
+        guide = study.problem.model._guide()
+        # Where some data is left out, the model's values are those of a fit that has seen it.
+        if study.left_out or (guide is not None and guide.is_placeholder() and not study.earlier):
             return [], int(starts)
         return [coordinates.point_of(study.present())], int(starts) - 1
     points, drawn = [], 0
@@ -58,7 +55,7 @@ def draw(study: Study, count: int, random: np.random.Generator) -> list[np.ndarr
     layout, box, size = study.layout, study.layout.coordinates, len(study.layout.names)
     strata = random.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
     shares = (strata + random.random((count, size))) / max(count, 1)
-    guide, seen = study.problem.model._guide(), observe(study.data)
+    guide, seen = study.problem.model._guide(), study.seen
     guesses = guide.starts(seen, count, random) if guide and seen else {}
     for entry in layout.entries:
         if entry.path in guesses:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import check_count
 from ..._numerics.threads import one_blas_thread
-from ..objective.problem import Problem
+from ..objective.problem import Linearisation, Problem
 from ..objective.study import Study
 from ..results.report import make_result
 from ..results.result import FitResult
@@ -94,6 +94,27 @@ class Search:
         """Search to the end, once `begin_all` has done the part of the host."""
         if self.host is not None and self.ends_on_host:
             return self._host_result(self.host)
+        yield from self._descend()
+        return (yield from self.result())
+
+    def minimum(self) -> Work[tuple[np.ndarray, bool]]:
+        """As `run`, but only the best point of the box, and whether its descent has converged."""
+        if self.host is not None and self.ends_on_host:
+            for values, _ in self.host.minima():
+                return self.study.layout.coordinates.point_of(values), self.host.converged()
+        else:
+            yield from self._descend()
+            if (stage := self.found()) is not None and (best := stage.best()) is not None:
+                return best.x, int(best.status) == CONVERGED
+        raise self._failure()
+
+    def linearise(self, x: np.ndarray) -> Work[Linearisation]:
+        """The predictions and their slopes at a point of the box, with the code that the search uses."""
+        if self.host is not None and self.ends_on_host:
+            return self.host.linearise(self.study.layout.coordinates.host_values(x))
+        return (yield from Descents(self.method, self.study.problem).linearise(x))
+
+    def _descend(self) -> Work[None]:
         if self.host is not None:
             self.given += map(self.study.layout.coordinates.point_of, self.host.starts())
             if not self.evolves:
@@ -108,7 +129,6 @@ class Search:
         if (stage := self.found()) is not None:
             # A lane that left the race for having joined another may still lie lowest, by rounding.
             yield from stage.run(stage.ranked(most=1))
-        return (yield from self.result())
 
     def found(self) -> Descents | None:
         """The latest stage in which a start has a cost."""

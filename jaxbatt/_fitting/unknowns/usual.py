@@ -2,14 +2,18 @@
 
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._data.measurements import Spectrum
 from ..._models.contract import AbstractModel, Observations
 from ..._parameters.paths import lookup
-from .free import FreePaths, as_free
+from .free import FreePaths, Numbers, as_free
 from .groups import Measurement
+
+Gaps: TypeAlias = dict[str, tuple[Numbers | None, Numbers | None]]
+"""Bounds of which one or both are left to the data, by path."""
 
 
 def observe(data: Sequence[Measurement]) -> Observations | None:
@@ -24,13 +28,13 @@ def observe(data: Sequence[Measurement]) -> Observations | None:
 
 def completed(
     model: AbstractModel, data: Sequence[Measurement], free: FreePaths | None, taken: Collection[str]
-) -> FreePaths:
-    """The argument `free` with all its bounds. None stands for the usual paths that are not `taken`."""
+) -> tuple[FreePaths, Gaps]:
+    """The argument `free` with all its bounds, and what it lacked. None means the usual paths not `taken`."""
     if free is not None and not isinstance(free, Mapping):
-        return free  # The layout refuses it.
+        return free, {}  # The layout refuses it.
     choices = {path: as_free(path, given) for path, given in (free or {}).items()}
     if free is not None and all(each.low is not None and each.high is not None for each in choices.values()):
-        return choices
+        return choices, {}
     guide, seen, name = model._guide(), observe(data), type(model).__name__
     if guide is not None and seen is None:
         raise ValueError(
@@ -44,8 +48,10 @@ def completed(
                 "bounds (low, high). jaxbatt.parameters(model) lists the paths."
             )
         choices = {path: as_free(path, None) for path in usual if path not in taken}
+    gaps = {}
     for path, choice in choices.items():
         if choice.low is None or choice.high is None:
+            gaps[path] = choice.low, choice.high
             low, high = bounds.get(path, (np.nan, np.nan))
             if np.isnan(low):
                 lookup(model, path)
@@ -56,4 +62,4 @@ def completed(
             if choice.low is None or (low > 0 and np.all(np.equal(choice.low, 0))):
                 choice = dataclasses.replace(choice, low=low)
             choices[path] = dataclasses.replace(choice, high=high) if choice.high is None else choice
-    return choices
+    return choices, gaps

@@ -60,7 +60,8 @@ class HostSearch:
     ) -> None:
         self.study, self.guide, self.form = study, guide, form
         self.columns = [form.paths.index(entry.path) for entry in study.layout.entries]
-        self.spectra = [position for position, each in enumerate(study.adapters) if each.kind == "spectra"]
+        spectra = [position for position, each in enumerate(study.adapters) if each.kind == "spectra"]
+        self.spectra = [position for position in spectra if position not in study.left_out]
         self.apart = any(entry.free.per for entry in study.layout.entries)
         self.apart |= any(np.ptp(known.values) for known in study.known.values())
         self.record = {"starts": 0, "failed": 0, "iterations": 0}
@@ -85,7 +86,8 @@ class HostSearch:
         """Whether the one task is the study itself, so that its answer is final."""
         study = self.study
         extras = study.problem.ties, study.problem.penalties.targets, study.layout.coordinates.pairs
-        return not self.apart and len(self.spectra) == len(study.data) and not any(map(len, extras))
+        spectra_alone = len(self.spectra) + len(study.left_out) == len(study.data)
+        return not self.apart and spectra_alone and not any(map(len, extras))
 
     def converged(self) -> bool:
         return all(task.finalists.gain[0] <= TOLERANCE for task in self.tasks)
