@@ -14,10 +14,11 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test $(VENV)/.reference
 	$(BIN)/python -m pytest -q -n $(WORKERS) --dist loadfile -m "slow and not optimised"
-	XLA_FLAGS= $(BIN)/python -m pytest -q -m optimised
+	XLA_FLAGS= $(BIN)/python -m pytest -q -n $(WORKERS) -m "slow and optimised"
 
-test-exhaustive: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n $(WORKERS) -m exhaustive
+test-exhaustive: $(VENV)/.test $(VENV)/.reference
+	$(BIN)/python -m pytest -q -n $(WORKERS) -m "exhaustive and not optimised"
+	XLA_FLAGS= $(BIN)/python -m pytest -q -n $(WORKERS) -m "exhaustive and optimised"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

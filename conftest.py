@@ -44,8 +44,8 @@ def _doctest_names(doctest_namespace):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "exhaustive: every case of a property, run by `make test-exhaustive`")
-    config.addinivalue_line("markers", "optimised: a slow test that needs XLA's optimisations to run in time")
+    config.addinivalue_line("markers", "exhaustive: too long for CI, and run by `make test-exhaustive`")
+    config.addinivalue_line("markers", "optimised: a long test that needs XLA's optimisations to run in time")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -62,7 +62,8 @@ def test_a_plan_foresees_the_errors():
     np.testing.assert_allclose(report.singular_values, np.linalg.svd(jacobian, compute_uv=False), rtol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.optimised
 def test_many_other_truths():
     for seed in range(3, 36):
         truth = checks.other_truth(seed)
@@ -70,6 +71,7 @@ def test_many_other_truths():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_intervals_hold_the_truth_in_200_noisy_repeats():
     held, _ = checks.noisy_repeats(200, starts=4)
     assert all(0.9 <= held[path] <= 0.99 for path in set(BOUNDS) - ELECTROLYTE)
@@ -81,8 +83,11 @@ def test_the_measured_spectra_fit_at_least_as_well_as_in_the_paper(data_dir, mon
     assert checks.fit_measured().sum_of_squares <= 1.493e-3
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("with_spectra", [False, True])
+@pytest.mark.optimised
+@pytest.mark.parametrize(
+    "with_spectra",
+    [pytest.param(False, marks=pytest.mark.exhaustive), pytest.param(True, marks=pytest.mark.slow)],
+)
 def test_the_voltage_record_of_section_6_2(with_spectra):
     truth = table_3()
     data = [

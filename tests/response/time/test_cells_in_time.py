@@ -138,7 +138,7 @@ def check_gradient(loss, size):
     return compiled.memory_analysis()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.optimised
 def test_the_published_parameters_follow_the_measured_drive_cycle_with_a_lean_gradient(data_dir):
     model, record, measured = time_domain.lg_m50lt(data_dir)
