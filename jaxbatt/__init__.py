@@ -71,7 +71,13 @@ from ._parameters.parts import AbstractPart
 from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._recipes.sei_procedure import fit_sei
-from ._response.impedance import ImpedanceShares, impedance, impedance_shares, open_circuit_voltage
+from ._response.impedance import (
+    ImpedanceShares,
+    impedance,
+    impedance_shares,
+    open_circuit_voltage,
+    second_harmonic,
+)
 from ._response.mesh_error import mesh_error
 from ._response.state_of_charge import soc_at
 from ._response.sweep import sweep
@@ -177,6 +183,7 @@ __all__ = [
     "replace",
     "run_protocol",
     "save",
+    "second_harmonic",
     "simulate",
     "smooth_ocp",
     "soc_at",

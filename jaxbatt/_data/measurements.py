@@ -20,6 +20,7 @@ from .labels import Labels
 from .validation import (
     check_length,
     check_numbering,
+    check_second_harmonic,
     check_sigma,
     check_temperatures,
     complex_array,
@@ -61,7 +62,7 @@ class _Measurement:
         if not isinstance(other, type(self)):
             return NotImplemented
         return all(
-            a == b if isinstance(a, Labels) else np.array_equal(a, b)
+            _same(a, b)
             for a, b in zip(self._fields(compared=True), other._fields(compared=True), strict=True)
         )
 
@@ -87,6 +88,10 @@ class Spectrum(_Measurement):
         labels: anything else that tells this spectrum from others, by name.
         sigma: standard deviation of the noise in ohms, a scalar or shape (n,). A real one holds for the
             real and the imaginary part alike; a complex one gives each part its own.
+        second_harmonic: Z₂ in complex Ω/A, as `jaxbatt.second_harmonic` defines it, shape (n,). NaN marks a
+            frequency at which it was not measured, or is not to be fitted.
+        second_harmonic_sigma: standard deviation of the noise of each of its parts in Ω/A, a scalar or
+            shape (n,).
 
     >>> spectrum = jb.Spectrum([1000, 10, 0.1], [0.014, 0.02 - 0.003j, 0.03 - 0.004j], soc=0.5)
     >>> spectrum.between(0.1, 100)
@@ -99,6 +104,8 @@ class Spectrum(_Measurement):
     temperature: float
     labels: Mapping[str, Any]
     sigma: np.ndarray | None
+    second_harmonic: np.ndarray | None = None
+    second_harmonic_sigma: np.ndarray | None = None
 
     def __init__(
         self,
@@ -108,6 +115,8 @@ class Spectrum(_Measurement):
         temperature: ArrayLike = ROOM_TEMPERATURE,
         labels: Mapping[str, Any] | None = None,
         sigma: ArrayLike | None = None,
+        second_harmonic: ArrayLike | None = None,
+        second_harmonic_sigma: ArrayLike | None = None,
     ) -> None:
         frequency = check_frequency(frequency)
         if frequency.ndim != 1 or frequency.size == 0:
@@ -124,23 +133,23 @@ class Spectrum(_Measurement):
             impedance=impedance,
             soc=None if soc is None else one_number("soc", check_soc(soc)),
             sigma=check_sigma(sigma, "impedance", impedance),
+            **check_second_harmonic(second_harmonic, second_harmonic_sigma, frequency),
         )
 
     def between(self, low: float = 0.0, high: float = np.inf) -> Self:
         """The points from `low` to `high` hertz, both included."""
-        keep = _window(self.frequency, low, high, "Hz")
-        return dataclasses.replace(
-            self,
-            frequency=self.frequency[keep],
-            impedance=self.impedance[keep],
-            sigma=_part(self.sigma, keep),
-        )
+        return self._points(_window(self.frequency, low, high, "Hz"))
+
+    def _points(self, keep: np.ndarray) -> Self:
+        """The points that a mask or indices choose, of every field that has one value for each."""
+        return dataclasses.replace(self, **_parts(self, keep))
 
     def __len__(self) -> int:
         return self.frequency.size
 
     def __repr__(self) -> str:
-        return self._describe(_extent(self.frequency, "Hz"), _soc_text(self.soc))
+        harmonic = [] if self.second_harmonic is None else ["with second harmonic"]
+        return self._describe(_extent(self.frequency, "Hz"), *harmonic, _soc_text(self.soc))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -252,9 +261,7 @@ class TimeSeries(_Measurement):
 
     def _samples(self, keep: np.ndarray, soc: float | None) -> Self:
         """The samples where the mask `keep` is true, of every field that has one value for each."""
-        parts: dict[str, Any] = {
-            k: _part(v, keep) for k, v in vars(self).items() if isinstance(v, np.ndarray)
-        }
+        parts = _parts(self, keep)
         return dataclasses.replace(self, soc=self.soc if soc is None and keep[0] else soc, **parts)
 
     def __len__(self) -> int:
@@ -338,8 +345,14 @@ def _numbered(name: str, numbers: np.ndarray | None, chosen: Any, among: np.ndar
     return np.isin(numbers, wanted)
 
 
-def _part(values: np.ndarray | None, keep: np.ndarray) -> np.ndarray | None:
-    return values if values is None or values.ndim == 0 else values[keep]
+def _parts(measurement: _Measurement, keep: np.ndarray) -> dict[str, Any]:
+    return {k: v[keep] for k, v in vars(measurement).items() if isinstance(v, np.ndarray) and v.ndim}
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+        return np.array_equal(a, b, equal_nan=True)
+    return a == b if isinstance(a, Labels) else np.array_equal(a, b)
 
 
 def _extent(values: np.ndarray, unit: str) -> str:

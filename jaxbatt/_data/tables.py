@@ -115,6 +115,9 @@ def _columns(obj: Any) -> dict[str, Any]:
         if obj.sigma is not None:
             columns["sigma_real_ohm"] = obj.sigma.real
             columns["sigma_imag_ohm"] = obj.sigma.imag if np.iscomplexobj(obj.sigma) else None
+        if (z2 := obj.second_harmonic) is not None:
+            columns |= {"z2_real_ohm_per_a": z2.real, "z2_imag_ohm_per_a": z2.imag}
+            columns["sigma_z2_ohm_per_a"] = obj.second_harmonic_sigma
     elif isinstance(obj, TimeSeries):
         columns = {"time_s": obj.time, "current_a": obj.current, "voltage_v": obj.voltage}
         columns |= {"sigma_voltage_v": obj.sigma, "initial_soc": obj.soc, "temperature_k": obj.temperature}

@@ -19,7 +19,8 @@ def one_number(name: str, value: Any) -> float:
     return float(value.reshape(()))
 
 
-def complex_array(name: str, value: Any) -> np.ndarray:
+def complex_array(name: str, value: Any, gaps: bool = False) -> np.ndarray:
+    """Finite complex numbers. With `gaps`, NaN may stand for one that was not measured."""
     try:
         array = np.asarray(value)
         if value is None or array.dtype.kind not in "cfiuO":
@@ -29,7 +30,7 @@ def complex_array(name: str, value: Any) -> np.ndarray:
         raise TypeError(
             f"{name} must be plain complex numbers, as in z_real + 1j * z_imag, got {value!r:.80}."
         ) from None
-    if (wrong := ~np.isfinite(array)).any():
+    if (wrong := np.isinf(array) if gaps else ~np.isfinite(array)).any():
         raise ValueError(f"{name} must be finite, got {first(array, wrong)}. Remove or mend that point.")
     return array
 
@@ -67,6 +68,26 @@ def check_sigma(sigma: Any, name: str, points: Any) -> np.ndarray | None:
     if array.ndim:
         check_length(name, points, "sigma", array)
     return array
+
+
+def check_second_harmonic(
+    values: ArrayLike | None, sigma: ArrayLike | None, frequency: Any
+) -> dict[str, np.ndarray | None]:
+    """A spectrum's fields for Z₂. One that was measured nowhere is none."""
+    if values is None:
+        if sigma is not None:
+            raise ValueError("second_harmonic_sigma is the noise of second_harmonic, which is missing.")
+        return {"second_harmonic": None, "second_harmonic_sigma": None}
+    array = complex_array("second_harmonic", values, gaps=True)
+    check_length("frequency", frequency, "second_harmonic", array)
+    if (gaps := np.isnan(array)).all():
+        return check_second_harmonic(None, None, frequency)
+    return {
+        "second_harmonic": np.where(gaps, complex(np.nan, np.nan), array),
+        "second_harmonic_sigma": check_sigma(
+            None if sigma is None else real_array("second_harmonic_sigma", sigma), "frequency", frequency
+        ),
+    }
 
 
 def check_temperatures(name: str, value: ArrayLike, time: Any) -> Any:

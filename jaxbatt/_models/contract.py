@@ -39,6 +39,13 @@ class AbstractModel(AbstractChecked):
             "open_circuit_voltage(soc, temperature), or leave the rest voltages out."
         )
 
+    def second_harmonic(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        """Z₂ at rest in Ω/A. A model with states has it from its equations; a closed form may define it."""
+        raise TypeError(
+            f"{type(self).__name__} is a formula for the impedance, which says nothing of a second harmonic. "
+            "Use a model with states, or give it a method second_harmonic(s, soc, temperature)."
+        )
+
     def refined(self) -> Self | None:
         """The same model on a mesh twice as fine, or None if it has no mesh."""
         return None
@@ -166,6 +173,18 @@ class AbstractStateModel(AbstractModel):
         state = as_state(self.rest_state(soc, temperature))
         return self.transfer(s, state, jnp.zeros(()), temperature, self.voltage) + s * self.inductance()
 
+    def second_harmonic(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        state, current = as_state(self.rest_state(soc, temperature)), jnp.zeros(())
+        return linearised.second_harmonic(
+            lambda x, i: as_state(self.rates(x, i, temperature)),
+            lambda x, i: as_state(self.voltage(x, i, temperature)),
+            lambda shift: self.factorise(state, current, temperature, shift),
+            self.mass(),
+            state,
+            current,
+            s,
+        )
+
     def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
         return self.voltage(as_state(self.rest_state(soc, temperature)), jnp.zeros(()), temperature)
 
@@ -173,6 +192,13 @@ class AbstractStateModel(AbstractModel):
 def as_state(state: State) -> State:
     """A state with an array of the default precision for each leaf."""
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), state)
+
+
+def has_second_harmonic(model: AbstractModel) -> bool:
+    """Whether a model can be nonlinear. A circuit is not, and a formula for the impedance does not say."""
+    guide = model._guide()
+    linear = guide is not None and guide.host_form() is not None
+    return not linear and type(model).second_harmonic is not AbstractModel.second_harmonic
 
 
 def uses_soc(function: Callable[..., Any], *others: Any) -> bool:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Scalar
 from .._parameters.fields import part
 from .._parameters.paths import replace
 from .circuits.circuit import Circuit
-from .contract import AbstractModel, AbstractStateModel, Laplace, State, as_state
+from .contract import AbstractModel, AbstractStateModel, Laplace, State, as_state, has_second_harmonic
 from .guide import JointGuide
 
 
@@ -43,6 +43,11 @@ class Series(AbstractStateModel):
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         return self.model.impedance(s, soc, temperature) + self.other.impedance(s, soc, temperature)
+
+    def second_harmonic(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
+        """Both carry the same current, so their voltages add at each harmonic."""
+        nonlinear = filter(has_second_harmonic, (self.model, self.other))
+        return sum((each.second_harmonic(s, soc, temperature) for each in nonlinear), jnp.zeros_like(s))
 
     def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
         voltage = self.model.open_circuit_voltage(soc, temperature)

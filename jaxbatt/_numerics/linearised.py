@@ -69,26 +69,73 @@ def transfer(
     s: Array,
 ) -> Tree:
     """dy/du at each of the complex frequencies `s`, which become the first axis of every output."""
-    one = jnp.ones_like(control)
-    forcing = jax.jvp(lambda u: rates(state, u), (control,), (one,))[1]
-    check_like("The model's rates", forcing, state)
-    feedthrough = jax.jvp(lambda u: output(state, u), (control,), (one,))[1]
-    jacobian = on_complex(jax.linearize(lambda x: rates(x, control), state)[1])
+    forcing, solve = _linear_system(rates, factorise, mass, state, control)
+    feedthrough = jax.jvp(lambda u: output(state, u), (control,), (jnp.ones_like(control),))[1]
     observe = on_complex(jax.linearize(lambda x: output(x, control), state)[1])
+    return jax.vmap(lambda shift: jax.tree.map(jnp.add, observe(solve(shift, forcing)), feedthrough))(s)
+
+
+def second_harmonic(
+    rates: Callable[[Tree, Scalar], Tree],
+    output: Callable[[Tree, Scalar], Scalar],
+    factorise: Callable[[Scalar], Solver],
+    mass: Tree,
+    state: Tree,
+    control: Scalar,
+    s: Array,
+) -> Array:
+    """The phasor of the output at 2s, for a unit phasor of the control at each of `s`, about a steady state.
+
+    Let w be the first harmonic of the state and the control together. The term f″[δ, δ] / 2 of the rates,
+    with δ = Re(w exp(st)), holds the phasor f″[w, w] / 4 at 2s. That drives the same linear system,
+
+        (2s M − J) x₂ = f″[w, w] / 4,        y₂ = g′ x₂ + g″[w, w] / 4.
+    """
+    forcing, solve = _linear_system(rates, factorise, mass, state, control)
+    observe = on_complex(jax.linearize(lambda x: output(x, control), state)[1])
+
+    def both(point: Tree) -> Tree:
+        return rates(*point), output(*point)
+
+    def curvature(a: Tree, b: Tree) -> Tree:
+        return jax.jvp(lambda point: jax.jvp(both, (point,), (a,))[1], ((state, control),), (b,))[1]
+
+    def at(shift: Scalar) -> Scalar:
+        first = solve(shift, forcing), jnp.ones_like(control, shift.dtype)
+        # For w = a + jb, the real part of f″[w, w] is f″[a + b, a − b] and the imaginary part is f″[a, 2b].
+        left = jax.tree.map(lambda w: jnp.stack([w.real + w.imag, w.real]), first)
+        right = jax.tree.map(lambda w: jnp.stack([w.real - w.imag, 2 * w.imag]), first)
+        parts = jax.vmap(curvature)(left, right)
+        source, direct = jax.tree.map(lambda leaf: jax.lax.complex(leaf[0], leaf[1]), parts)
+        return (observe(solve(2 * shift, source)) + direct) / 4
+
+    return jax.vmap(at)(s)
+
+
+def _linear_system(
+    rates: Callable[[Tree, Scalar], Tree],
+    factorise: Callable[[Scalar], Solver],
+    mass: Tree,
+    state: Tree,
+    control: Scalar,
+) -> tuple[Tree, Callable[[Scalar, Tree], Tree]]:
+    """The slope of the rates by the control, and `solve(shift, b)` for `(shift * mass - J) x = b`."""
+    forcing = jax.jvp(lambda u: rates(state, u), (control,), (jnp.ones_like(control),))[1]
+    check_like("The model's rates", forcing, state)
+    jacobian = on_complex(jax.linearize(lambda x: rates(x, control), state)[1])
     mass = full_mass(mass, state)
 
-    def at(shift: Scalar) -> Tree:
+    def solution(shift: Scalar, right: Tree) -> Tree:
         def matrix(x: Tree) -> Tree:
             return jax.tree.map(lambda m, x, jx: shift * m * x - jx, mass, x, jacobian(x))
 
         solve = factorise(shift)
-        right = jax.tree.map(lambda b: b.astype(s.dtype), forcing)
+        right = jax.tree.map(lambda b: b.astype(shift.dtype), right)
 
         def solve_transposed(_: Any, b: Tree) -> Tree:
             return jax.linear_transpose(solve, right)(b)[0]
 
         # Derivatives come from the equations and one more solve; none passes through the factorisation.
-        x = jax.lax.custom_linear_solve(matrix, right, lambda _, b: solve(b), solve_transposed)
-        return jax.tree.map(jnp.add, observe(x), feedthrough)
+        return jax.lax.custom_linear_solve(matrix, right, lambda _, b: solve(b), solve_transposed)
 
-    return jax.vmap(at)(s)
+    return forcing, solution

@@ -18,7 +18,7 @@ from .._checks import (
     is_traced,
     real_array,
 )
-from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc
+from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc, uses_soc
 from .._numerics.batching import map_points
 from .._numerics.compile import jit
 from .._numerics.linearised import same_structure
@@ -90,6 +90,31 @@ def impedance_shares(
     return _respond(model, frequency, soc, temperature, state, current, shares=True)
 
 
+def second_harmonic(
+    model: AbstractModel,
+    frequency: ArrayLike,
+    soc: ArrayLike | None = None,
+    temperature: ArrayLike = ROOM_TEMPERATURE,
+) -> Complex[Array, "*points frequencies"]:
+    """The second-harmonic impedance Z₂ at rest, in Ω/A: V(2ω) = Z₂ I(ω)², in peak phasors.
+
+    Under a small current I cos ωt, the voltage holds the real part of Z₂ I² exp(2jωt). Charging one electrode
+    discharges the other, so the two add in the impedance and subtract in Z₂. The arguments and the shape are
+    those of `impedance`, and it is a pure function too. Z₂ sees the curvature of the open-circuit potentials,
+    so pass measured tables through `smooth_ocp`.
+
+    Example:
+        >>> z2 = jb.second_harmonic(jb.SPM(jb.cells.chen2020()), [0.001, 0.1], soc=[0.2, 0.5, 0.8])
+        >>> z2.shape
+        (3, 2)
+    """
+    check_model(model)
+    soc = None if soc is None else check_soc(soc)
+    return _checked(
+        model, *_harmonics(model, check_frequency(frequency), soc, check_temperature(temperature))
+    )
+
+
 def open_circuit_voltage(
     model: AbstractModel, soc: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
 ) -> Array:
@@ -112,18 +137,24 @@ def check_model(model: Any) -> None:
 
 
 def at_rest(
-    model: AbstractModel, frequency: Float[Array, "*#points frequencies"], soc: Array, temperature: Array
+    model: AbstractModel,
+    frequency: Float[Array, "*#points frequencies"],
+    soc: Array,
+    temperature: Array,
+    *,
+    second: bool = False,
 ) -> Complex[Array, "*points frequencies"]:
     """The traceable core of `impedance`, without checks. Each operating point may have its own frequencies.
 
     Work that depends only on an argument without batch axes is shared, so pass a common temperature as a
-    scalar and common frequencies as a vector.
+    scalar and common frequencies as a vector. With `second` it is the core of `second_harmonic`.
     """
     model = prepare(model)
+    response = model.second_harmonic if second else model.impedance
 
     def one(frequency: Array, soc: Array, temperature: Array) -> Array:
         s = _laplace(frequency)
-        return jnp.broadcast_to(model.impedance(s, soc, temperature), s.shape).astype(s.dtype)
+        return jnp.broadcast_to(response(s, soc, temperature), s.shape).astype(s.dtype)
 
     points = {"frequency": (frequency, 1), "soc": (soc, 0), "temperature": (temperature, 0)}
     return map_points(one, points, frequency.shape[-1])
@@ -169,6 +200,19 @@ def _rest_voltages(model: AbstractModel, soc: Any, temperature: Any) -> tuple[Ar
     points = {"soc": (soc, 0), "temperature": (temperature, 0)}
     voltage = map_points(prepare(model).open_circuit_voltage, points, 1)
     return voltage, valid & all_finite(voltage)
+
+
+@jit
+def _harmonics(model: AbstractModel, frequency: Any, soc: Any, temperature: Any) -> tuple[Array, Array]:
+    valid = is_valid(model)
+    if soc is None:
+        if uses_soc(lambda soc: model.second_harmonic(jnp.zeros(1, complex), soc, jnp.zeros(()))):
+            raise ValueError(
+                f"The second harmonic of {type(model).__name__} depends on the state of charge. Pass soc=."
+            )
+        soc = jnp.asarray(jnp.nan)
+    z2 = at_rest(model, frequency.ravel(), soc, temperature, second=True)
+    return z2.reshape(z2.shape[:-1] + frequency.shape), valid & all_finite(z2)
 
 
 @jit

@@ -5,6 +5,7 @@ Each function returns a matplotlib `Figure`: show it with `matplotlib.pyplot.sho
 """
 
 from ._drt import drt, drt_map
+from ._harmonics import second_harmonic
 from ._identifiability import (
     correlations,
     cost_surface,
@@ -32,6 +33,7 @@ __all__ = [
     "nyquist",
     "profiles",
     "residuals",
+    "second_harmonic",
     "sensitivities",
     "variations",
     "voltage",

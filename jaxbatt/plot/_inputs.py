@@ -112,7 +112,4 @@ def _with(spectrum: Spectrum, z: Any) -> Spectrum:
 
 
 def _in_order(spectrum: Spectrum) -> Spectrum:
-    order = np.argsort(spectrum.frequency, kind="stable")
-    return dataclasses.replace(
-        spectrum, frequency=spectrum.frequency[order], impedance=spectrum.impedance[order], sigma=None
-    )
+    return spectrum._points(np.argsort(spectrum.frequency, kind="stable"))

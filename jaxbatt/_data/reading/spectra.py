@@ -22,6 +22,7 @@ from .formats.sources import Source, expand, load_tables
 
 _LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
 _OPTIONAL = ("soc", "temperature", "sigma_real", "sigma_imag")
+_HARMONIC = ("z2_real", "z2_imag", "z2", "sigma_z2")
 _SAME = {"soc": 0.01, "temperature": 3.0}  # Smaller differences than these are not worth a warning.
 
 
@@ -42,7 +43,8 @@ def read_spectra(
     """Read impedance spectra from instrument exports, tables or arrays. The content tells the format.
 
     Each sweep becomes one `Spectrum`, in hertz and ohms, with Im Z negative where the cell is capacitive.
-    Other columns that are constant in a sweep become its labels.
+    Other columns that are constant in a sweep become its labels. Columns such as "Z2 real (Ohm/A)" and
+    "Z2 imag (Ohm/A)" become its second harmonic, which may have gaps.
 
     Args:
         paths: a path, a pattern such as "eis/*.DTA" (read in the order of the numbers in the names), an open
@@ -55,11 +57,12 @@ def read_spectra(
         temperature: kelvin, given in the same way. Without it or a column, it is 298.15.
         columns: where to find a quantity, by heading or by position from 0, as in {"z_imag": "X"}; None
             ignores its column. The keys are frequency, z_real, z_imag, modulus, phase, impedance (complex),
-            soc, temperature, sigma_real and sigma_imag. Or a list that names every column in order.
+            soc, temperature, sigma_real, sigma_imag, z2_real, z2_imag, z2 (complex) and sigma_z2. Or a list
+            that names every column in order.
         units: units that the file lacks or has wrong, as in {"impedance": "mohm", "phase": "rad"}.
             A number multiplies the column.
         imag_sign: 1 if the file holds Im Z or the phase, and -1 if it holds their negatives, whatever the
-            heading says.
+            heading says. It holds for Im Z₂ too.
         sheet: the name or position of a workbook's sheet, or of a table in a MATLAB, PalmSens or Ivium file.
             All are read by default.
         decimal: "." or ",", where the numbers leave it in doubt.
@@ -79,7 +82,7 @@ def read_spectra(
     if temperature is not None:
         temperature = np.asarray(check_temperature(_by_file("temperature", temperature, sources)))
     options = columns, units, imag_sign, sheet, decimal, encoding, skip_bad_rows
-    request = Request("spectrum", _LAYOUTS, (_LAYOUTS[0], _LAYOUTS[2]), _OPTIONAL, *options)
+    request = Request("spectrum", _LAYOUTS, (_LAYOUTS[0], _LAYOUTS[2]), _OPTIONAL, *options, _HARMONIC)
     names = [stated(each.fields, request) for each in found]
     sweeps = [sweep for i, source in enumerate(sources) for sweep in _read_sweeps(source, i, request)]
     socs = _conditions("soc", soc, sweeps, names)
@@ -109,6 +112,8 @@ class _Sweep:
     indices: np.ndarray
     source: int
     labels: dict[str, Any]
+    harmonic: dict[str, np.ndarray]
+    """The arguments of a `Spectrum` for its second harmonic, for all rows of the selection."""
 
     def spectrum(self, soc: float | None, temperature: float, labels: dict[str, Any]) -> Spectrum:
         values = {quantity: column[self.indices] for quantity, column in self.selection.values.items()}
@@ -126,7 +131,33 @@ class _Sweep:
                 with np.errstate(invalid="ignore"):
                     sigma = sigma + 1j * values["sigma_imag"]
             sigma = sigma[0] if (sigma == sigma[0]).all() else sigma
-        return Spectrum(values["frequency"], impedance, soc, temperature, labels, sigma)
+        harmonic = {name: column[self.indices] for name, column in self.harmonic.items()}
+        if (noise := harmonic.pop("second_harmonic_sigma", None)) is not None and np.isfinite(noise).any():
+            unused = np.isnan(harmonic["second_harmonic"]) & np.isnan(noise)
+            noise = np.where(unused, np.nanmax(noise), noise)
+            harmonic["second_harmonic_sigma"] = noise[0] if (noise == noise[0]).all() else noise
+        return Spectrum(values["frequency"], impedance, soc, temperature, labels, sigma, **harmonic)
+
+
+def _second_harmonic(selection: Selection) -> dict[str, np.ndarray]:
+    """Z₂ and its noise, if the table has them. Their columns then make no labels."""
+    found = {name: first for name in _HARMONIC if (first := next(selection.extras(name), None))}
+    parts = [name for name in _HARMONIC[:2] if name in found]
+    if len(parts) == 2:
+        values = found["z2_real"][1] + 1j * found["z2_imag"][1]
+    elif "z2" in found and np.nan_to_num(found["z2"][1].imag).any():
+        values, parts = found["z2"][1], ["z2"]
+    else:
+        if parts:
+            warn(
+                f"{selection.table.origin} has {parts[0]} but not the other part of the second harmonic, "
+                'which is left out. Name both, as in columns={"z2_real": ..., "z2_imag": ...}.'
+            )
+        return {}
+    for name in found.keys() & {*parts, "sigma_z2"}:
+        selection.others.pop(selection.table.headings[found[name][0]], None)
+    noise = {"second_harmonic_sigma": found["sigma_z2"][1]} if "sigma_z2" in found else {}
+    return {"second_harmonic": values} | noise
 
 
 def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
@@ -149,10 +180,11 @@ def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
                     f"{selection.values[quantity][negative][0]:g}, but cannot be negative. If the column "
                     "holds a logarithm or something else, convert it or choose another with columns=."
                 )
+        harmonic = _second_harmonic(selection)
         for indices in split_sweeps(selection):
             labels = ({"sheet": selection.table.sheet} if len(sheets) > 1 else {}) | selection.labels(indices)
             labels.pop(SPECTRUM_INDEX, None)
-            sweeps.append(_Sweep(selection, indices, number, labels))
+            sweeps.append(_Sweep(selection, indices, number, labels, harmonic))
     return sweeps
 
 

@@ -9,6 +9,7 @@ from ..._checks import ROOM_TEMPERATURE
 from ..._data.measurements import Spectrum
 from ..._models.contract import AbstractModel
 from ..._response.impedance import impedance
+from ..._response.impedance import second_harmonic as harmonic_of
 
 
 def synthetic_spectra(
@@ -20,6 +21,7 @@ def synthetic_spectra(
     noise: float = 0.0,
     seed: int = 0,
     labels: Mapping[str, object] | None = None,
+    second_harmonic: bool = False,
 ) -> list[Spectrum]:
     """A model's spectrum at each operating point, as if it had been measured.
 
@@ -32,6 +34,7 @@ def synthetic_spectra(
             of |Z|.
         seed: of that noise.
         labels: for every spectrum.
+        second_harmonic: whether the spectra carry Z₂, with the same share of |Z₂| as its noise.
 
     Example:
         >>> jb.synthetic_spectra(jb.SPM(jb.cells.chen2020()), np.logspace(-3, 3, 60), [0.2, 0.5, 0.8])[0]
@@ -40,8 +43,17 @@ def synthetic_spectra(
     if not 0 <= noise < 1:
         raise ValueError(f"noise is a share of |Z| from 0 to below 1, got {noise}. For 1 %, pass 0.01.")
     frequency = np.atleast_1d(frequency)
-    z = np.asarray(impedance(model, frequency, soc, temperature)).reshape(-1, *frequency.shape)
-    real, imaginary = np.random.default_rng(seed).normal(size=(2, *z.shape))
-    z = z + noise * np.abs(z) * (real + 1j * imaginary)
+    random = np.random.default_rng(seed)
+
+    def measured(exact: ArrayLike) -> np.ndarray:
+        z = np.asarray(exact).reshape(-1, *frequency.shape)
+        real, imaginary = random.normal(size=(2, *z.shape))
+        return z + noise * np.abs(z) * (real + 1j * imaginary)
+
+    z = measured(impedance(model, frequency, soc, temperature))
+    z2 = measured(harmonic_of(model, frequency, soc, temperature)) if second_harmonic else [None] * len(z)
     points = np.broadcast(np.asarray(soc), np.asarray(temperature))
-    return [Spectrum(frequency, row, at, kelvin, labels) for row, (at, kelvin) in zip(z, points, strict=True)]
+    return [
+        Spectrum(frequency, first, at, kelvin, labels, second_harmonic=second)
+        for first, second, (at, kelvin) in zip(z, z2, points, strict=True)
+    ]

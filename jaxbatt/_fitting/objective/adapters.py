@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 
 from ..._checks import ROOM_TEMPERATURE, first
 from ..._data.measurements import RestVoltage, Spectrum, TimeSeries
-from ..._models.contract import AbstractModel, AbstractStateModel, as_state
+from ..._models.contract import AbstractModel, AbstractStateModel, as_state, has_second_harmonic
 from ..._numerics.compile import jit
 from ..._parameters.properties import prepare
 from ..._response.impedance import at_rest
@@ -28,8 +28,8 @@ from ..unknowns.groups import Data
 from .holds import Holds, find_holds
 from .weights import Weights
 
-DEFAULT_NOISE = {"spectra": 0.01, "time_series": 1e-3, "rest_voltages": 1e-3}
-"""The noise of a measurement without a sigma: a share of the modulus for spectra, and volts otherwise."""
+DEFAULT_NOISE = {"spectra": 0.01, "time_series": 1e-3, "rest_voltages": 1e-3, "second_harmonics": 0.05}
+"""The noise of a measurement without a sigma: a share of the size of Z or Z₂, and volts otherwise."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,6 +80,10 @@ class AbstractAdapter(abc.ABC):
         """The cell's own temperature in a prediction, if it holds one."""
         return None
 
+    def second_harmonic(self, parts: np.ndarray) -> np.ndarray | None:
+        """Z₂ in a prediction, if it holds one."""
+        return None
+
     def unknown_noise(self) -> np.ndarray:
         """For each part, the name under which its noise is estimated, or "" if its sigma is stated."""
         return np.array([self.kind if self.measurement.sigma is None else ""])
@@ -117,7 +121,9 @@ class SpectrumAdapter(AbstractAdapter):
         return jnp.stack([z.real, z.imag])
 
     def for_fit(self, model: AbstractModel, weights: Weights) -> AbstractAdapter:
-        return SpectrumAdapter(self.measurement.between(*weights.window))
+        spectrum = self.measurement.between(*weights.window)
+        nonlinear = spectrum.second_harmonic is not None and has_second_harmonic(model)
+        return (HarmonicAdapter if nonlinear else SpectrumAdapter)(spectrum)
 
     @property
     def measured(self) -> np.ndarray:
@@ -153,6 +159,42 @@ class SpectrumAdapter(AbstractAdapter):
     def error(self, prediction: np.ndarray) -> float:
         """The mean of |ΔZ| / |Z|."""
         return np.mean(np.abs(prediction / self.measured - 1))
+
+
+class HarmonicAdapter(SpectrumAdapter):
+    """A spectrum with a second harmonic, whose real and imaginary part are fitted as two more parts."""
+
+    @classmethod
+    def predict(cls, model: Any, **inputs: Any) -> Float[Array, "4 points"]:
+        z2 = at_rest(model, **inputs, second=True)
+        return jnp.concatenate([super().predict(model, **inputs), jnp.stack([z2.real, z2.imag])])
+
+    def observed(self) -> np.ndarray:
+        return np.vstack([super().observed(), np.nan_to_num(self.parts(self.measurement.second_harmonic))])
+
+    def second_harmonic(self, parts: np.ndarray) -> np.ndarray:
+        return self.joined(parts[2:])
+
+    def unknown_noise(self) -> np.ndarray:
+        stated = self.measurement.second_harmonic_sigma is not None
+        return np.repeat([*super().unknown_noise(), "" if stated else "second_harmonics"], 2)
+
+    def emphasis(self, weights: Weights) -> np.ndarray:
+        first = super().emphasis(weights)
+        return np.vstack([first, np.where(np.isnan(self.measurement.second_harmonic), 0.0, first)])
+
+    def sigma(self, noise: Mapping[str, float], typical: float | None) -> np.ndarray:
+        """Z₂ spans decades and passes through zero, so its size is its modulus with the median as a floor."""
+        modulus, sigma = np.abs(self.measurement.second_harmonic), self.measurement.second_harmonic_sigma
+        if sigma is None:
+            if not (modulus > 0).any():
+                raise ValueError(
+                    f"The second harmonic of {self.measurement!r} is zero throughout, which gives its noise "
+                    "no scale. Give it a second_harmonic_sigma, or leave it out."
+                )
+            size = np.hypot(np.nan_to_num(modulus), np.median(modulus[modulus > 0]))
+            sigma = noise["second_harmonics"] * size
+        return np.vstack([super().sigma(noise, typical), np.broadcast_to(sigma, (2, len(modulus)))])
 
 
 class RestVoltageAdapter(AbstractAdapter):

@@ -55,6 +55,9 @@ def make_result(
         },
         search=search,
         temperatures=tuple(each.temperature(parts) for each, parts in study.parts(linearisation.prediction)),
+        second_harmonics=tuple(
+            a.second_harmonic(parts) for a, parts in study.parts(linearisation.prediction)
+        ),
         **information.fields_of(FitResult),
     )
 

@@ -85,6 +85,8 @@ class FitResult(AbstractStage):
     kelvin. None for any other measurement."""
     validation: CrossValidation | None = None
     """From `auto_fit`: how well left-out spectra are predicted, and what was tried."""
+    second_harmonics: tuple[np.ndarray | None, ...] = ()
+    """For each spectrum whose second harmonic was fitted, the model's, in Ω/A. None for any other."""
 
     @property
     def errors(self) -> np.ndarray:
@@ -100,6 +102,13 @@ class FitResult(AbstractStage):
     def temperature_errors(self) -> np.ndarray:
         """The root mean square error in kelvin of each measured temperature that the model predicts."""
         return np.array(list(self._temperature_errors().values()))
+
+    @property
+    def second_harmonic_errors(self) -> np.ndarray:
+        """The root mean square of |ΔZ₂| over that of |Z₂|, for each second harmonic that was fitted."""
+        pairs = zip(self.second_harmonics, self.data, strict=False)
+        both = [(z2, m.second_harmonic) for z2, m in pairs if z2 is not None and isinstance(m, Spectrum)]
+        return np.sqrt([np.nansum(np.abs(a - b) ** 2) / (np.nansum(np.abs(b) ** 2) or 1.0) for a, b in both])
 
     def _temperature_errors(self) -> dict[int, float]:
         return {
@@ -234,6 +243,9 @@ class FitResult(AbstractStage):
                 f"Spectra: mean error {100 * errors.mean():.3g} %, worst {100 * errors.max():.3g} %, "
                 f"sum of squares {self.sum_of_squares:.4g} Ω²."
             )
+        if len(errors := self.second_harmonic_errors):
+            mean, worst = 100 * errors.mean(), 100 * errors.max()
+            yield f"Second harmonics: mean error {mean:.3g} %, worst {worst:.3g} %."
         if self.mesh_error:
             yield f"Mesh error {100 * self.mesh_error:.2g} %."
 

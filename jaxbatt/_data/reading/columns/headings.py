@@ -12,7 +12,7 @@ _RANKS = {
     quantity: {name: rank for rank, group in reversed(list(enumerate(groups))) for name in group.split()}
     for quantity, groups in NAMES.items()
 }
-_SIGNED = ("z_real", "z_imag", "phase", "current")
+_SIGNED = ("z_real", "z_imag", "z2_real", "z2_imag", "phase", "current")
 _MINUS_WORD = re.compile(r"^(minus|negative|neg)|(negative|neg)$")
 _MINUS_SIGN = re.compile(r"^[\s#'=]*-|[(\[]\s*-|\s-\S")
 _UNIT_FOLLOWS = re.compile(r"[\s)\]}>]*([(\[{/,]|in\s)")

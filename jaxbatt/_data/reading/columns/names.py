@@ -11,6 +11,10 @@ DIMENSIONS = {
     "impedance": "impedance",
     "sigma_real": "impedance",
     "sigma_imag": "impedance",
+    "z2_real": "second harmonic",
+    "z2_imag": "second harmonic",
+    "z2": "second harmonic",
+    "sigma_z2": "second harmonic",
     "time": "time",
     "current": "current",
     "voltage": "voltage",
@@ -43,6 +47,11 @@ def _part_of_z(words: str) -> str:
     )
 
 
+def _part_of_z2(words: str) -> str:
+    return _joined(_Z2, words, "_ part") + " " + _joined(words, "_ part", _Z2)
+
+
+_Z2 = "z2 secondharmonic"
 ANGULAR = ("angularfrequency", "angularfreq", "omega", "ω", "w")
 _REAL = _part_of_z("re real") + " z' z'a zs' zr zprime realteil " + _joined("impedance real", "z'")
 _REAL += " impedance' impedancer"
@@ -88,6 +97,10 @@ NAMES = {
     "impedance": ["z impedance zcomplex complexz compleximpedance"],
     "sigma_real": ["sigmareal"],
     "sigma_imag": ["sigmaimag"],
+    "z2_real": [_part_of_z2("re real") + " z2'"],
+    "z2_imag": [_part_of_z2("im imag imaginary") + " z2''"],
+    "z2": [_Z2],
+    "sigma_z2": ["sigmaz2"],
     "time": [
         " ".join(TOTAL_TIME),
         "time t zeit seconds 时间",

@@ -12,7 +12,8 @@ from .request import Request
 from .table import Table, warn
 from .units import CLOCK_FORMAT, EXAMPLES, Unit, find_unit, plain
 
-_SIGNED_BY_CALLER = ("z_imag", "phase", "current")
+_SIGNED_BY_CALLER = ("z_imag", "z2_imag", "phase", "current")
+_COMPLEX = ("impedance", "z2")
 
 
 class Converter:
@@ -46,7 +47,7 @@ class Converter:
         if cells.dtype.kind in "Mm":
             raise ValueError(f"{where} holds times, not {quantity}. Choose another with columns=.")
         suffixes: dict[str, list[int]] = {}
-        if quantity == "impedance":
+        if quantity in _COMPLEX:
             values = parse_complex(cells)
         else:
             values, suffixes = parse_numbers(cells, self._mark(cells, where))
@@ -61,7 +62,7 @@ class Converter:
         elif bare.any():
             unit = self.request.unit(quantity) or self._unit(quantity, column, values[bare], where)
             values[bare] = unit.convert(values[bare])
-        if quantity == "impedance":
+        if quantity in _COMPLEX:
             return values.conj() if self.request.sign == -1 else values
         sign = self.request.sign if self.request.sign and quantity in _SIGNED_BY_CALLER else heading.sign
         return values if sign == 1 else 0.0 - values

@@ -57,8 +57,9 @@ class Request:
             raise ValueError(f'encoding must be one such as "cp1252", got {self.encoding!r}.') from None
 
     def unit(self, quantity: str) -> Unit | None:
-        """The unit that the caller gave. That of "impedance" holds for all its parts."""
-        shared = self._units.get("impedance") if DIMENSIONS[quantity] == "impedance" else None
+        """The unit that the caller gave. Those of "impedance" and "z2" hold for all their parts."""
+        whole = {"impedance": "impedance", "second harmonic": "z2"}.get(DIMENSIONS[quantity], quantity)
+        shared = self._units.get(whole)
         return self._units.get(quantity, shared)
 
     def find(self, headings: Sequence[str]) -> dict[str, list[int]]:
