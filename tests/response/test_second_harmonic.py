@@ -85,9 +85,9 @@ def cell_model(name):
 
 
 def sine_wave_error(model):
-    # The swing in voltage is about 1 mV, and the drift of the mean state has time to settle.
+    # The voltage swings by 1 mV. At 100 Hz the double layers take many periods to settle.
     amplitude = 1e-3 / np.abs(jb.impedance(model, FREQUENCY, 0.4))
-    wave = jb.virtual_eis(model, FREQUENCY, 0.4, amplitude=amplitude, settling_periods=8, tolerance=1e-9)
+    wave = jb.virtual_eis(model, FREQUENCY, 0.4, amplitude=amplitude, settling_periods=24, tolerance=1e-9)
     return np.abs(wave.harmonics[:, 1] / amplitude**2 / jb.second_harmonic(model, FREQUENCY, 0.4) - 1)
 
 
