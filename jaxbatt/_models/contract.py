@@ -11,6 +11,7 @@ from jaxtyping import Array, Complex, Scalar
 
 from .._numerics import linearised
 from .._parameters.fields import AbstractChecked
+from .._parameters.hysteresis import History, reached
 
 # The verbs see only this module, so it passes on what they need to know of a guide.
 from .guide import AbstractGuide as AbstractGuide
@@ -20,6 +21,8 @@ from .guide import Observations as Observations
 State: TypeAlias = Any
 """Any pytree of float arrays."""
 Laplace: TypeAlias = Complex[Array, " frequencies"]
+
+_KILOHERTZ = 2e3 * np.pi  # rad/s
 
 
 class AbstractModel(AbstractChecked):
@@ -45,6 +48,14 @@ class AbstractModel(AbstractChecked):
             f"{type(self).__name__} is a formula for the impedance, which says nothing of a second harmonic. "
             "Use a model with states, or give it a method second_harmonic(s, soc, temperature)."
         )
+
+    def reached_by(self, history: History) -> Self:
+        """The same model, for states of rest that were reached by `"charge"` or by `"discharge"`.
+
+        A number from −1 (discharge) to 1 (charge) lies between the two. It sets the `state` of every
+        `Hysteresis`, so a model that has none stays as it is. So does any model for None.
+        """
+        return reached(self, history)
 
     def refined(self) -> Self | None:
         """The same model on a mesh twice as fine, or None if it has no mesh."""
@@ -117,6 +128,10 @@ class AbstractStateModel(AbstractModel):
         """The inductance in series, in henries."""
         return 0.0
 
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        """The impedance of that inductance with any losses. A run in time leaves it out."""
+        return s * self.inductance()
+
     def voltage_limits(self) -> tuple[Scalar | float, Scalar | float]:
         """The lowest and the highest voltage at which a simulation goes on."""
         return -jnp.inf, jnp.inf
@@ -171,7 +186,7 @@ class AbstractStateModel(AbstractModel):
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         state = as_state(self.rest_state(soc, temperature))
-        return self.transfer(s, state, jnp.zeros(()), temperature, self.voltage) + s * self.inductance()
+        return self.transfer(s, state, jnp.zeros(()), temperature, self.voltage) + self.inductive_impedance(s)
 
     def second_harmonic(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         state, current = as_state(self.rest_state(soc, temperature)), jnp.zeros(())
@@ -187,6 +202,13 @@ class AbstractStateModel(AbstractModel):
 
     def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
         return self.voltage(as_state(self.rest_state(soc, temperature)), jnp.zeros(()), temperature)
+
+
+def lossy_inductor(s: Laplace, inductance: Scalar, exponent: Scalar | None) -> Laplace:
+    """L ω₁ (s/ω₁)^a. Its modulus at 1 kHz is that of the ideal inductor, and its real part rises too."""
+    if exponent is None:
+        return s * inductance
+    return inductance * _KILOHERTZ * jnp.exp(exponent * jnp.log(s / _KILOHERTZ))
 
 
 def as_state(state: State) -> State:

@@ -50,8 +50,8 @@ class PorousEquations(AbstractEquations):
         salt, arriving = map(net_inflow, self.face_flows(*self.beside_faces(state), current))
         charging = arriving - reaction  # What arrives at a site and does not react charges its double layer.
         return CellState(
-            self.negative.rates(state.negative, negative, charging[self.electrodes[0]]),
-            self.positive.rates(state.positive, positive, charging[self.electrodes[1]]),
+            self.negative.rates(state.negative, negative, charging[self.electrodes[0]], self.shares()[0]),
+            self.positive.rates(state.positive, positive, charging[self.electrodes[1]], self.shares()[1]),
             salt if self.double_layers_exchange_lithium else salt + reaction,
         )
 

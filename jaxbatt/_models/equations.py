@@ -13,6 +13,7 @@ from .contract import AbstractStateModel, Laplace
 from .physics.cell import AbstractEquations, CellState
 from .physics.electrolyte import salt_margin
 from .physics.heat import heat
+from .solvers import double_layer
 
 
 class AbstractPhysicsModel(AbstractStateModel):
@@ -44,11 +45,11 @@ class AbstractPhysicsModel(AbstractStateModel):
         return self.equations(temperature).electrode_voltages(state, current)
 
     def factorise(self, state: CellState, current: Scalar, temperature: Scalar, shift: Scalar) -> Solver:
-        return self.equations(temperature).factorise(state, current, shift)
+        return double_layer.factorise(self.equations(temperature), state, current, shift)
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         equations = self.equations(temperature)
-        return equations.impedance(s, soc) + equations.series_resistance + s * self.inductance()
+        return equations.impedance(s, soc) + equations.series_resistance + self.inductive_impedance(s)
 
     def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
         def one(soc: Scalar, temperature: Scalar) -> Scalar:

@@ -10,6 +10,7 @@ from jaxtyping import Scalar
 from .._checks import ROOM_TEMPERATURE
 from .._parameters.cell import (
     KELVIN,
+    NON_IDEAL,
     TRANSFERENCE,
     Cell,
     Electrode,
@@ -28,23 +29,29 @@ from .._parameters.fields import (
     material_property,
     part,
     quantity,
+    several,
 )
-from .._parameters.parts import AbstractPart, parts_field
+from .._parameters.hysteresis import Hysteresis
+from .._parameters.materials import SHARE, Material, materials
+from .._parameters.parts import AbstractPart
 from .._parameters.properties import Number, OptionalNumber, Property, evaluate, reciprocal
 from .._parameters.sizes import AbstractSizes
 from . import grouping
+from .contract import Laplace, lossy_inductor
 from .equations import AbstractPhysicsModel
 from .mesh import Mesh, layer_grid
 from .physics.electrolyte import Layer, Stack, diffusion_voltage
 from .physics.interface import Interface
 from .spme import ElectrolyteEquations, SPMe
 
-# The fields of an `Electrode` that grouping copies, and the optional ones that it folds into its groups.
-_KEPT = (
-    "ocp stoichiometry_empty stoichiometry_full diffusion_activation_energy reaction_activation_energy "
-    "entropic_coefficient sizes concentration_exponent"
+# The fields that grouping copies from any material and from an `Electrode`, and the optional ones that it
+# folds into its groups.
+_OF_MATERIAL = (
+    "ocp diffusion_activation_energy reaction_activation_energy entropic_coefficient sizes hysteresis "
+    "ocp_gradient_exponent stoichiometry_exponent vacancy_exponent transfer_coefficient"
 )
-_REGROUPED = "film carbon chemical_potential conduction_activation_energy"
+_KEPT = "stoichiometry_empty stoichiometry_full concentration_exponent double_layer_exponent double_layer_time"
+_REGROUPED = "film carbon chemical_potential conduction_activation_energy blend"
 
 
 class GroupedFilm(AbstractChecked):
@@ -59,6 +66,30 @@ class GroupedFilm(AbstractChecked):
     capacitance: Number = quantity("F", NON_NEGATIVE)
     activation_energy: Number = quantity("J/mol", default=0.0)
     """Positive if the resistance falls as the cell warms."""
+
+
+class GroupedMaterial(AbstractChecked):
+    """A `Material`, for the `blend` of a `GroupedElectrode`, whose fields it shares.
+
+    Example:
+        >>> silicon = jb.GroupedMaterial(0.15, jb.Formula("0.55 - 0.5 * x"), 100.0, 6e4)
+        >>> model = jb.replace(jb.GroupedSPMe.from_cell(jb.cells.chen2020()), {"negative.blend": [silicon]})
+    """
+
+    fraction: Number = quantity("", SHARE)
+    """Its share of the electrode's capacity."""
+    ocp: Property = material_property("V", role="potential")
+    diffusion_time: Property = material_property("s", POSITIVE)
+    charge_transfer_time: Property = material_property("s", POSITIVE)
+    diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
+    reaction_activation_energy: Number = quantity("J/mol", default=0.0)
+    entropic_coefficient: Property = material_property("V/K", default=0.0)
+    sizes: AbstractSizes | None = part(AbstractSizes, default=None)
+    hysteresis: Hysteresis | None = part(Hysteresis, default=None)
+    ocp_gradient_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    stoichiometry_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    vacancy_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    transfer_coefficient: OptionalNumber = quantity("", SHARE, default=None)
 
 
 class GroupedElectrode(AbstractChecked):
@@ -93,8 +124,17 @@ class GroupedElectrode(AbstractChecked):
     film: GroupedFilm | None = part(GroupedFilm, default=None)
     concentration_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
     """The power of the salt's concentration, relative to rest, in the exchange current. None means 1/2."""
-    parts: tuple[AbstractPart, ...] = parts_field()
+    parts: tuple[AbstractPart, ...] = several("parts", AbstractPart)
     """Physics of your own on the particles' surface, written for the whole electrode."""
+    hysteresis: Hysteresis | None = part(Hysteresis, default=None)
+    """This and the fields below are those of an `Electrode`."""
+    ocp_gradient_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    stoichiometry_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    vacancy_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    transfer_coefficient: OptionalNumber = quantity("", SHARE, default=None)
+    double_layer_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    double_layer_time: OptionalNumber = quantity("s", POSITIVE, default=None)
+    blend: tuple[GroupedMaterial, ...] = several("blend", GroupedMaterial)
 
 
 class GroupedSPMe(AbstractPhysicsModel):
@@ -131,6 +171,8 @@ class GroupedSPMe(AbstractPhysicsModel):
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
     even_potential: bool = part(bool, default=False, static=True, kw_only=True)
     """As for `SPMe`."""
+    inductance_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    """As for a `Cell`."""
 
     @classmethod
     def from_cell(cls, cell: Cell, mesh: Mesh | None = None) -> "GroupedSPMe":
@@ -163,6 +205,7 @@ class GroupedSPMe(AbstractPhysicsModel):
             max_voltage=cell.max_voltage,
             reference_temperature=cell.reference_temperature,
             mesh=physical.mesh,
+            inductance_exponent=cell.inductance_exponent,
         )
 
     def requirements(self) -> Iterator[Requirement]:
@@ -178,24 +221,26 @@ class GroupedSPMe(AbstractPhysicsModel):
     def inductance(self) -> Scalar:
         return self.series_inductance
 
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        return lossy_inductor(s, self.series_inductance, self.inductance_exponent)
+
     def voltage_limits(self) -> tuple[Scalar, Scalar]:
         return self.min_voltage, self.max_voltage
 
     def _interface(self, electrode: GroupedElectrode, temperature: Scalar) -> Interface:
         window = jnp.abs(electrode.stoichiometry_full - electrode.stoichiometry_empty)
         capacity = SECONDS_PER_HOUR * self.capacity_ah * electrode.relative_capacity / window  # equation 11
-        return grouping.intercalation(
-            electrode,
-            self.mesh,
-            temperature,
-            self.reference_temperature,
-            capacity=capacity,
-            diffusion_rate=lambda x: 1 / evaluate(electrode.diffusion_time, x, temperature),
-            exchange_current=lambda x: (
-                3 * capacity / evaluate(electrode.charge_transfer_time, x, temperature)
-            ),
-            double_layer=electrode.capacitance,
-        )
+
+        def pure(material: GroupedElectrode | GroupedMaterial) -> grouping.Pure:
+            return grouping.Pure(
+                capacity,
+                1.0,
+                lambda x: 1 / evaluate(material.diffusion_time, x, temperature),
+                lambda x: 3 * capacity / evaluate(material.charge_transfer_time, x, temperature),
+            )
+
+        conditions = self.mesh, temperature, self.reference_temperature
+        return grouping.intercalation(electrode, *conditions, pure=pure, double_layer=electrode.capacitance)
 
     def equations(self, temperature: Scalar) -> ElectrolyteEquations:
         negative, positive, mesh = self.negative, self.positive, self.mesh
@@ -225,28 +270,48 @@ class GroupedSPMe(AbstractPhysicsModel):
 
 def _grouped(cell: Cell, name: str, thickness: Scalar, crossing: Scalar) -> GroupedElectrode:
     electrode: Electrode = getattr(cell, name)
-    for holds, message, _ in declared_physics("Grouping", electrode, name, f"{_KEPT} {_REGROUPED}"):
+    known = f"{_OF_MATERIAL} {_KEPT} {_REGROUPED}"
+    for holds, message, _ in declared_physics("Grouping", electrode, name, known):
         if not holds:
             raise ValueError(message.format())
-    surface, carbon = grouping.surfaces(cell, electrode)
+    # The grouped capacitances are scaled by the area of the particle sizes, weighted by capacity.
+    each = [(fraction, own, grouping.size_factor(own)) for fraction, own in materials(electrode)]
+    concentration = sum(fraction * own.max_concentration for fraction, own, _ in each)
+    sizes = sum(fraction * own.max_concentration * factor for fraction, own, factor in each) / concentration
+    surface = sum(fraction / own.radius * factor for fraction, own, factor in each)
+    surface *= 3 * grouping.active_volume(cell, electrode) / sizes
     capacitance, film = surface * electrode.double_layer_capacitance, None
     outer: Any = None if electrode.film is None else surface * electrode.film.capacitance
-    if carbon is not None:
-        # The grouped capacitances are scaled by the area of the particle sizes, which carbon does not follow.
-        radii, volumes = (1.0, 1.0) if electrode.sizes is None else electrode.sizes.bins()
-        carbon /= jnp.sum(volumes / radii)
+    if (carbon := grouping.carbon_capacitance(cell, electrode)) is not None:
+        if outer is None and electrode.double_layer_exponent is not None:
+            raise ValueError(
+                f"Grouping adds the ideal double layer of cell.{name}.carbon to that of the particles, which "
+                "is not ideal here. Use SPMe or DFN, or remove the carbon or the double_layer_exponent."
+            )
+        carbon /= sizes
         capacitance, outer = (capacitance + carbon, None) if outer is None else (capacitance, outer + carbon)
     if electrode.film is not None:
         film = GroupedFilm(electrode.film.resistance / surface, outer, electrode.film.activation_energy)
-    kinetics = FARADAY * electrode.radius / jnp.sqrt(cell.electrolyte.concentration)
     return GroupedElectrode(
-        diffusion_time=reciprocal(electrode.radius**2, grouping.diffusivity(electrode)),
         electrolyte_time=crossing / electrode.porosity**electrode.bruggeman,
-        charge_transfer_time=reciprocal(kinetics, electrode.rate_constant),
         capacitance=capacitance,
         relative_porosity=electrode.porosity / cell.separator.porosity,
         relative_thickness=electrode.thickness / thickness,
         relative_capacity=window_capacity(electrode) * cell.area / (SECONDS_PER_HOUR * cell.capacity_ah),
         film=film,
+        blend=tuple(
+            GroupedMaterial(own.fraction * own.max_concentration / concentration, **_material(cell, own))
+            for own in electrode.blend
+        ),
+        **_material(cell, electrode),
         **{field: getattr(electrode, field) for field in _KEPT.split()},
     )
+
+
+def _material(cell: Cell, material: Electrode | Material) -> dict[str, Any]:
+    kinetics = FARADAY * material.radius / jnp.sqrt(cell.electrolyte.concentration)
+    return {
+        "diffusion_time": reciprocal(material.radius**2, grouping.diffusivity(material)),
+        "charge_transfer_time": reciprocal(kinetics, material.rate_constant),
+        **{field: getattr(material, field) for field in _OF_MATERIAL.split()},
+    }

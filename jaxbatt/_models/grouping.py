@@ -1,25 +1,31 @@
 """From the parameters of a `Cell` to the amperes, volts and seconds in which the equations are written."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from .._numerics.grids import Slab
+from .._numerics.grids import Slab, Sphere
 from .._parameters.cell import Cell, Electrode, full_cell_requirement
-from .._parameters.constants import FARADAY, arrhenius
+from .._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from .._parameters.fields import Requirement
+from .._parameters.materials import Material, materials
 from .._parameters.parts import AbstractPart
 from .._parameters.properties import ChemicalDiffusivity, Property, evaluate
+from .._parameters.sizes import Bins
+from .contract import Laplace, lossy_inductor
 from .equations import AbstractPhysicsModel
 from .mesh import Mesh, layer_grid, shells
 from .physics.cell import CellState
+from .physics.double_layer import split
 from .physics.electrolyte import Layer, Stack, diffusion_voltage
+from .physics.hysteresis import Loop
 from .physics.interface import Interface
 from .physics.kinetics import site_factor
-from .physics.particles import Particles
+from .physics.materials import ActiveMaterial, blend
+from .physics.particles import Particles, thermodynamic_factor, varies
 from .physics.parts import Capacitor, FilmedSurface
 
 
@@ -47,6 +53,9 @@ class AbstractCellModel(AbstractPhysicsModel):
     def inductance(self) -> Scalar:
         return self.cell.series_inductance
 
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        return lossy_inductor(s, self.cell.series_inductance, self.cell.inductance_exponent)
+
     def voltage_limits(self) -> tuple[Scalar, Scalar]:
         return self.cell.min_voltage, self.cell.max_voltage
 
@@ -58,86 +67,154 @@ class AbstractCellModel(AbstractPhysicsModel):
         return variables
 
 
+class Pure(NamedTuple):
+    """An electrode of one material alone, at the reference temperature and with its nominal radius."""
+
+    capacity: Scalar
+    surface: Scalar | float
+    """The double layer and the other parts are given for a unit of this."""
+    diffusion_rate: Callable[[Array], Array]
+    exchange_current: Callable[[Array], Array]
+
+
 def intercalation(
     electrode: Any,
     mesh: Mesh,
     temperature: Scalar,
     reference: Scalar,
     *,
-    capacity: Scalar,
-    diffusion_rate: Callable[[Array], Array],
-    exchange_current: Callable[[Array], Array],
+    pure: Callable[[Any], Pure],
     double_layer: Scalar,
-    surface: Scalar | float = 1.0,
     inert_capacitance: Scalar | None = None,
     solid_resistance: Scalar | float = 0.0,
 ) -> Interface:
-    """An electrode with its sizes, parts and temperature dependence, physical or grouped.
+    """An electrode with its materials, parts and temperature dependence, physical or grouped.
 
-    The keyword arguments hold at the reference temperature, for particles of the nominal radius. The double
-    layer and the other parts are given for a unit of their `surface`.
+    `pure` gives the rates of each material: the electrode itself, and those of its blend.
     """
-    radii, volumes = (jnp.ones(1), jnp.ones(1)) if electrode.sizes is None else electrode.sizes.bins()
-    diffusion = arrhenius(electrode.diffusion_activation_energy, temperature, reference)
-    kinetics = arrhenius(electrode.reaction_activation_energy, temperature, reference)
-    varying = jnp.ndim(diffusion_rate(jnp.full(1, 0.5))) > 0  # A constant property gives a scalar.
-    particles = Particles(
-        shells(mesh, varying), capacity, lambda x: diffusion * diffusion_rate(x), radii, volumes, varying
+    fractions, given = zip(*materials(electrode), strict=True)
+    rates = [pure(each) for each in given]
+    fronts = any(
+        each.ocp_gradient_exponent is not None or varies(own.diffusion_rate)
+        for each, own in zip(given, rates, strict=True)
     )
-    area = surface * jnp.sum(particles.areas)
+    members = [
+        _material(each, own, shells(mesh, fronts), fronts, temperature, reference)
+        for each, own in zip(given, rates, strict=True)
+    ]
+    area = sum(
+        fraction * own.surface * size_factor(each)
+        for fraction, own, each in zip(fractions, rates, given, strict=True)
+    )
+    lagging = None
+    if electrode.double_layer_exponent is not None:
+        time = jnp.ones(()) if electrode.double_layer_time is None else electrode.double_layer_time
+        double_layer, lagging = split(double_layer, electrode.double_layer_exponent, time)
     parts: list[AbstractPart] = [Capacitor(double_layer)]
     if (film := electrode.film) is not None:
         resistance = film.resistance / arrhenius(film.activation_energy, temperature, reference)
         parts = [FilmedSurface(resistance, film.capacitance, double_layer)]
     if inert_capacitance is not None:
         parts.insert(0, Capacitor(inert_capacitance / area))
+    return Interface(
+        blend(members, fractions) if electrode.blend else members[0],
+        electrode.concentration_exponent,
+        temperature,
+        area,
+        (*parts, *electrode.parts),
+        (electrode.stoichiometry_empty, electrode.stoichiometry_full),
+        solid_resistance,
+        lagging,
+    )
 
-    def ocp(x: Array) -> Array:
-        slope = evaluate(electrode.entropic_coefficient, x, temperature)
-        return evaluate(electrode.ocp, x, temperature) + (temperature - reference) * slope
+
+def _material(
+    given: Any, pure: Pure, grid: Sphere, fronts: bool, temperature: Scalar, reference: Scalar
+) -> ActiveMaterial:
+    diffusion = arrhenius(given.diffusion_activation_energy, temperature, reference)
+    kinetics = arrhenius(given.reaction_activation_energy, temperature, reference)
+
+    def at(prop: Property) -> Callable[[Array], Array]:
+        return lambda x: evaluate(prop, x, temperature)
+
+    def warmed(potential: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda x: potential(x) + (temperature - reference) * at(given.entropic_coefficient)(x)
+
+    ocp = equilibrium = warmed(at(given.ocp))
+    loop = None
+    if (own := given.hysteresis) is not None:
+        loop = Loop(lambda x: own.width(x, temperature) / 2, at(own.decay), at(own.state), equilibrium)
+        if own.gap is None:
+            ocp = warmed(lambda x: (at(own.lithiation)(x) + at(own.delithiation)(x)) / 2)
+
+    def diffusion_rate(x: Array) -> Array:
+        rate = diffusion * pure.diffusion_rate(x)
+        if given.ocp_gradient_exponent is None:
+            return rate
+        factor = thermodynamic_factor(equilibrium, x, thermal_voltage(temperature))
+        return rate * factor**given.ocp_gradient_exponent
 
     def exchange(x: Array) -> Array:
-        return kinetics * exchange_current(x) * site_factor(x)
+        factor = site_factor(x, given.stoichiometry_exponent, given.vacancy_exponent)
+        return kinetics * pure.exchange_current(x) * factor
 
-    window = electrode.stoichiometry_empty, electrode.stoichiometry_full
-    exponent, every = electrode.concentration_exponent, (*parts, *electrode.parts)
-    return Interface(particles, ocp, exchange, exponent, temperature, area, every, window, solid_resistance)
+    particles = Particles(grid, pure.capacity, diffusion_rate, *_bins(given), fronts)
+    return ActiveMaterial(particles, ocp, exchange, given.transfer_coefficient, loop)
+
+
+def _bins(material: Any) -> Bins:
+    return (jnp.ones(1), jnp.ones(1)) if material.sizes is None else material.sizes.bins()
+
+
+def size_factor(material: Any) -> Scalar:
+    """The surface of a material's particles, relative to that which they have at the nominal radius."""
+    radii, volumes = _bins(material)
+    return jnp.sum(volumes / radii)
 
 
 def interface(cell: Cell, electrode: Electrode, mesh: Mesh, temperature: Scalar) -> Interface:
     """One of the cell's porous electrodes."""
-    surface, carbon = surfaces(cell, electrode)
-    concentrations = electrode.max_concentration * jnp.sqrt(cell.electrolyte.concentration)
     conduction = arrhenius(electrode.conduction_activation_energy, temperature, cell.reference_temperature)
+    volume = active_volume(cell, electrode)
+
+    def pure(material: Electrode | Material) -> Pure:
+        surface = 3 * volume / material.radius
+        scale = surface * material.max_concentration * jnp.sqrt(cell.electrolyte.concentration)
+        return Pure(
+            FARADAY * material.max_concentration * volume,
+            surface,
+            lambda x: evaluate(diffusivity(material), x, temperature) / material.radius**2,
+            lambda x: scale * evaluate(material.rate_constant, x, temperature),
+        )
+
     return intercalation(
         electrode,
         mesh,
         temperature,
         cell.reference_temperature,
-        capacity=electrode.areal_capacity * cell.area,
-        diffusion_rate=lambda x: evaluate(diffusivity(electrode), x, temperature) / electrode.radius**2,
-        exchange_current=lambda x: (
-            surface * concentrations * evaluate(electrode.rate_constant, x, temperature)
-        ),
+        pure=pure,
         double_layer=electrode.double_layer_capacitance,
-        surface=surface,
-        inert_capacitance=carbon,
+        inert_capacitance=carbon_capacitance(cell, electrode),
         solid_resistance=electrode.thickness / (conduction * electrode.conductivity * cell.area),
     )
 
 
-def surfaces(cell: Cell, electrode: Electrode) -> tuple[Scalar, Scalar | None]:
-    """The surface of all particles at the nominal radius in m², and the carbon black's capacitance in F."""
+def active_volume(cell: Cell, electrode: Electrode) -> Scalar:
+    """Of all the electrode's particles, in m³."""
+    return electrode.active_fraction * electrode.thickness * cell.area
+
+
+def carbon_capacitance(cell: Cell, electrode: Electrode) -> Scalar | None:
+    """Of the electrode's carbon black, in farads."""
     volume, carbon = cell.area * electrode.thickness, electrode.carbon
-    capacitance = None if carbon is None else volume * carbon.surface_area * carbon.double_layer_capacitance
-    return electrode.surface_area * volume, capacitance
+    return None if carbon is None else volume * carbon.surface_area * carbon.double_layer_capacitance
 
 
-def diffusivity(electrode: Electrode) -> Property:
+def diffusivity(material: Electrode | Material) -> Property:
     """The diffusivity for Fick's law, also if the electrode has a chemical potential."""
-    if electrode.chemical_potential is None:
-        return electrode.diffusivity
-    return ChemicalDiffusivity(electrode.diffusivity, electrode.chemical_potential)
+    if isinstance(material, Material) or material.chemical_potential is None:
+        return material.diffusivity
+    return ChemicalDiffusivity(material.diffusivity, material.chemical_potential)
 
 
 def layer(

@@ -29,6 +29,7 @@ from .dfn import PorousEquations
 from .mesh import Mesh, foil_grid, porous_grid
 from .physics.electrolyte import Layer
 from .physics.interface import Interface
+from .physics.materials import ActiveMaterial
 from .physics.parts import Capacitor
 
 
@@ -61,9 +62,7 @@ class HalfCell(grouping.AbstractCellModel):
         foil = cell.negative
         warming = arrhenius(foil.reaction_activation_energy, temperature, cell.reference_temperature)
         lithium = Interface(
-            particles=None,
-            ocp=jnp.zeros_like,
-            exchange_current=lambda x: cell.area * foil.exchange_current_density * warming,
+            ActiveMaterial(None, jnp.zeros_like, lambda x: cell.area * foil.exchange_current_density * warming),
             concentration_exponent=foil.concentration_exponent,
             temperature=temperature,
             area=cell.area,

@@ -82,6 +82,10 @@ class Series(AbstractStateModel):
             each.inductance() for each in (self.model, self.other) if isinstance(each, AbstractStateModel)
         )
 
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        both = (each for each in (self.model, self.other) if isinstance(each, AbstractStateModel))
+        return sum((each.inductive_impedance(s) for each in both), jnp.zeros_like(s))
+
     def voltage_limits(self) -> tuple[Scalar | float, Scalar | float]:
         first, second = (jnp.asarray(each.voltage_limits(), dtype=float) for _, each in self._both())
         low, high = jnp.where(jnp.isinf(first), second, first + jnp.where(jnp.isinf(second), 0.0, second))

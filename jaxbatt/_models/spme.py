@@ -5,13 +5,13 @@ Each electrode is one site. A bar marks a mean over its thickness, c is the salt
 rest, and β = 2 (1 − t⁺) χ V_T.
 
     C.1, C.2    particles       ∂x/∂t = ∇·(D ∇x), and the mean reaction j̄ leaves through the surface
-    C.4 to C.6  reaction        j = 2 i₀(x) √c sinh(η / 2V_T), with η = φ − U(x)
+    C.4 to C.6  reaction        j = i₀(x) √c (exp(α η/V_T) − exp((α − 1) η/V_T)), with η = φ − U(x)
     C.7         potential       φ = φ̄ + β (mean(log c) − log c)
     C.8         double layer    C dφ̄/dt = ±I − j̄
     C.9, C.10   salt            ∂c/∂t = −∂N/∂z + j, with the flow N = −D_e ∂c/∂z + t⁺ i_e and a linear i_e
     C.14, C.15  voltage         V = φ̄₊ − φ̄₋ + β (mean₊(log c) − mean₋(log c)) + R₀ I
 
-The first two lines are the law of a site, which all models share (`physics/interface.py`).
+The paper has α = 1/2. The first two lines are the law of a site, which all models share (`physics/interface.py`).
 """
 
 import dataclasses
@@ -60,18 +60,21 @@ class ElectrolyteEquations(AbstractEquations):
     def flows(self, state: CellState) -> list[Flows]:
         """C.3: the particles feel the mean reaction."""
         means = [self.mean(self.profiles(state.electrolyte), side) for side in (0, 1)]
-        return [self.interfaces[side].flows(state[side], *self.surroundings(means[side])) for side in (0, 1)]
+        return [self.interfaces[i].flows(state[i], *self.surroundings(i, means[i])) for i in (0, 1)]
 
     def profiles(self, c: Cells) -> Float[Array, "3 cells"]:
         """C.4 to C.7: how the two directions of the reaction vary across the electrodes, and log c."""
         log, negative = log_concentration(c), self.electrolyte.shares()[0] > 0
         salt = jnp.where(negative, self.negative.salt_factor(c), self.positive.salt_factor(c))
-        anodic, cathodic = self.directions(-log)
+        anodic, cathodic = self.directions(0, -log)
+        if any(side.material.transfer_coefficient is not None for side in self.interfaces):
+            others = self.directions(1, -log)
+            anodic, cathodic = jnp.where(negative, anodic, others[0]), jnp.where(negative, cathodic, others[1])
         return jnp.stack([salt * anodic, salt * cathodic, log])
 
-    def surroundings(self, means: Means) -> tuple[Sites, tuple[Sites, Sites]]:
+    def surroundings(self, side: int, means: Means) -> tuple[Sites, tuple[Sites, Sites]]:
         """The concentration that a site meets, and the electrolyte's mean factor on each direction."""
-        anodic, cathodic = self.directions(means[2:])
+        anodic, cathodic = self.directions(side, means[2:])
         return jnp.exp(means[2:]), (anodic * means[:1], cathodic * means[1:2])
 
     def salt_flow(self, left: Faces, right: Faces, current: Scalar) -> Faces:
@@ -92,11 +95,11 @@ class ElectrolyteEquations(AbstractEquations):
 
         On a bare surface they are the reaction's two directions, as in the paper.
         """
-        interface, (concentration, (anodic, cathodic)) = self.interfaces[side], self.surroundings(means)
+        interface, (concentration, (anodic, cathodic)) = self.interfaces[side], self.surroundings(side, means)
         mean = interface.flows(state, concentration, (anodic, cathodic)).current
         movable = self.movable(interface, state, concentration)
         weights = jnp.concatenate([mean + movable * cathodic, mean - movable * anodic])
-        return jnp.stack(self.directions(means[2])) * weights / (anodic + cathodic)
+        return jnp.stack(self.directions(side, means[2])) * weights / (anodic + cathodic)
 
     def movable(self, interface: Interface, state: ElectrodeState, concentration: Sites) -> Sites:
         """The sum of the reaction's two directions, which sets how much of it a local potential moves.
@@ -107,7 +110,11 @@ class ElectrolyteEquations(AbstractEquations):
         flows = interface.flows(state, concentration, (jnp.ones(1), -jnp.ones(1)))
         both = jnp.sum(interface.areas[:, None] * flows.reaction, axis=0)
         resistance = jax.vmap(interface.series_resistance)(state.parts, flows.sites[:-1])
-        return both / (1 + resistance * both / (2 * thermal_voltage(interface.temperature)))
+        slope = both / 2  # Of the reaction by its overpotential, times V_T.
+        if (alpha := interface.material.transfer_coefficient) is not None:
+            net = interface.flows(state, concentration, (jnp.ones(1), jnp.ones(1))).reaction
+            slope += jnp.sum((interface.areas * (alpha - 0.5))[:, None] * net, axis=0)
+        return both / (1 + resistance * slope / thermal_voltage(interface.temperature))
 
     def electrode_voltages(self, state: CellState, current: Scalar) -> tuple[Scalar, Scalar]:
         """C.14 and C.15, against a reference in the middle of the separator."""
@@ -143,10 +150,15 @@ class ElectrolyteEquations(AbstractEquations):
     def _beta(self) -> Scalar:
         return self.electrolyte.diffusion_voltage(jnp.ones(()))
 
-    def directions(self, log: Array) -> tuple[Array, Array]:
-        """C.7: the factors on the two directions of the reaction, for a potential of β times `log`."""
+    def directions(self, side: int, log: Array) -> tuple[Array, Array]:
+        """C.7: the factors on the two directions of the reaction, for a potential of β times `log`.
+
+        A blend spreads its reaction as its first material does. At rest the choice makes no difference.
+        """
+        alpha = self.interfaces[side].material.transfer_coefficient
+        alpha = None if alpha is None else alpha.ravel()[0]
         potential = jnp.zeros_like(log) if self.even_potential else self._beta * log
-        return kinetics.directions(potential, thermal_voltage(self.negative.temperature))
+        return kinetics.directions(potential, thermal_voltage(self.negative.temperature), alpha)
 
     factorise = single_particle.factorise_with_electrolyte
     impedance = single_particle.impedance_with_electrolyte

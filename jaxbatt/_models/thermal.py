@@ -13,7 +13,7 @@ from .._parameters.cell import Cell
 from .._parameters.fields import NON_NEGATIVE, POSITIVE, part, quantity
 from .._parameters.paths import replace
 from .._parameters.properties import Number
-from .contract import AbstractStateModel, State, as_state
+from .contract import AbstractStateModel, Laplace, State, as_state
 
 
 class ThermalState(NamedTuple):
@@ -123,6 +123,9 @@ class Thermal(AbstractStateModel):
 
     def inductance(self) -> Scalar | float:
         return self.model.inductance()
+
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        return self.model.inductive_impedance(s)
 
     def voltage_limits(self) -> tuple[Scalar | float, Scalar | float]:
         return self.model.voltage_limits()

@@ -22,13 +22,17 @@ from .fields import (
     material_property,
     part,
     quantity,
+    several,
 )
-from .parts import AbstractPart, parts_field
+from .hysteresis import Hysteresis
+from .materials import SHARE, Material, material_requirements, materials
+from .parts import AbstractPart
 from .properties import Number, OptionalNumber, Property, Stored
 from .sizes import AbstractSizes
 
 KELVIN = Range(COLDEST, HOTTEST, (True, True), f"in kelvin, between {COLDEST:g} and {HOTTEST:g}")
 TRANSFERENCE = Range(-1.0, 1.0, (True, True), "between -1 and 1")
+NON_IDEAL = Range(0.3, 1.0, (True, True), "between 0.3 and 1 (the ideal element)")
 
 
 class Film(AbstractChecked):
@@ -103,24 +107,45 @@ class Electrode(AbstractChecked):
     concentration_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
     """The power of the salt's concentration, relative to rest, in the exchange current. None means 1/2."""
     conduction_activation_energy: Number = quantity("J/mol", default=0.0)
-    parts: tuple[AbstractPart, ...] = parts_field()
+    parts: tuple[AbstractPart, ...] = several("parts", AbstractPart)
     """Physics of your own on the particles' surface."""
+    hysteresis: Hysteresis | None = part(Hysteresis, default=None)
+    ocp_gradient_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    """The power of the thermodynamic factor x (1 − x) (−dU/dx) F/RT by which the diffusivity is multiplied.
+    With 1, lithium diffuses down the gradient of the `ocp`. None is Fick's law."""
+    stoichiometry_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    """The power of x in the exchange current, whose value at x = 1/2 stays the same. None means 1/2."""
+    vacancy_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
+    """Likewise the power of 1 − x."""
+    transfer_coefficient: OptionalNumber = quantity("", SHARE, default=None)
+    """Of the anodic direction of the reaction. The cathodic one has the rest. None means 1/2."""
+    double_layer_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    """n in the double layer's impedance (1 + sτ)^(1−n) / (sC). None is an ideal capacitor."""
+    double_layer_time: OptionalNumber = quantity("s", POSITIVE, default=None)
+    """τ in that impedance: slower than this, the layer is a true capacitor. None means 1 s."""
+    blend: tuple[Material, ...] = several("blend", Material)
+    """Further active materials beside the electrode's own."""
 
     def requirements(self) -> Iterator[Requirement]:
         yield Requirement(
             self.chemical_potential is None or callable(self.chemical_potential),
             "chemical_potential must be a function of stoichiometry or None: a constant has no gradient.",
         )
+        yield Requirement(
+            self.chemical_potential is None or self.ocp_gradient_exponent is None,
+            "chemical_potential and ocp_gradient_exponent both say what drives diffusion. Set only one.",
+        )
 
     @property
     def surface_area(self) -> Scalar:
         """The surface of particles of the nominal radius in a unit of the electrode's volume, in 1/m."""
-        return 3 * self.active_fraction / self.radius
+        return 3 * self.active_fraction * sum(fraction / each.radius for fraction, each in materials(self))
 
     @property
     def areal_capacity(self) -> Scalar:
         """The charge between stoichiometries 0 and 1, in A s/m²."""
-        return FARADAY * self.max_concentration * self.active_fraction * self.thickness
+        concentration = sum(fraction * each.max_concentration for fraction, each in materials(self))
+        return FARADAY * concentration * self.active_fraction * self.thickness
 
 
 class Separator(AbstractChecked):
@@ -189,6 +214,7 @@ def cell_requirements(cell: Any) -> Iterator[Requirement]:
     _warn_about_ocps(cell)
     for name in ("positive",) if isinstance(cell.negative, LithiumMetal) else ("negative", "positive"):
         yield _window_requirement(getattr(cell, name), name)
+        yield from material_requirements(getattr(cell, name), name, cell.reference_temperature)
     yield limits_requirement(cell)
 
 
@@ -254,7 +280,7 @@ class Cell(AbstractChecked):
     cooling: OptionalNumber = quantity("W/K", NON_NEGATIVE, default=None)
     """The heat that the cell loses for each kelvin above its surroundings."""
     nominal_capacity_ah: OptionalNumber = quantity("A h", POSITIVE, default=None)
-    """The maker's rating. No model uses this or the fields below: they keep what a parameter file says."""
+    """The maker's rating. No model uses this or the next seven fields: they keep what a parameter file says."""
     volume: OptionalNumber = quantity("m³", POSITIVE, default=None)
     density: OptionalNumber = quantity("kg/m³", POSITIVE, default=None)
     thermal_conductivity: OptionalNumber = quantity("W/(m K)", POSITIVE, default=None)
@@ -262,6 +288,8 @@ class Cell(AbstractChecked):
     initial_soc: OptionalNumber = quantity("", FRACTION, default=None)
     initial_temperature: OptionalNumber = quantity("K", KELVIN, default=None)
     ambient_temperature: OptionalNumber = quantity("K", KELVIN, default=None)
+    inductance_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    """a in the impedance L ω₁ (s/ω₁)^a of an inductance with losses, where ω₁ is 2π × 1 kHz. None means 1."""
 
     def requirements(self) -> Iterator[Requirement]:
         yield from cell_requirements(self)

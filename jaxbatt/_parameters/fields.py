@@ -109,6 +109,20 @@ def part(*kinds: type, **field: Any) -> Any:
     return _field({"kinds": kinds + optional}, **field)
 
 
+def several(name: str, kind: type) -> Any:
+    """A field of this name that holds any number of instances of `kind`."""
+
+    def convert(value: object) -> tuple[Any, ...]:
+        items = tuple(value) if isinstance(value, list | tuple) else (value,)
+        if not all(isinstance(item, kind) for item in items):
+            raise TypeError(
+                f"{name} must be a list of instances of jaxbatt.{kind.__name__}, got {value!r:.80}."
+            )
+        return items
+
+    return eqx.field(default=(), converter=convert, metadata={"convert": convert, "role": ""})
+
+
 def metadata_of(node: Any) -> dict[str, Mapping[str, Any]]:
     """What each field of a module declares. Any other node has no fields."""
     return {f.name: f.metadata for f in dataclasses.fields(node)} if isinstance(node, eqx.Module) else {}
@@ -179,11 +193,12 @@ def _check_range(name: str, value: Any, spec: Spec) -> None:
         raise ValueError(f"{name} must be {spec.range.wording}, got {first(array, ~holds)}.{unit}")
 
 
-def _modules(tree: Any, prefix: str = "") -> Iterator[tuple[str, eqx.Module]]:
+def modules(tree: Any, prefix: str = "") -> Iterator[tuple[str, eqx.Module]]:
+    """Every module inside `tree`, after its path and a dot."""
     if isinstance(tree, eqx.Module):
         yield prefix, tree
     for name, child in children(tree):
-        yield from _modules(child, f"{prefix}{name}.")
+        yield from modules(child, f"{prefix}{name}.")
 
 
 def children(node: Any) -> list[tuple[str, Any]]:
@@ -199,14 +214,14 @@ def children(node: Any) -> list[tuple[str, Any]]:
 
 def check_all(tree: Any) -> None:
     """`check` for every module inside `tree`, with full paths in the messages."""
-    for prefix, module in _modules(tree):
+    for prefix, module in modules(tree):
         check(module, prefix)
 
 
 def is_valid(tree: Any) -> Array:
     """Whether every declared quantity in `tree` is in range: the traceable twin of `check_all`."""
     valid = jnp.asarray(True)
-    for prefix, module in _modules(tree):
+    for prefix, module in modules(tree):
         for field in dataclasses.fields(module):
             spec, value = field.metadata.get("spec"), getattr(module, field.name)
             if spec is None or value is None:

@@ -106,15 +106,3 @@ class AbstractPart(eqx.Module):
                 "from what it loses. Give it a method heat(state, site, beneath, current)."
             )
         return {"ohmic": (site.potential - self.inward(state, site).potential) * current}
-
-
-def parts_field() -> tuple[AbstractPart, ...]:
-    """A field that holds any number of parts."""
-
-    def convert(value: object) -> tuple[AbstractPart, ...]:
-        parts = tuple(value) if isinstance(value, list | tuple) else (value,)
-        if not all(isinstance(part, AbstractPart) for part in parts):
-            raise TypeError(f"parts must be a list of instances of jaxbatt.AbstractPart, got {value!r:.80}.")
-        return parts
-
-    return eqx.field(default=(), converter=convert, metadata={"convert": convert, "role": ""})

@@ -184,7 +184,7 @@ class AbstractCircuit(AbstractStateModel):
         chains = zip(
             self._elements(state, temperature), self._arcs(state, current, temperature), slopes, strict=True
         )
-        return transfer_function(network, s, list(chains)) + resistance + s * self.inductance()
+        return transfer_function(network, s, list(chains)) + resistance + self.inductive_impedance(s)
 
     def transfer(
         self, s: Laplace, state: Chains, current: Scalar, temperature: Scalar, output: Callable[..., Any]

@@ -11,6 +11,7 @@ from jaxtyping import Array, Scalar
 from ..._parameters.cell import Cell, declared_physics, full_cell_requirement
 from ..._parameters.constants import thermal_voltage
 from ..._parameters.fields import Requirement, part
+from ..contract import Laplace, lossy_inductor
 from ..mesh import Mesh
 from ..physics.electrolyte import DEPLETED, Layer
 from ..physics.interface import Interface
@@ -25,7 +26,8 @@ _SLACK = 1e-6  # of stoichiometry, which lets a run start from exactly 0 or 1
 # The optional fields of an `Electrode` that the circuit represents.
 _PHYSICS = (
     "diffusion_activation_energy reaction_activation_energy conduction_activation_energy "
-    "entropic_coefficient carbon chemical_potential concentration_exponent"
+    "entropic_coefficient carbon chemical_potential concentration_exponent ocp_gradient_exponent "
+    "stoichiometry_exponent vacancy_exponent"
 )
 
 
@@ -50,7 +52,8 @@ class FractionalECM(AbstractCircuit):
     mean stoichiometry. `validity_ratios` tells whether the separator is thin enough for the reduction.
 
     Args:
-        cell: without films, distributions of particle size or parts of your own.
+        cell: with one material and one particle size in each electrode, symmetric kinetics and ideal
+            double layers, and without films, hysteresis or parts of your own.
         branches: 7, 5 or 3, which give 18, 14 or 10 states.
 
     Example:
@@ -93,7 +96,7 @@ class FractionalECM(AbstractCircuit):
         stack, one = self._physics(temperature).electrolyte, jnp.ones(())
         half_separator = stack.layers[1].resistance(one) / 2
         positive, negative = (
-            interface.ocp(chain.surface)
+            interface.material.ocp(chain.surface)
             + _overpotential(interface, chain, sign * chain.reacting(current))
             + stack.diffusion_voltage(one) * chain.electrolyte  # Equation 2b
             + sign * current * ((layer.resistance(one) + interface.solid_resistance) / 3 + half_separator)
@@ -107,6 +110,9 @@ class FractionalECM(AbstractCircuit):
 
     def inductance(self) -> Scalar:
         return self.cell.series_inductance
+
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        return lossy_inductor(s, self.cell.series_inductance, self.cell.inductance_exponent)
 
     def voltage_limits(self) -> tuple[Scalar, Scalar]:
         return self.cell.min_voltage, self.cell.max_voltage
@@ -179,5 +185,5 @@ class FractionalECM(AbstractCircuit):
 def _overpotential(interface: Interface, chain: Chain, current: Scalar) -> Scalar:
     """Equation 35, with the exchange current of equation 33 to first order in the salt."""
     exponent = 0.5 if interface.concentration_exponent is None else interface.concentration_exponent
-    exchange = interface.exchange_current(chain.surface) * (1 + exponent * chain.electrolyte)
+    exchange = interface.material.exchange_current(chain.surface) * (1 + exponent * chain.electrolyte)
     return 2 * thermal_voltage(interface.temperature) * jnp.arcsinh(current / (2 * exchange))

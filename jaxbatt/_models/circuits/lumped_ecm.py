@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from ..._checks import ROOM_TEMPERATURE
-from ..._parameters.cell import KELVIN, limits_requirement
+from ..._parameters.cell import KELVIN, NON_IDEAL, limits_requirement
 from ..._parameters.constants import SECONDS_PER_HOUR, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Requirement, material_property, quantity
 from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
+from ..contract import Laplace, lossy_inductor
 from .chains import AbstractCircuit, Arc, Chains, Elements
 from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement
 
@@ -64,6 +65,8 @@ class LumpedECM(AbstractCircuit):
     reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
     branches: int = eqx.field(default=7, static=True, kw_only=True)
     """The RC branches that stand for the diffusion ZARC in time: 7, 5 or 3."""
+    inductance_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    """As for a `Cell`: below 1 the inductance has losses."""
 
     chain_names: ClassVar[tuple[str, ...]] = ("cell",)
 
@@ -88,6 +91,9 @@ class LumpedECM(AbstractCircuit):
 
     def inductance(self) -> Scalar:
         return self.series_inductance
+
+    def inductive_impedance(self, s: Laplace) -> Laplace:
+        return lossy_inductor(s, self.series_inductance, self.inductance_exponent)
 
     def voltage_limits(self) -> tuple[Scalar | float, Scalar | float]:
         low, high = self.min_voltage, self.max_voltage

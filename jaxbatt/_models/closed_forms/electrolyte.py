@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from ..._checks import ROOM_TEMPERATURE, check_frequency, check_temperature
 from ..._numerics.compile import jit
 from ..._numerics.modal import transfer_function
-from ..._parameters.cell import KELVIN, TRANSFERENCE, Cell, Electrode
+from ..._parameters.cell import NON_IDEAL, KELVIN, TRANSFERENCE, Cell, Electrode
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
-from ..._parameters.properties import Number, OptionalNumber, evaluate
-from ..contract import AbstractClosedFormModel, Laplace
+from ..._parameters.properties import Number, OptionalNumber, OptionalNumber, evaluate
+from ..contract import AbstractClosedFormModel, Laplace, lossy_inductor
 from .hyperbolic import slab
 
 _SHARE = Range(0.0, 1.0, (True, False), "at least 0 and below 1 (a fraction, not per cent)")
@@ -69,6 +69,8 @@ class ElectrolyteModel(AbstractClosedFormModel):
     diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
     conduction_activation_energy: Number = quantity("J/mol", default=0.0)
     reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
+    inductance_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    """As for a `Cell`: below 1 the inductance has losses."""
 
     @classmethod
     def from_cell(
@@ -135,7 +137,7 @@ class ElectrolyteModel(AbstractClosedFormModel):
         weights = jnp.stack([-slope / self.negative_concentration, slope / self.positive_concentration])
         diffusion = transfer_function(_voltage, s, (self._layers(temperature), weights))
         faster = arrhenius(self.conduction_activation_energy, temperature, self.reference_temperature)
-        return diffusion + self.series_resistance / faster + s * self.series_inductance
+        return diffusion + self.series_resistance / faster + lossy_inductor(s, self.series_inductance, self.inductance_exponent)
 
     def _layers(self, temperature: Scalar) -> _Layers:
         negative = self.negative_capacity

@@ -5,12 +5,12 @@ from jaxtyping import Array, Scalar
 
 from ..._checks import ROOM_TEMPERATURE
 from ..._numerics.modal import transfer_function
-from ..._parameters.cell import KELVIN
+from ..._parameters.cell import NON_IDEAL, KELVIN
 from ..._parameters.constants import arrhenius
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, material_property, quantity
-from ..._parameters.properties import Number, Property, evaluate
+from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
 from ..circuits.zarc import EXPONENT, power
-from ..contract import AbstractClosedFormModel, Laplace
+from ..contract import AbstractClosedFormModel, Laplace, lossy_inductor
 from .hyperbolic import slab
 
 
@@ -45,6 +45,8 @@ class SEIModel(AbstractClosedFormModel):
     conduction_activation_energy: Number = quantity("J/mol", default=0.0)
     diffusion_activation_energy: Number = quantity("J/mol", default=0.0)
     reference_temperature: Number = quantity("K", KELVIN, default=ROOM_TEMPERATURE)
+    inductance_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    """As for a `Cell`: below 1 the inductance has losses."""
 
     def film_resistance(self, soc: Scalar | float = 0.5) -> Scalar:
         """R in ohms, at the reference temperature. The film has R at high frequency and R/2 at low."""
@@ -62,7 +64,7 @@ class SEIModel(AbstractClosedFormModel):
         time = self.diffusion_time() / arrhenius(self.diffusion_activation_energy, temperature, reference)
         cpe = evaluate(self.cpe_coefficient, soc), evaluate(self.cpe_exponent, soc)
         film = transfer_function(_film, s, (resistance, jnp.sqrt(time), *cpe))
-        return self.series_resistance + s * self.series_inductance + film
+        return self.series_resistance + lossy_inductor(s, self.series_inductance, self.inductance_exponent) + film
 
 
 def _film(s: Laplace, coefficients: tuple[Array, ...]) -> Laplace:

@@ -27,7 +27,9 @@ def heat(
 
         def potentials(x: Array, side: int = side) -> tuple[Array, Array]:
             """U, and T dU/dT."""
-            return jax.jvp(lambda at: equations(at).interfaces[side].ocp(x), (temperature,), (temperature,))
+            return jax.jvp(
+                lambda at: equations(at).interfaces[side].material.equilibrium(x), (temperature,), (temperature,)
+            )
 
         # Of the electrical power, what reaches no site is lost in the electrolyte, the solids and the
         # contacts. That includes the work of moving salt up its gradient, which is later lost as it mixes.
@@ -44,10 +46,22 @@ def heat(
                     )
                 terms[source] += interface.area * jnp.sum(share * density)
 
-        # The reaction dissipates its overpotential, and exchanges T ΔS with its surroundings.
+        if interface.lagging is not None:
+            # A branch loses the drop over its resistance. Without a film its whole power is still counted.
+            across = interface.layer_potential(electrode)
+            drop = -electrode.double_layer if interface.film is None else across[None] - electrode.double_layer
+            power = drop * interface.lagging.currents(across, electrode.double_layer)
+            terms["ohmic"] += interface.area * jnp.sum(share[None] * power)
+
+        # The reaction dissipates its overpotential and any departure of the OCP from equilibrium, and
+        # exchanges T ΔS with its surroundings.
         reaction = share[None] * interface.areas[:, None] * flows.reaction
         ocp, entropic = potentials(interface.surface(electrode))
-        terms["reaction"] += jnp.sum(reaction * (flows.sites[-1].potential[None] - ocp))
+        still = ocp
+        if electrode.hysteresis is not None:
+            still = interface.material.potential(interface.surface(electrode), electrode.hysteresis)
+            terms["hysteresis"] += jnp.sum(reaction * (still - ocp))
+        terms["reaction"] += jnp.sum(reaction * (flows.sites[-1].potential[None] - still))
         terms["reversible"] += jnp.sum(reaction * entropic)
 
         # Lithium that diffuses from the surface to a shell releases the difference in the enthalpy potential

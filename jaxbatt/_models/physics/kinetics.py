@@ -15,14 +15,20 @@ _FADED = 150 * _WIDTH  # The reaction goes on this far beyond only under an over
 _OVERSHOOT = 1e-3  # No error of a time step carries a single site this far beyond empty or full.
 
 
-def butler_volmer(exchange_current: Array, overpotential: Array, site: Site) -> Array:
+def butler_volmer(exchange_current: Array, overpotential: Array, site: Site, alpha: Array | None) -> Array:
     """The current of the reaction, which is positive when lithium leaves the solid."""
-    anodic, cathodic = directions(overpotential, site.thermal_voltage)
+    anodic, cathodic = directions(overpotential, site.thermal_voltage, alpha)
     return exchange_current * (site.anodic * anodic - site.cathodic * cathodic)
 
 
-def directions(overpotential: Array, thermal_voltage: Scalar) -> tuple[Array, Array]:
-    """The factors by which an overpotential speeds the anodic and the cathodic direction."""
+def directions(overpotential: Array, thermal_voltage: Scalar, alpha: Array | None) -> tuple[Array, Array]:
+    """The factors by which an overpotential speeds the anodic and the cathodic direction.
+
+    `alpha` is the anodic transfer coefficient. None is 1/2, which needs only one exponential.
+    """
+    if alpha is not None:
+        scaled = overpotential / thermal_voltage
+        return jnp.exp(alpha * scaled), jnp.exp((alpha - 1) * scaled)
     growth = jnp.exp(overpotential * (0.5 / thermal_voltage))
     return growth, 1 / growth
 
@@ -32,14 +38,20 @@ def salt_factor(concentration: Array, exponent: Scalar | None) -> Array:
     return jnp.exp((0.5 if exponent is None else exponent) * log_concentration(concentration))
 
 
-def site_factor(stoichiometry: Array) -> Array:
-    """√(x (1 − x)), the dependence of an intercalation's exchange current on stoichiometry.
+def site_factor(stoichiometry: Array, filled: Scalar | None, vacant: Scalar | None) -> Array:
+    """The dependence of an intercalation's exchange current on stoichiometry.
+
+    It is (2x)^filled (2 − 2x)^vacant / 2. None is 1/2, and for both that gives √(x (1 − x)).
 
     As a surface fills, the overpotential grows with the logarithm of the room that is left, and a voltage
     limit can lie at a room of 1e-13. So the factor fades exponentially just beyond 0 and 1, which gives the
     same rise in voltage over a distance that a time step can resolve.
     """
-    return jnp.exp(soft.log(stoichiometry * (1 - stoichiometry), _WIDTH) / 2)
+    if filled is None and vacant is None:
+        return jnp.exp(soft.log(stoichiometry * (1 - stoichiometry), _WIDTH) / 2)
+    terms = (filled, stoichiometry), (vacant, 1 - stoichiometry)
+    first, second = ((0.5 if power is None else power) * soft.log(2 * x, 2 * _WIDTH) for power, x in terms)
+    return jnp.exp(first + second) / 2
 
 
 def reacting_margin(room: Array) -> Scalar:

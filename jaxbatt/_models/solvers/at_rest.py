@@ -18,8 +18,9 @@ from jaxtyping import Array, Scalar
 
 from ..._numerics.grids import Slab
 from ..._numerics.modal import mode_sums, reciprocal
+from ..physics.double_layer import Lagging
 from ..physics.electrolyte import Layer, Stack
-from ..physics.interface import Interface, value_of
+from ..physics.interface import ElectrodeState, Interface, value_of
 from . import site
 
 
@@ -31,47 +32,63 @@ class InterfaceSlopes(NamedTuple):
     capacitance: Array
     diffusion_time: Array | None
     """For each particle size."""
+    lagging: tuple[Array, Array] | None
+    """The capacitances and the time of a non-ideal double layer's branches."""
 
 
-def resting(interface: Interface, stoichiometry: Scalar) -> Interface:
-    """The interface with what is known of it at rest, which spares a gradient the paths that cancel.
+def resting(interface: Interface, mean: Scalar) -> tuple[Interface, ElectrodeState]:
+    """The interface with what is known of it at rest, and the state of one site.
 
     The overpotential is zero. So the reaction vanishes, and the exchange current's slope does not matter.
+    That spares a gradient the paths that cancel.
     """
-    exchange = interface.exchange_current(stoichiometry)
+    state, material = interface.rest_state(mean, 1), interface.material
+    exchange = material.exchange_current(state.particles[-1, :, 0] if material.members else mean)
 
     def let(name: str, terms: Array, summed: bool = True) -> Array:
         return jnp.zeros_like(terms) if name == "overpotential" else value_of(name, terms, summed)
 
-    return dataclasses.replace(interface, exchange_current=lambda x: exchange, let=let)
+    material = dataclasses.replace(material, exchange_current=lambda x: exchange)
+    return dataclasses.replace(interface, material=material, let=let), state
 
 
-def interface_slopes(interface: Interface, stoichiometry: Scalar) -> InterfaceSlopes:
-    interface, state = resting(interface, stoichiometry), interface.rest_state(stoichiometry, 1)
-    slopes, time = site.slopes(interface, state, jnp.ones(1)), None
-    # At rest all sizes react alike. One slope for all of them makes a gradient's work that much smaller.
-    slopes.rows["reaction"] = {name: slope[:1] for name, slope in slopes.rows["reaction"].items()}
+def interface_slopes(interface: Interface, state: ElectrodeState) -> InterfaceSlopes:
+    """For what `resting` gives."""
+    slopes, time, lagging = site.slopes(interface, state, jnp.ones(1)), None, None
+    if not interface.material.members:
+        # At rest all sizes react alike. One slope for all of them makes a gradient's work that much smaller.
+        slopes.rows["reaction"] = {name: slope[:1] for name, slope in slopes.rows["reaction"].items()}
     if interface.particles is not None:
         # At rest there are no fronts, and leaving them out saves tabulating the diffusivity.
         x, particles = state.particles[:1], dataclasses.replace(interface.particles, fronts=False)
         flow = jax.jvp(lambda outer: particles.inflow(x, outer), (x,), (jnp.ones_like(x),))[1]
         time = particles.grid.conductances[-1] / flow[-1]
         # A curve can overshoot below zero between or beyond its knots, which must not pass for physics.
-        time = jnp.where((time > 0) & (interface.exchange_current(stoichiometry) > 0), time, jnp.nan)
+        exchange = jnp.reshape(interface.material.exchange_current(x[0]), (-1, 1))
+        time = jnp.where((time > 0) & ~jnp.signbit(exchange), time, jnp.nan)
         for row in (row for row in slopes.rows.values() if "surface" in row):
             row["surface"] *= particles.outflow(time)
+    if interface.lagging is not None:
+        area = interface.area if interface.film is None else 1.0
+        lagging = area * interface.lagging.capacitances[:, 0], interface.lagging.time
     # There is one site, and the frequencies take the place of its axis.
     slopes, time = jax.tree.map(lambda x: x[:, 0], (slopes, time))
-    return InterfaceSlopes(slopes, interface.capacitance, time)
+    return InterfaceSlopes(slopes, interface.capacitance, time, lagging)
 
 
 def admittances(s: Array, interface: Interface, slopes: InterfaceSlopes) -> tuple[Array, Array, Array]:
-    """The admittance past the capacitance, the whole admittance, and the current's slope by concentration."""
-    fall = None
+    """The admittance past the capacitance, that of the capacitance, and the current's slope by the salt."""
+    fall, inside, capacitance = None, slopes.site, slopes.capacitance
     if interface.particles is not None and slopes.diffusion_time is not None:
         (fall,) = mode_sums(interface.particles.grid.modes, s[None] * slopes.diffusion_time)
-    through, by_salt, _ = site.eliminate(slopes.site, s[None], fall)
-    return through, through + s * slopes.capacitance, by_salt
+    if slopes.lagging is not None:
+        extra = Lagging(*slopes.lagging).capacitance(s)
+        if interface.film is None:
+            capacitance += extra
+        else:
+            inside = site.heavier(inside, interface.film, extra[None])
+    through, by_salt, _ = site.eliminate(inside, s[None], fall)
+    return through, s * capacitance, by_salt
 
 
 class LayerSlopes(NamedTuple):

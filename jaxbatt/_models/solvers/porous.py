@@ -59,7 +59,7 @@ def impedance(cell: "PorousEquations", s: Laplace, soc: Scalar) -> Laplace:
     layers = cell.electrolyte.layers
     resistances = [layer.resistance(jnp.ones(())) for layer in layers]
     electrodes = [
-        (at_rest.interface_slopes(interface, x), resistances[-side], interface.solid_resistance)
+        (at_rest.interface_slopes(*at_rest.resting(interface, x)), resistances[-side], interface.solid_resistance)
         for side, (interface, x) in enumerate(zip(cell.interfaces, cell.stoichiometries(soc), strict=True))
     ]
 
@@ -83,7 +83,8 @@ def _termination(
     with storage m, salt source θ, admittance a, diffusion voltage β, and the current's slope k by c.
     """
     (slopes, ionic, solid), interface = electrode, cell.interfaces[side]
-    through, whole, by_salt = at_rest.admittances(s, interface, slopes)
+    through, charging, by_salt = at_rest.admittances(s, interface, slopes)
+    whole = through + charging
     if interface.particles is None:  # A metal foil: a surface without pores, all of whose current is lithium.
         zero, impedance = jnp.zeros(()), reciprocal(whole)
         return at_rest.Termination(

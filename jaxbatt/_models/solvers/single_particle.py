@@ -43,11 +43,11 @@ def factorise(cell: AbstractEquations, state: CellState, current: Scalar, shift:
 
 def impedance(cell: AbstractEquations, s: Laplace, soc: Scalar) -> Laplace:
     def network(s: Laplace, slopes: Any) -> Laplace:
-        negative, positive = (at_rest.admittances(s, cell.interfaces[i], slopes[i])[1] for i in (0, 1))
-        return reciprocal(negative) + reciprocal(positive)
+        negative, positive = (at_rest.admittances(s, cell.interfaces[i], slopes[i]) for i in (0, 1))
+        return reciprocal(negative[0] + negative[1]) + reciprocal(positive[0] + positive[1])
 
-    slopes = map(at_rest.interface_slopes, cell.interfaces, cell.stoichiometries(soc))
-    return transfer_function(network, s, list(slopes))
+    electrodes = map(at_rest.resting, cell.interfaces, cell.stoichiometries(soc))
+    return transfer_function(network, s, [at_rest.interface_slopes(*each) for each in electrodes])
 
 
 class _Coupling(NamedTuple):
@@ -66,13 +66,13 @@ class _Coupling(NamedTuple):
 def _coupling(
     cell: "ElectrolyteEquations", side: int, state: ElectrodeState, means: Float[Array, "3"], shift: Scalar
 ) -> _Coupling:
-    interface, (concentration, drive) = cell.interfaces[side], cell.surroundings(means)
+    interface, (concentration, drive) = cell.interfaces[side], cell.surroundings(side, means)
     solve = _electrode_solver(interface, site.linearise(interface, state, concentration, shift, drive), shift)
     weights, to_weights = jax.linearize(lambda state: cell.source_weights(side, state, means), state)
     to_weights = linearised.on_complex(to_weights) if jnp.iscomplexobj(shift) else to_weights
 
     def electrode(means: Array) -> tuple[ElectrodeState, Array]:
-        flows = interface.flows(state, *cell.surroundings(means))
+        flows = interface.flows(state, *cell.surroundings(side, means))
         return interface.rates(state, flows, -flows.current), cell.source_weights(side, state, means)
 
     def respond(change: Array) -> tuple[ElectrodeState, Array]:
@@ -121,11 +121,11 @@ def factorise_with_electrolyte(
 
 
 def impedance_with_electrolyte(cell: "ElectrolyteEquations", s: Laplace, soc: Scalar) -> Laplace:
-    anodic, cathodic = jax.jacfwd(cell.directions)(jnp.zeros(()))
     electrodes = []
-    for interface, x in zip(cell.interfaces, cell.stoichiometries(soc), strict=True):
-        movable = cell.movable(at_rest.resting(interface, x), interface.rest_state(x, 1), jnp.ones(1))
-        electrodes.append((at_rest.interface_slopes(interface, x), movable[0] * (anodic - cathodic) / 2))
+    for side, rest in enumerate(map(at_rest.resting, cell.interfaces, cell.stoichiometries(soc))):
+        anodic, cathodic = jax.jacfwd(cell.directions, 1)(side, jnp.zeros(()))
+        movable = cell.movable(*rest, jnp.ones(1))
+        electrodes.append((at_rest.interface_slopes(*rest), movable[0] * (anodic - cathodic) / 2))
 
     def network(s: Laplace, slopes: Any) -> Laplace:
         electrodes, salt = slopes
@@ -140,10 +140,10 @@ def _termination(
 ) -> at_rest.Termination:
     """An electrode at rest. The reaction evens out differences in concentration at the rate `relaxation`."""
     (slopes, relaxation), layer, grid = electrode, salt.layers[-side], cell.electrolyte.layers[-side].grid
-    through, whole, by_salt = at_rest.admittances(s, cell.interfaces[side], slopes)
-    impedance = reciprocal(whole)
+    through, charging, by_salt = at_rest.admittances(s, cell.interfaces[side], slopes)
+    impedance = reciprocal(through + charging)
     shift = by_salt * impedance  # A unit of mean concentration lowers the potential by this much.
-    storage = reciprocal(s * layer.capacity - shift * s * slopes.capacitance)
+    storage = reciprocal(s * layer.capacity - shift * charging)
     uneven = Modes(*(np.concatenate([even[1:], odd]) for even, odd in zip(grid.even, grid.odd, strict=True)))
     (response,) = mode_sums(uneven, (s * layer.capacity + relaxation) * layer.diffusion_resistance)
     spreading = layer.diffusion_resistance * (response + grid.margin)

@@ -26,7 +26,7 @@ from ..._numerics.sparse import Values
 from ..physics.interface import ElectrodeState, Interface, Sites
 from ..physics.particles import Particles, Shells
 
-_BY_SIZE = "surface", "overpotential", "reaction"
+_BY_SIZE = "surface", "hysteresis", "overpotential", "reaction"
 
 
 class Slopes(NamedTuple):
@@ -51,6 +51,11 @@ def _named(parts: tuple[Values, ...]) -> Values:
     return {f"{index} {key}": value for index, part in enumerate(parts) for key, value in part.items()}
 
 
+def _states(parts: tuple[Values, ...], hysteresis: Any) -> Values:
+    """The site's own states, or anything that is arranged like them, by the names of their unknowns."""
+    return _named(parts) | ({} if hysteresis is None else {"hysteresis": hysteresis})
+
+
 def _by_part(values: Values, like: tuple[Values, ...]) -> tuple[Values, ...]:
     return tuple({key: values[f"{index} {key}"] for key in part} for index, part in enumerate(like))
 
@@ -65,7 +70,13 @@ def slopes(interface: Interface, state: ElectrodeState, salt: Sites, drive: tupl
     """The derivatives of the law at every site. Those that vanish whatever the values are left out."""
 
     def one(point: Values, drive: tuple | None) -> dict[str, Values]:
-        ocp, exchange = (tangent(f, point["surface"]) for f in (interface.ocp, interface.exchange_current))
+        material, near = interface.material, functools.partial(tangent, at=point["surface"])
+        loop = material.loop and material.loop._replace(
+            half_gap=near(material.loop.half_gap), decay=near(material.loop.decay)
+        )
+        material = dataclasses.replace(
+            material, ocp=near(material.ocp), exchange_current=near(material.exchange_current), loop=loop
+        )
         factor = tangent(interface.salt_factor, point["salt"])
 
         def relations(name: str, value: Array) -> Values:
@@ -78,9 +89,9 @@ def slopes(interface: Interface, state: ElectrodeState, salt: Sites, drive: tupl
                 return values[name] if name in values else point[name]
 
             outside = values["potential"], values["salt"], drive or (factor(values["salt"]),) * 2
-            law = dataclasses.replace(interface, let=let, ocp=ocp, exchange_current=exchange).law
-            flows = law(values["surface"], _by_part(values, state.parts), *outside)
-            return defined | _named(flows.rates) | {"current": flows.current}
+            law = dataclasses.replace(interface, let=let, material=material).law
+            flows = law(values["surface"], values.get("hysteresis"), _by_part(values, state.parts), *outside)
+            return defined | _states(flows.rates, flows.hysteresis) | {"current": flows.current}
 
         rows: dict[str, Values] = {name: {} for name in relations("salt", point["salt"])}
         for name, value in point.items():
@@ -90,16 +101,22 @@ def slopes(interface: Interface, state: ElectrodeState, salt: Sites, drive: tupl
         return rows
 
     point = {"surface": interface.surface(state), "potential": state.potential, "salt": salt}
-    rows = jax.vmap(one, in_axes=-1, out_axes=-1)(point | _named(state.parts), drive)
+    rows = jax.vmap(one, in_axes=-1, out_axes=-1)(point | _states(state.parts, state.hysteresis), drive)
     rows, _ = sparse.eliminate(rows, {"overpotential": 1.0}, _BY_SIZE)  # No frequency enters this one.
-    order = ["reaction", "total"]
+    order = ["hysteresis", "reaction", "total"]
     if any("stoichiometry" in row for row in rows.values()):
-        order.insert(1, "stoichiometry")
+        order.insert(2, "stoichiometry")
     for index, part in reversed(list(enumerate(state.parts))):
         order += [*(f"{index} {key}" for key in part), f"current {index}"]
     ordered = collections.OrderedDict((name, rows[name]) for name in [*order, "current"] if name in rows)
-    masses = _named(tuple(part.mass() for part in interface.parts))
-    return Slopes(ordered, {name: jnp.full((1, 1), mass, dtype=float) for name, mass in masses.items()})
+    masses = _states(tuple(part.mass() for part in interface.parts), interface.material.loop and 1.0)
+    return Slopes(ordered, {name: jnp.ones((1, 1)) * mass for name, mass in masses.items()})
+
+
+def heavier(site: Slopes, part: int, extra: Array) -> Slopes:
+    """The site with more mass in the one state of a part."""
+    (name,) = (name for name in site.masses if name.startswith(f"{part} "))
+    return site._replace(masses=site.masses | {name: site.masses[name] + extra})
 
 
 def eliminate(site: Slopes, shift: Array, fall: Array | None) -> tuple[Array, Array, sparse.Substitution]:
@@ -129,14 +146,14 @@ def linearise(
 
     def reduce(b: ElectrodeState) -> tuple[Sites, Callable[[Sites, Sites], ElectrodeState]]:
         drifted: Any = particles and diffuse(b.particles)
-        loads = {name: load[None] for name, load in _named(b.parts).items()}
+        loads = _states(jax.tree.map(lambda load: load[None], b.parts), b.hysteresis)
         free, finish = substitute(loads | ({"surface": particles.surface(drifted)} if particles else {}))
 
         def complete(potential: Sites, concentration: Sites) -> ElectrodeState:
             known = finish({"potential": potential[None], "salt": concentration[None]})
             parts = jax.tree.map(lambda x: x[0], _by_part(known, state.parts))
             shells = particles and drifted + by_reaction * known["reaction"][None]
-            return ElectrodeState(shells, potential, parts)
+            return ElectrodeState(shells, potential, parts, known.get("hysteresis"))
 
         return free.get("current", jnp.zeros((1, 1)))[0], complete
 
