@@ -46,7 +46,7 @@ from ._models.closed_forms.electrolyte import ElectrolyteModel
 from ._models.closed_forms.sei import SEIModel
 from ._models.contract import AbstractClosedFormModel, AbstractStateModel
 from ._models.dfn import DFN
-from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedSPMe
+from ._models.grouped_spme import GroupedElectrode, GroupedFilm, GroupedMaterial, GroupedSPMe
 from ._models.half_cell import HalfCell
 from ._models.mesh import Mesh
 from ._models.series import Series
@@ -66,6 +66,8 @@ from ._parameters.cell import (
 )
 from ._parameters.curve import Curve
 from ._parameters.formula import Formula
+from ._parameters.hysteresis import Hysteresis
+from ._parameters.materials import Material
 from ._parameters.ocp import CorrectedOCP, smooth_ocp
 from ._parameters.parts import AbstractPart
 from ._parameters.paths import Parameters, parameters, replace
@@ -128,8 +130,10 @@ __all__ = [
     "Free",
     "GroupedElectrode",
     "GroupedFilm",
+    "GroupedMaterial",
     "GroupedSPMe",
     "HalfCell",
+    "Hysteresis",
     "Identifiability",
     "ImpedanceShares",
     "KramersKronigResult",
@@ -138,6 +142,7 @@ __all__ = [
     "LogDensity",
     "LogNormalSizes",
     "LumpedECM",
+    "Material",
     "Mesh",
     "NormalSizes",
     "Optax",

@@ -15,6 +15,7 @@ from .._checks import (
     check_temperature,
     real_array,
 )
+from .._parameters.hysteresis import History, direction_of
 from .._records import check_record
 from .labels import Labels
 from .validation import (
@@ -36,14 +37,17 @@ class _Measurement:
 
     temperature: float | np.ndarray
     labels: Mapping[str, Any]
+    reached_by: str | float | None
 
-    def _store(self, labels: Any, **values: Any) -> None:
+    def _store(self, labels: Any, reached_by: History, **values: Any) -> None:
         object.__setattr__(self, "labels", Labels(labels))
+        direction = direction_of(reached_by)
+        values["reached_by"] = str(reached_by) if isinstance(reached_by, str) else direction
         for name, value in values.items():
             if isinstance(value, np.ndarray):
                 value = value.copy()
                 value.flags.writeable = False
-            elif not isinstance(value, float | None):
+            elif not isinstance(value, float | str | None):
                 raise TypeError(
                     f"{name} is being traced by JAX, but a {type(self).__name__} holds plain numbers. "
                     "Build it outside jit, grad and vmap."
@@ -73,7 +77,8 @@ class _Measurement:
         labels = [f"labels={self.labels!r:.120}"] if self.labels else []
         low, high = np.min(self.temperature), np.max(self.temperature)
         temperature = f"temperature={low:g}" + (f" to {high:g}" if np.ndim(self.temperature) else "")
-        return f"{type(self).__name__}({', '.join([*parts, temperature, *labels])})"
+        history = [] if self.reached_by is None else [f"reached_by={self.reached_by!r}"]
+        return f"{type(self).__name__}({', '.join([*parts, temperature, *history, *labels])})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -92,6 +97,8 @@ class Spectrum(_Measurement):
             frequency at which it was not measured, or is not to be fitted.
         second_harmonic_sigma: standard deviation of the noise of each of its parts in Ω/A, a scalar or
             shape (n,).
+        reached_by: how the state of rest was reached, for a model with hysteresis: "charge", "discharge" or a
+            number from 1 to −1. None takes the model's own state.
 
     >>> spectrum = jb.Spectrum([1000, 10, 0.1], [0.014, 0.02 - 0.003j, 0.03 - 0.004j], soc=0.5)
     >>> spectrum.between(0.1, 100)
@@ -106,6 +113,7 @@ class Spectrum(_Measurement):
     sigma: np.ndarray | None
     second_harmonic: np.ndarray | None = None
     second_harmonic_sigma: np.ndarray | None = None
+    reached_by: str | float | None = None
 
     def __init__(
         self,
@@ -117,6 +125,7 @@ class Spectrum(_Measurement):
         sigma: ArrayLike | None = None,
         second_harmonic: ArrayLike | None = None,
         second_harmonic_sigma: ArrayLike | None = None,
+        reached_by: History = None,
     ) -> None:
         frequency = check_frequency(frequency)
         if frequency.ndim != 1 or frequency.size == 0:
@@ -128,6 +137,7 @@ class Spectrum(_Measurement):
         check_length("frequency", frequency, "impedance", impedance)
         self._store(
             labels,
+            reached_by,
             temperature=one_number("temperature", check_temperature(temperature)),
             frequency=frequency,
             impedance=impedance,
@@ -167,6 +177,7 @@ class TimeSeries(_Measurement):
         ambient_temperature: that of the surroundings, in kelvin: a number, shape (n,), or None if unknown.
         cycle, step: the cycler's numbers for `select`: whole numbers, a scalar or shape (n,), or None.
             They are no part of what was measured, so `==` ignores them.
+        reached_by: how the state at the first sample was reached, as for a `Spectrum`.
 
     >>> jb.TimeSeries([0, 1, 1, 2], [0, 0, -5, -5], [4.0, 4.0, 3.9, 3.89], soc=0.8)
     TimeSeries(4 points, 0 to 2 s, soc=0.8, temperature=298.15)
@@ -182,6 +193,7 @@ class TimeSeries(_Measurement):
     ambient_temperature: float | np.ndarray | None = None
     cycle: np.ndarray | None = dataclasses.field(default=None, compare=False)
     step: np.ndarray | None = dataclasses.field(default=None, compare=False)
+    reached_by: str | float | None = None
 
     def __init__(
         self,
@@ -195,6 +207,7 @@ class TimeSeries(_Measurement):
         ambient_temperature: ArrayLike | None = None,
         cycle: ArrayLike | None = None,
         step: ArrayLike | None = None,
+        reached_by: History = None,
     ) -> None:
         time, current = check_record(time, current)
         ambient = None
@@ -206,6 +219,7 @@ class TimeSeries(_Measurement):
             refuse_millivolts(voltage)
         self._store(
             labels,
+            reached_by,
             temperature=check_temperatures("temperature", temperature, time),
             time=time,
             current=current,
@@ -221,7 +235,7 @@ class TimeSeries(_Measurement):
         """The samples from `low` to `high` seconds, both included, with their times unchanged.
 
         A window that leaves out the first sample starts at another state of charge. Give it as `soc`, or it
-        is unknown.
+        is unknown. So is how that state was reached.
         """
         return self._samples(_window(self.time, low, high, "s"), soc)
 
@@ -261,7 +275,7 @@ class TimeSeries(_Measurement):
 
     def _samples(self, keep: np.ndarray, soc: float | None) -> Self:
         """The samples where the mask `keep` is true, of every field that has one value for each."""
-        parts = _parts(self, keep)
+        parts = _parts(self, keep) | ({} if keep[0] else {"reached_by": None})
         return dataclasses.replace(self, soc=self.soc if soc is None and keep[0] else soc, **parts)
 
     def __len__(self) -> int:
@@ -282,6 +296,7 @@ class RestVoltage(_Measurement):
         temperature: kelvin.
         labels: anything else that tells these voltages from others, by name.
         sigma: standard deviation of the noise in volts, a scalar or of the same shape.
+        reached_by: how all these states were reached, as for a `Spectrum`.
 
     >>> jb.RestVoltage([0.2, 0.5, 0.8], [3.50, 3.73, 4.04])
     RestVoltage(3 points, 3.5 to 4.04 V, temperature=298.15)
@@ -292,6 +307,7 @@ class RestVoltage(_Measurement):
     temperature: float
     labels: Mapping[str, Any]
     sigma: np.ndarray | None
+    reached_by: str | float | None = None
 
     def __init__(
         self,
@@ -300,6 +316,7 @@ class RestVoltage(_Measurement):
         temperature: ArrayLike = ROOM_TEMPERATURE,
         labels: Mapping[str, Any] | None = None,
         sigma: ArrayLike | None = None,
+        reached_by: History = None,
     ) -> None:
         soc, voltage = check_soc(soc), real_array("voltage", voltage)
         if soc.ndim > 1 or soc.size == 0:
@@ -308,7 +325,12 @@ class RestVoltage(_Measurement):
         refuse_millivolts(voltage)
         kelvin = one_number("temperature", check_temperature(temperature))
         self._store(
-            labels, temperature=kelvin, soc=soc, voltage=voltage, sigma=check_sigma(sigma, "soc", soc)
+            labels,
+            reached_by,
+            temperature=kelvin,
+            soc=soc,
+            voltage=voltage,
+            sigma=check_sigma(sigma, "soc", soc),
         )
 
     def __len__(self) -> int:

@@ -50,7 +50,9 @@ _OF_MATERIAL = (
     "ocp diffusion_activation_energy reaction_activation_energy entropic_coefficient sizes hysteresis "
     "ocp_gradient_exponent stoichiometry_exponent vacancy_exponent transfer_coefficient"
 )
-_KEPT = "stoichiometry_empty stoichiometry_full concentration_exponent double_layer_exponent double_layer_time"
+_KEPT = (
+    "stoichiometry_empty stoichiometry_full concentration_exponent double_layer_exponent double_layer_time"
+)
 _REGROUPED = "film carbon chemical_potential conduction_activation_energy blend"
 
 

@@ -62,7 +62,9 @@ class HalfCell(grouping.AbstractCellModel):
         foil = cell.negative
         warming = arrhenius(foil.reaction_activation_energy, temperature, cell.reference_temperature)
         lithium = Interface(
-            ActiveMaterial(None, jnp.zeros_like, lambda x: cell.area * foil.exchange_current_density * warming),
+            ActiveMaterial(
+                None, jnp.zeros_like, lambda x: cell.area * foil.exchange_current_density * warming
+            ),
             concentration_exponent=foil.concentration_exponent,
             temperature=temperature,
             area=cell.area,

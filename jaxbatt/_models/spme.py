@@ -11,7 +11,8 @@ rest, and β = 2 (1 − t⁺) χ V_T.
     C.9, C.10   salt            ∂c/∂t = −∂N/∂z + j, with the flow N = −D_e ∂c/∂z + t⁺ i_e and a linear i_e
     C.14, C.15  voltage         V = φ̄₊ − φ̄₋ + β (mean₊(log c) − mean₋(log c)) + R₀ I
 
-The paper has α = 1/2. The first two lines are the law of a site, which all models share (`physics/interface.py`).
+The first two lines are the law of a site, which all models share (`physics/interface.py`). The paper has
+α = 1/2.
 """
 
 import dataclasses
@@ -69,7 +70,10 @@ class ElectrolyteEquations(AbstractEquations):
         anodic, cathodic = self.directions(0, -log)
         if any(side.material.transfer_coefficient is not None for side in self.interfaces):
             others = self.directions(1, -log)
-            anodic, cathodic = jnp.where(negative, anodic, others[0]), jnp.where(negative, cathodic, others[1])
+            anodic, cathodic = (
+                jnp.where(negative, anodic, others[0]),
+                jnp.where(negative, cathodic, others[1]),
+            )
         return jnp.stack([salt * anodic, salt * cathodic, log])
 
     def surroundings(self, side: int, means: Means) -> tuple[Sites, tuple[Sites, Sites]]:

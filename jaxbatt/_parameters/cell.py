@@ -280,7 +280,7 @@ class Cell(AbstractChecked):
     cooling: OptionalNumber = quantity("W/K", NON_NEGATIVE, default=None)
     """The heat that the cell loses for each kelvin above its surroundings."""
     nominal_capacity_ah: OptionalNumber = quantity("A h", POSITIVE, default=None)
-    """The maker's rating. No model uses this or the next seven fields: they keep what a parameter file says."""
+    """The maker's rating. No model uses this or the next seven fields: they keep what a file says."""
     volume: OptionalNumber = quantity("m³", POSITIVE, default=None)
     density: OptionalNumber = quantity("kg/m³", POSITIVE, default=None)
     thermal_conductivity: OptionalNumber = quantity("W/(m K)", POSITIVE, default=None)

@@ -22,7 +22,7 @@ _DIRECTIONS = {"charge": 1.0, "discharge": -1.0}
 _OVERLAP = 2e-3  # V. Measured branches that coincide cross by their noise.
 
 
-class Hysteresis(AbstractChecked, kw_only=True):
+class Hysteresis(AbstractChecked):
     """One-state hysteresis of a material's potential (Axén et al. 2022, doi:10.1016/j.est.2022.103985).
 
     The potential lies between the branch of lithiation (h = −1) and that of delithiation (h = 1), and
@@ -47,11 +47,11 @@ class Hysteresis(AbstractChecked, kw_only=True):
         3.741
     """
 
-    decay: Property = material_property("", NON_NEGATIVE)
-    gap: Property | None = material_property("V", NON_NEGATIVE, default=None)
-    state: Property = material_property("", _STATE, default=0.0, role="window")
-    lithiation: Property | None = material_property("V", default=None, role="potential")
-    delithiation: Property | None = material_property("V", default=None, role="potential")
+    decay: Property = material_property("", NON_NEGATIVE, kw_only=True)
+    gap: Property | None = material_property("V", NON_NEGATIVE, default=None, kw_only=True)
+    state: Property = material_property("", _STATE, default=0.0, role="window", kw_only=True)
+    lithiation: Property | None = material_property("V", default=None, role="potential", kw_only=True)
+    delithiation: Property | None = material_property("V", default=None, role="potential", kw_only=True)
 
     def requirements(self) -> Iterator[Requirement]:
         yield Requirement(

@@ -1,7 +1,7 @@
 """Impedance spectra of any model, batched over operating points."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,10 @@ from .._numerics.batching import map_points
 from .._numerics.compile import jit
 from .._numerics.linearised import same_structure
 from .._parameters.fields import check_all, is_valid
+from .._parameters.hysteresis import History
 from .._parameters.properties import prepare
+
+Model = TypeVar("Model", bound=AbstractModel)
 
 
 class ImpedanceShares(NamedTuple):
@@ -45,6 +48,7 @@ def impedance(
     *,
     state: State | None = None,
     current: ArrayLike | None = None,
+    reached_by: History = None,
 ) -> Complex[Array, "*points frequencies"]:
     """The small-signal impedance dV/dI in ohms. A capacitive point has a negative imaginary part.
 
@@ -59,6 +63,8 @@ def impedance(
         state: in place of `soc`, any state of a simulation, or several stacked on leading axes. It
             remembers neither its temperature nor its current, so pass those too.
         current: the current in amperes that flows in that state, positive on charge. The default is 0.
+        reached_by: how the state of rest was reached, for a model with hysteresis: "charge", "discharge" or a
+            number from 1 to −1. None takes the model's own state.
 
     Returns:
         A complex array. The shape of the operating points comes first, and that of `frequency` last.
@@ -68,6 +74,7 @@ def impedance(
         >>> jb.impedance(model, np.logspace(-3, 3, 60), soc=[0.2, 0.5, 0.8]).shape
         (3, 60)
     """
+    model = with_history(model, reached_by, state)
     return _respond(model, frequency, soc, temperature, state, current, shares=False)
 
 
@@ -79,6 +86,7 @@ def impedance_shares(
     *,
     state: State | None = None,
     current: ArrayLike | None = None,
+    reached_by: History = None,
 ) -> ImpedanceShares:
     """Each electrode's share of `impedance`, as a three-electrode cell measures it, for the same arguments.
 
@@ -87,6 +95,7 @@ def impedance_shares(
         >>> bool(shares.negative.real > shares.positive.real)
         True
     """
+    model = with_history(model, reached_by, state)
     return _respond(model, frequency, soc, temperature, state, current, shares=True)
 
 
@@ -116,15 +125,21 @@ def second_harmonic(
 
 
 def open_circuit_voltage(
-    model: AbstractModel, soc: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    model: AbstractModel,
+    soc: ArrayLike,
+    temperature: ArrayLike = ROOM_TEMPERATURE,
+    *,
+    reached_by: History = None,
 ) -> Array:
     """The voltage at rest, in volts. `soc` (from 0 to 1) and `temperature` (in kelvin) broadcast together.
+
+    `reached_by` is as for `impedance`.
 
     Example:
         >>> print(f"{jb.open_circuit_voltage(jb.SPM(jb.cells.chen2020()), 1.0):.3f}")
         4.200
     """
-    check_model(model)
+    model = with_history(model, reached_by)
     return _checked(model, *_rest_voltages(model, check_soc(soc), check_temperature(temperature)))
 
 
@@ -134,6 +149,14 @@ def check_model(model: Any) -> None:
         remedy = " Wrap a cell in one, as in jaxbatt.DFN(cell)." if hasattr(model, "electrolyte") else ""
         remedy = " Pass its .model." if isinstance(getattr(model, "model", None), AbstractModel) else remedy
         raise TypeError(f"Expected a model, got {type(model).__name__}.{remedy}")
+
+
+def with_history(model: Model, reached_by: History, state: State | None = None) -> Model:
+    """The model for a verb's argument `reached_by`, once it is known to be one."""
+    check_model(model)
+    if reached_by is not None and state is not None:
+        raise ValueError("A state holds its own hysteresis, so pass reached_by only with soc.")
+    return model.reached_by(reached_by)
 
 
 def at_rest(
@@ -167,7 +190,6 @@ def _laplace(frequency: Array) -> Array:
 def _respond(
     model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
 ) -> Any:
-    check_model(model)
     if (shares or state is not None) and not isinstance(model, AbstractStateModel):
         raise TypeError(
             f"{type(model).__name__} is a closed form, with neither states nor separate electrodes."
@@ -252,7 +274,7 @@ def _in_state(
     def one(soc: Array, temperature: Array, state: State, current: Array) -> Any:
         state = as_state(model.rest_state(soc, temperature)) if state is None else state
         whole, parts = model.transfer(s, state, current, temperature, outputs)
-        whole += s * model.inductance()
+        whole += model.inductive_impedance(s)
         return ImpedanceShares(-parts[0], parts[1], whole - parts[1] + parts[0]) if shares else whole
 
     state = None if state is None else as_state(state)

@@ -13,8 +13,9 @@ from .._models.contract import AbstractModel
 from .._numerics.batching import map_points
 from .._numerics.compile import jit
 from .._parameters.fields import check_all, is_valid
+from .._parameters.hysteresis import History
 from .._parameters.properties import prepare
-from .impedance import check_model
+from .impedance import with_history
 
 _SLACK = 1e-4
 """The volts by which a voltage may miss the range and count as its end. Published limits are rounded."""
@@ -23,7 +24,11 @@ _HALVINGS = 53
 
 
 def soc_at(
-    model: AbstractModel, voltage: ArrayLike, temperature: ArrayLike = ROOM_TEMPERATURE
+    model: AbstractModel,
+    voltage: ArrayLike,
+    temperature: ArrayLike = ROOM_TEMPERATURE,
+    *,
+    reached_by: History = None,
 ) -> Float[Array, "*points"]:
     """The state of charge, from 0 to 1, at which the cell rests at a voltage.
 
@@ -34,6 +39,7 @@ def soc_at(
         model: any model with an open-circuit voltage.
         voltage: in volts.
         temperature: in kelvin. It broadcasts with `voltage`.
+        reached_by: as for `impedance`.
 
     Raises:
         ValueError: if the cell cannot rest at a voltage. Under `jit`, `vmap` or `grad`, where values cannot
@@ -43,7 +49,7 @@ def soc_at(
         >>> print(f"{jb.soc_at(jb.SPM(jb.cells.chen2020()), 3.75):.2f}")
         0.50
     """
-    check_model(model)
+    model = with_history(model, reached_by)
     voltage = real_array("voltage", voltage)
     soc, ends, valid = _invert(model, voltage, check_temperature(temperature))
     if is_traced((soc, valid)):

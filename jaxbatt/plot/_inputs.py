@@ -85,7 +85,11 @@ def _lines(spectra: list[Spectrum], model: ModelledSpectra | None) -> list[Any]:
         return [
             _with(
                 s,
-                np.asarray(impedance(model, np.resize(s.frequency, longest), s.soc, s.temperature))[: len(s)],
+                np.asarray(
+                    impedance(
+                        model, np.resize(s.frequency, longest), s.soc, s.temperature, reached_by=s.reached_by
+                    )
+                )[: len(s)],
             )
             for s in spectra
         ]

@@ -144,7 +144,7 @@ def _simulated(record: TimeSeries, model: AbstractStateModel) -> _Run:
     # A fit takes only records with a voltage, though its prediction does not depend on that.
     adapter = TimeSeriesAdapter(dataclasses.replace(record, voltage=np.zeros(len(record))))
     chosen = adapter.for_fit(model, Weights())
-    volts = np.asarray(chosen.predict(model, **chosen.inputs())[0])
+    volts = np.asarray(chosen.respond(model, **chosen.conditions())[0])
     if not (reached := np.isfinite(volts)).any():
         raise ValueError(f"The model cannot start on {record!r}. jaxbatt.simulate tells why.")
     return _Run(record, record.time[reached], volts[reached])

@@ -69,6 +69,34 @@ PARTS = {
     "own": lambda u: {"parts": (Coating(4e-3 * u), Adsorbate(0.5 * u))},
 }
 COMBINATIONS = [names for count in range(5) for names in itertools.combinations(PARTS, count)]
+PARTS |= {
+    "hysteresis": lambda u: {
+        "hysteresis": jb.Hysteresis(
+            gap=jb.Formula("0.04 - 0.02 * x"), decay=jb.Curve([0, 1], [10 * u, 30]), state=jb.Formula("x / 2")
+        )
+    },
+    "gradient": lambda u: {"ocp_gradient_exponent": u / 2},
+    "kinetics": lambda u: {
+        "transfer_coefficient": 0.35 * u,
+        "stoichiometry_exponent": 0.3 * u,
+        "vacancy_exponent": 1.2 * u,
+    },
+    "non-ideal": lambda u: {"double_layer_exponent": 0.5 + u / 5, "double_layer_time": 1e3 * u},
+    "blend": lambda u: {},
+}
+LAWS = "hysteresis", "gradient", "kinetics", "non-ideal", "blend"
+
+
+def second_material(electrode):
+    """Its potential is a little steeper than the electrode's own, and it has a loop between two branches."""
+    middle = f"{electrode.ocp} + 0.1 * (0.5 - x)"
+    lower, upper = jb.Formula(f"{middle} - 0.01"), jb.Formula(f"{middle} + 0.03 * x")
+    loop = jb.Hysteresis(lithiation=lower, delithiation=upper, decay=15.0, state=-0.4)
+    return jb.Material(
+        0.2, 2e-6, 3e-15, 8e4, 1e-6, jb.Formula(middle), hysteresis=loop, transfer_coefficient=0.6
+    )
+
+
 MESH = jb.Mesh(3, 2, 3, 3)
 LAPLACE, TEMPERATURE, SHIFT = 2j * np.pi * np.geomspace(1e-2, 1e4, 4), 288.0, 7.0
 
@@ -81,6 +109,9 @@ def build(kind, negative, positive, seed):
     # Smooth potentials keep the dense solve, whose rounding limits the comparison, well conditioned.
     changes |= {"negative.ocp": jb.Formula("0.3 - 0.2 * x * x"), "positive.ocp": jb.Formula("4.4 - x")}
     cell = jb.replace(jb.cells.chen2020(), changes)
+    for side, names in (("negative", negative), ("positive", positive)):
+        if "blend" in names:
+            cell = jb.replace(cell, {f"{side}.blend": second_material(getattr(cell, side))})
     if kind is jb.HalfCell:
         cell = jb.replace(cell, {"negative": jb.LithiumMetal(10.0, 0.1, sei=jb.PorousSEI(1e-6, 0.1, 1e-11))})
     if kind is not jb.GroupedSPMe:
@@ -180,6 +211,23 @@ def test_all_parts_together_equal_the_dense_linearisation(kind):
     check(build(kind, (), EVERYTHING, 0), 0)
 
 
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=pytest.mark.slow if kind in (jb.SPMe, jb.DFN) else pytest.mark.exhaustive)
+        for kind in (jb.SPM, jb.SPMe, jb.GroupedSPMe, jb.DFN, jb.HalfCell)
+    ],
+)
+def test_the_laws_of_real_electrodes_together_equal_the_dense_linearisation(kind):
+    check(build(kind, ("hysteresis", "non-ideal"), (*LAWS, "film", "sizes"), 3), 3)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("law", LAWS)
+def test_each_law_of_real_electrodes_equals_the_dense_linearisation_with_gradients(law):
+    check(build(jb.SPMe, (law,), (law, "film"), 4), 4, gradients=True)
+
+
 def _doubled(law):
     return lambda *arguments: 2 * law(*arguments)
 
@@ -192,7 +240,7 @@ CHANGES = {
     "salt": (
         kinetics,
         "butler_volmer",
-        lambda law: lambda i, eta, at: law(i, eta + (at.concentration - 1) / 50, at),
+        lambda law: lambda i, eta, at, alpha: law(i, eta + (at.concentration - 1) / 50, at, alpha),
     ),
     "diffusion": (Particles, "inflow", _doubled),
 }

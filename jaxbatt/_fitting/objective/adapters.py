@@ -20,6 +20,7 @@ from ..._checks import ROOM_TEMPERATURE, first
 from ..._data.measurements import RestVoltage, Spectrum, TimeSeries
 from ..._models.contract import AbstractModel, AbstractStateModel, as_state, has_second_harmonic
 from ..._numerics.compile import jit
+from ..._parameters.hysteresis import direction_of
 from ..._parameters.properties import prepare
 from ..._response.impedance import at_rest
 from ..._response.time.holds import follow_holds
@@ -54,6 +55,16 @@ class AbstractAdapter(abc.ABC):
     @abc.abstractmethod
     def predict(cls, model: Any, **inputs: Array) -> Float[Array, "parts points"]:
         """The model's prediction. It is traceable, and NaN where the model fails."""
+
+    def conditions(self) -> dict[str, Any]:
+        """The keyword arguments of `respond`: the inputs, and how the state was reached if that is known."""
+        direction = direction_of(self.measurement.reached_by)
+        return self.inputs() | ({} if direction is None else {"reached_by": direction})
+
+    @classmethod
+    def respond(cls, model: Any, reached_by: Array | None = None, **inputs: Array) -> Array:
+        """`predict`, for the model in the state that the measurement's history leaves."""
+        return cls.predict(model.reached_by(reached_by), **inputs)
 
     def for_fit(self, model: AbstractModel, weights: Weights) -> "AbstractAdapter":
         """The adapter for what counts of the measurement, once it is known that this model can predict it."""

@@ -51,7 +51,7 @@ def padded(rows: Sequence[np.ndarray], mode: Any = "edge") -> np.ndarray:
 
 def make_blocks(adapters: Sequence[AbstractAdapter]) -> Iterator[Block]:
     """The data in blocks whose rows take the same inputs. The costly ones come last."""
-    inputs, lengths = [each.inputs() for each in adapters], [len(each.measurement) for each in adapters]
+    inputs, lengths = [each.conditions() for each in adapters], [len(each.measurement) for each in adapters]
     forms: dict[tuple[Any, ...], list[int]] = {}
     for position, (each, own) in enumerate(zip(adapters, inputs, strict=True)):
         forms.setdefault((type(each), *((k, np.ndim(v)) for k, v in own.items())), []).append(position)

@@ -154,7 +154,7 @@ class Problem(eqx.Module):
         def row(own: Any, fixed: Any, vectors: Any, scalars: Any) -> Array:
             changes = fixed | _by_path(self.own_slots, own)
             mine = tie(replace(model, changes) if changes else model, self.ties)
-            return block.adapter.predict(mine, **vectors, **scalars) + jnp.where(is_valid(mine), 0.0, jnp.nan)
+            return block.adapter.respond(mine, **vectors, **scalars) + jnp.where(is_valid(mine), 0.0, jnp.nan)
 
         own, fixed = jax.tree.map(lambda rows: jnp.asarray(rows)[block.members], (own, self.fixed))
         arguments = {

@@ -31,6 +31,8 @@ def key_of(measurement: Measurement, position: int | None, per: Sequence[str], p
     known["temperature"] = nominal_temperature(measurement)
     if measurement.soc is not None:
         known["soc"] = measurement.soc
+    if measurement.reached_by is not None:
+        known["reached_by"] = measurement.reached_by
     for name in per:
         if name not in known:
             raise ValueError(

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from ..._checks import ROOM_TEMPERATURE, check_frequency, check_temperature
 from ..._numerics.compile import jit
 from ..._numerics.modal import transfer_function
-from ..._parameters.cell import NON_IDEAL, KELVIN, TRANSFERENCE, Cell, Electrode
+from ..._parameters.cell import KELVIN, NON_IDEAL, TRANSFERENCE, Cell, Electrode
 from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
-from ..._parameters.properties import Number, OptionalNumber, OptionalNumber, evaluate
+from ..._parameters.properties import Number, OptionalNumber, evaluate
 from ..contract import AbstractClosedFormModel, Laplace, lossy_inductor
 from .hyperbolic import slab
 
@@ -137,7 +137,11 @@ class ElectrolyteModel(AbstractClosedFormModel):
         weights = jnp.stack([-slope / self.negative_concentration, slope / self.positive_concentration])
         diffusion = transfer_function(_voltage, s, (self._layers(temperature), weights))
         faster = arrhenius(self.conduction_activation_energy, temperature, self.reference_temperature)
-        return diffusion + self.series_resistance / faster + lossy_inductor(s, self.series_inductance, self.inductance_exponent)
+        return (
+            diffusion
+            + self.series_resistance / faster
+            + lossy_inductor(s, self.series_inductance, self.inductance_exponent)
+        )
 
     def _layers(self, temperature: Scalar) -> _Layers:
         negative = self.negative_capacity

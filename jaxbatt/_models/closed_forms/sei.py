@@ -5,7 +5,7 @@ from jaxtyping import Array, Scalar
 
 from ..._checks import ROOM_TEMPERATURE
 from ..._numerics.modal import transfer_function
-from ..._parameters.cell import NON_IDEAL, KELVIN
+from ..._parameters.cell import KELVIN, NON_IDEAL
 from ..._parameters.constants import arrhenius
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, material_property, quantity
 from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
@@ -64,7 +64,11 @@ class SEIModel(AbstractClosedFormModel):
         time = self.diffusion_time() / arrhenius(self.diffusion_activation_energy, temperature, reference)
         cpe = evaluate(self.cpe_coefficient, soc), evaluate(self.cpe_exponent, soc)
         film = transfer_function(_film, s, (resistance, jnp.sqrt(time), *cpe))
-        return self.series_resistance + lossy_inductor(s, self.series_inductance, self.inductance_exponent) + film
+        return (
+            self.series_resistance
+            + lossy_inductor(s, self.series_inductance, self.inductance_exponent)
+            + film
+        )
 
 
 def _film(s: Laplace, coefficients: tuple[Array, ...]) -> Laplace:

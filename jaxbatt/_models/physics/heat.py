@@ -28,7 +28,9 @@ def heat(
         def potentials(x: Array, side: int = side) -> tuple[Array, Array]:
             """U, and T dU/dT."""
             return jax.jvp(
-                lambda at: equations(at).interfaces[side].material.equilibrium(x), (temperature,), (temperature,)
+                lambda at: equations(at).interfaces[side].material.equilibrium(x),
+                (temperature,),
+                (temperature,),
             )
 
         # Of the electrical power, what reaches no site is lost in the electrolyte, the solids and the
@@ -49,7 +51,9 @@ def heat(
         if interface.lagging is not None:
             # A branch loses the drop over its resistance. Without a film its whole power is still counted.
             across = interface.layer_potential(electrode)
-            drop = -electrode.double_layer if interface.film is None else across[None] - electrode.double_layer
+            drop = (
+                -electrode.double_layer if interface.film is None else across[None] - electrode.double_layer
+            )
             power = drop * interface.lagging.currents(across, electrode.double_layer)
             terms["ohmic"] += interface.area * jnp.sum(share[None] * power)
 

@@ -116,7 +116,10 @@ class Interface:
         # Particles of every size react side by side.
         material, inside = self.material, sites[-1]
         overpotential = inside.potential - material.potential(surface, hysteresis)
-        overpotential, exchange = let("overpotential", overpotential, False), material.exchange_current(surface)
+        overpotential, exchange = (
+            let("overpotential", overpotential, False),
+            material.exchange_current(surface),
+        )
         reaction = kinetics.butler_volmer(exchange, overpotential, inside, material.transfer_coefficient)
         reaction = let("reaction", reaction, summed=False)
         current = let("total", self.areas * reaction)
@@ -124,7 +127,9 @@ class Interface:
         # The lithium that leaves each size carries its potential towards the upper branch.
         drifting = None
         if material.loop and self.particles and hysteresis is not None:
-            drifting = drift(hysteresis, self.particles.outflow(reaction[:, None])[:, 0], material.loop.decay(surface))
+            drifting = drift(
+                hysteresis, self.particles.outflow(reaction[:, None])[:, 0], material.loop.decay(surface)
+            )
 
         # The current passes outwards, and each part may store some of it or add its own.
         rates: list[PartState] = []
@@ -180,7 +185,9 @@ class Interface:
                 break
             potential = potential + (ocp - site.potential)
         shells = self.particles and self.particles.uniform(x, sites)
-        state = ElectrodeState(shells, *jax.tree.map(lambda x: jnp.full(sites, x), (potential, tuple(states))))
+        state = ElectrodeState(
+            shells, *jax.tree.map(lambda x: jnp.full(sites, x), (potential, tuple(states)))
+        )
         if (loop := self.material.loop) is not None:
             each = jnp.reshape(loop.state(x), (-1, 1))
             state = state._replace(hysteresis=jnp.broadcast_to(each, (len(self.areas), sites)))

@@ -1,4 +1,4 @@
-"""The branches of non-ideal double layers, eliminated. Each leaves a capacitance that depends on the shift."""
+"""The branches of non-ideal double layers, eliminated. They leave a capacitance that varies with s."""
 
 import dataclasses
 

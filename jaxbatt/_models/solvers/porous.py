@@ -59,7 +59,11 @@ def impedance(cell: "PorousEquations", s: Laplace, soc: Scalar) -> Laplace:
     layers = cell.electrolyte.layers
     resistances = [layer.resistance(jnp.ones(())) for layer in layers]
     electrodes = [
-        (at_rest.interface_slopes(*at_rest.resting(interface, x)), resistances[-side], interface.solid_resistance)
+        (
+            at_rest.interface_slopes(*at_rest.resting(interface, x)),
+            resistances[-side],
+            interface.solid_resistance,
+        )
         for side, (interface, x) in enumerate(zip(cell.interfaces, cell.stoichiometries(soc), strict=True))
     ]
 

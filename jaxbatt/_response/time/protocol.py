@@ -16,7 +16,9 @@ from ..._numerics.stepping.integrate import Blind, Run, integrate
 from ..._numerics.stepping.search import blank_outputs
 from ..._numerics.stepping.system import COMPLETED, MARGIN_TOLERANCE, STOPPED, select
 from ..._parameters.fields import is_valid
+from ..._parameters.hysteresis import History
 from ..._parameters.properties import prepare
+from ..impedance import with_history
 from . import arguments
 from .arguments import TOLERANCE, VoltageLimits
 from .cycler import LOWER_LIMIT, RISE_TIME, UNTIL_VOLTAGE, UPPER_LIMIT, Cycler
@@ -47,6 +49,7 @@ def run_protocol(
     states: bool = False,
     tolerance: float = TOLERANCE,
     max_steps: int | None = None,
+    reached_by: History = None,
 ) -> Solution:
     """Run a cell through steps of constant current, voltage or power and of rest, as a cycler does.
 
@@ -66,6 +69,7 @@ def run_protocol(
         states: as for `simulate`.
         tolerance: as for `simulate`.
         max_steps: as for `simulate`, for each step of the protocol.
+        reached_by: as for `simulate`.
 
     Returns:
         A solution of `samples` rows for each step, whose `step` gives each row's step. Time starts at zero.
@@ -77,6 +81,7 @@ def run_protocol(
         4.200 V, 0.250 A
     """
     soc, temperature = arguments.check_start("run_protocol", model, soc, temperature, state)
+    model = with_history(model, reached_by, state)
     settings = [step.setting() for step in _flatten(steps)]
     if not settings:
         raise ValueError("The protocol has no steps. Pass a list such as [jaxbatt.Rest(60)].")

@@ -16,8 +16,10 @@ from ..._numerics.stepping.integrate import Blind, integrate
 from ..._numerics.stepping.sizes import runs_straight
 from ..._numerics.stepping.system import Grid, held
 from ..._parameters.fields import is_valid
+from ..._parameters.hysteresis import History
 from ..._parameters.properties import prepare
 from ..._records import check_record
+from ..impedance import with_history
 from . import arguments
 from .arguments import TOLERANCE, VoltageLimits
 from .driven import Control, Driven, Limits, Recording, limit_code, status_code
@@ -39,6 +41,7 @@ def simulate(
     states: bool = False,
     tolerance: float = TOLERANCE,
     max_steps: int | None = None,
+    reached_by: History = None,
 ) -> Solution:
     """The response of a cell to a current or a power that is linear between samples. It needs float64.
 
@@ -62,6 +65,8 @@ def simulate(
         states: whether to record the whole state at every sample.
         tolerance: the error allowed in one step, in volts and in the state, which is of order one.
         max_steps: how many steps may be tried. The default is 50,000 and 32 more for each sample.
+        reached_by: how the state of rest was reached, for a model with hysteresis: "charge", "discharge" or a
+            number from 1 to −1. None takes the model's own state.
 
     Example:
         >>> model = jb.SPM(jb.cells.chen2020())
@@ -72,6 +77,7 @@ def simulate(
         (61,)
     """
     soc, temperature = arguments.check_start("simulate", model, soc, temperature, state)
+    model = with_history(model, reached_by, state)
     if (current is None) == (power is None):
         raise TypeError("simulate needs either current, in amperes, or power, in watts, but not both.")
     name = "current" if power is None else "power"

@@ -183,7 +183,8 @@ def _measure(
             stride="never",
         )
         voltage = run.outputs["voltage"]
-        parts = (analyser @ (voltage - voltage[-1])).at[0].add(1j * omega * model.inductance() * amplitude)
+        inductive = model.inductive_impedance(1j * omega[None])[0]
+        parts = (analyser @ (voltage - voltage[-1])).at[0].add(inductive * amplitude)
         status = Status(status_code(run.outcome, run.margins), run.time[-1], run.steps, system.reasons(start))
         parts = jnp.where(status.completed, parts, jnp.nan)
         return parts[0] / amplitude, parts, status
