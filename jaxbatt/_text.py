@@ -42,3 +42,9 @@ def _spelt(sign: str) -> str:
         return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
     bare = unicodedata.normalize("NFKD", sign).replace("−", "-").encode("ascii", "ignore")
     return (bare or sign.encode("ascii", "backslashreplace")).decode()
+
+
+def band(low: float, high: float) -> str:
+    """Some frequencies in words."""
+    low_text, high_text = (f"{float(f'{hertz:.3g}'):g}" for hertz in (low, high))
+    return f"at {low_text} Hz" if low_text == high_text else f"from {low_text} to {high_text} Hz"

@@ -39,7 +39,10 @@ class TwoArcs(jb.AbstractClosedFormModel):
 def test_the_interval_of_a_mean_is_student_s():
     values = 1 + 0.01 * np.random.default_rng(0).normal(size=len(FREQUENCY))
     result = jb.fit(
-        RESISTOR, [jb.Spectrum(FREQUENCY, values)], {"series": (0, 10)}, jb.Weights("unit", imaginary=0)
+        RESISTOR,
+        [jb.Spectrum(FREQUENCY, values)],
+        {"series": (0, 10)},
+        jb.Weights("unit", imaginary=0, correlated=False),
     )
     assert result.standard_errors["series"] == pytest.approx(stats.sem(values))
     expected = stats.t.interval(0.9, len(values) - 1, values.mean(), stats.sem(values))

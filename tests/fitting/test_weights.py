@@ -29,7 +29,9 @@ def test_weighted_means(weights, expected):
 
 def test_a_sigma_for_each_point_and_part():
     sigma = np.linspace(0.1, 1, len(VALUES))
-    result = jb.fit(RESISTOR, [jb.Spectrum(FREQUENCY, VALUES, sigma=sigma + 5j)], FREE)
+    result = jb.fit(
+        RESISTOR, [jb.Spectrum(FREQUENCY, VALUES, sigma=sigma + 5j)], FREE, jb.Weights(correlated=False)
+    )
     assert result.parameters["series"] == pytest.approx(np.average(VALUES, weights=sigma**-2))
     assert result.standard_errors["series"] == pytest.approx(np.sum(sigma**-2) ** -0.5)
 

@@ -48,6 +48,11 @@ def read_study(
     return make_study(what, model, data, free, "modulus" if weights is None else weights, tied, fixed, levels)
 
 
+def shows_misfit(model: ModelOrResult, noise: float | None, study: Study) -> bool:
+    """Whether the residuals are those of a fit, and the analysis is to allow for their correlation."""
+    return isinstance(model, FitResult) and noise is None and study.weights.correlated
+
+
 def _around(model: Any, path: str) -> Free:
     """Bounds from a tenth of the value to ten times it, as far as the parameter allows."""
     value, spec = number_at(model, path)

@@ -13,7 +13,7 @@ from ..results.summary import bullets, count, undetermined_cautions, value_colum
 from ..results.uncertainty import analyse, sizes
 from ..search.race import linearise_at
 from ..unknowns import Data, Fixed, FreePaths, Measurement, Tied
-from .arguments import ModelOrResult, read_study
+from .arguments import ModelOrResult, read_study, shows_misfit
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -87,7 +87,8 @@ def identifiability(
         data: measurements. For an experiment that is only planned, use `synthetic_spectra`.
         free: as in `fit`, or just a list of paths.
         weights: as in `fit`.
-        noise: of the spectra that have no sigma, as a share of |Z|. The default is 0.01, or a result's own.
+        noise: of the spectra that have no sigma, as a share of |Z|. The default is 0.01, or a result's own,
+            with the correlation that its residuals show.
         tied: as in `fit`.
         fixed: as in `fit`.
 
@@ -106,7 +107,7 @@ def identifiability(
             f"{type(study.problem.model).__name__} fails on this data at its own values. "
             "Check it with jaxbatt.impedance or jaxbatt.simulate."
         )
-    information = analyse(study, values, linearisation, estimate_noise=False)
+    information = analyse(study, values, linearisation, False, shows_misfit(model, noise, study))
     slopes = study.split(linearisation.slopes * sizes(layout, values))
     sensitivities = {name: tuple(each[:, i] for each in slopes) for i, name in enumerate(layout.names)}
     return Identifiability(study.data, sensitivities=sensitivities, **information.fields_of(Identifiability))

@@ -13,7 +13,7 @@ from ..search.methods.levenberg_marquardt import LevenbergMarquardt
 from ..search.race import Descents
 from ..search.schedule import Work, complete
 from ..unknowns import Data, Fixed, FreePaths, Tied
-from .arguments import ModelOrResult, read_study
+from .arguments import ModelOrResult, read_study, shows_misfit
 
 # A walk is measured in standard deviations: the square root of the rise in cost.
 _STRIDE, _FURTHEST = 0.5, 3.5
@@ -28,7 +28,8 @@ class Profiles:
     values: dict[str, np.ndarray]
     """For each name, the values at which it was held, in rising order."""
     rises: dict[str, np.ndarray]
-    """The rise in χ² at each of them, with all other numbers fitted again."""
+    """The rise in χ² at each of them, with all other numbers fitted again. For a result whose residuals
+    correlate, it is divided by the square of the number's `inflation`."""
     units: dict[str, str]
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -93,12 +94,13 @@ def profile_likelihood(
     names = layout.names if names is None else [names] if isinstance(names, str) else list(names)
     indices = [layout.index(name) for name in names]
     with progress_bar(progress, desc="Profiling", unit=" iterations") as bar:
-        found = complete(_walk(study, Descents(LevenbergMarquardt(), study.problem), indices), bar)
+        descents = Descents(LevenbergMarquardt(), study.problem)
+        found, inflation = complete(_walk(study, descents, indices, shows_misfit(model, noise, study)), bar)
     lowest = min(cost for points in found.values() for cost in points.values())
     rows = {layout.names[index]: np.array(sorted(points.items())).T for index, points in found.items()}
     return Profiles(
         {name: row[0] for name, row in rows.items()},
-        {name: row[1] - lowest for name, row in rows.items()},
+        {name: (row[1] - lowest) / inflation[layout.index(name)] ** 2 for name, row in rows.items()},
         {layout.names[index]: layout.units[index] for index in indices},
     )
 
@@ -114,15 +116,18 @@ class _Walker:
     deviation: float = 0.0
 
 
-def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int, dict[float, float]]]:
-    """The cost at each held value. All walkers take each step together, as one batch of descents."""
+def _walk(
+    study: Study, descents: Descents, indices: list[int], correlated: bool
+) -> Work[tuple[dict[int, dict[float, float]], np.ndarray]]:
+    """The cost at each held value, and each number's inflation. All walkers take each step as one batch."""
     coordinates = study.layout.coordinates
     yield from descents.run(descents.add([coordinates.point_of(study.present())]))
     centre = descents.best()
     if centre is None:
         raise FloatingPointError("The model fails on this data at its own values. Start from a fit's result.")
     values = coordinates.host_values(centre.x)
-    errors = analyse(study, values, (yield from descents.linearise(centre.x)), estimate_noise=False).errors
+    information = analyse(study, values, (yield from descents.linearise(centre.x)), False, correlated)
+    errors, inflation = information.errors, study.layout.flat(information.inflation)
     steps = np.clip(_STRIDE * errors / coordinates.slopes(values), 1e-12, _LONGEST_STEP)
     found = {index: {float(values[index]): float(centre.cost)} for index in indices}
     shares, axes = coordinates.shares(values), np.eye(len(values))
@@ -142,7 +147,7 @@ def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int
         for walker, (job, pinned) in zip(walkers, trials, strict=True):
             lane = job.lane
             reached = pinned.host_values(lane.x)
-            deviation = np.sqrt(max(lane.cost - centre.cost, 0))
+            deviation = np.sqrt(max(lane.cost - centre.cost, 0)) / inflation[walker.index]
             climb = deviation - walker.deviation
             if climb > 3 * _STRIDE and abs(walker.step) > 1e-3 * steps[walker.index]:
                 walker.step /= 4  # The step went too far to interpolate, or the model failed there.
@@ -156,4 +161,4 @@ def _walk(study: Study, descents: Descents, indices: list[int]) -> Work[dict[int
                 walker.heading[walker.index] = 1.0
                 step = walker.step * _STRIDE / max(climb, _STRIDE / 2)
                 walker.step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-    return found
+    return found, inflation

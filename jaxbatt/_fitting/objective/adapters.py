@@ -99,9 +99,9 @@ class AbstractAdapter(abc.ABC):
         """For each part, the name under which its noise is estimated, or "" if its sigma is stated."""
         return np.array([self.kind if self.measurement.sigma is None else ""])
 
-    def neighbours(self) -> np.ndarray:
-        """The indices of the points in the order in which they lie next to each other."""
-        return np.arange(len(self.measurement))
+    @abc.abstractmethod
+    def abscissa(self) -> np.ndarray:
+        """The place of each point on the line along which a model's misfit is smooth."""
 
     def emphasis(self, weights: Weights) -> np.ndarray:
         """The factor on each squared residual, of shape (parts, points)."""
@@ -146,8 +146,8 @@ class SpectrumAdapter(AbstractAdapter):
     def joined(self, parts: np.ndarray) -> np.ndarray:
         return parts[0] + 1j * parts[1]
 
-    def neighbours(self) -> np.ndarray:
-        return np.argsort(self.measurement.frequency)
+    def abscissa(self) -> np.ndarray:
+        return np.log(self.measurement.frequency)
 
     def emphasis(self, weights: Weights) -> np.ndarray:
         frequency, factor = self.measurement.frequency, np.ones(len(self.measurement))
@@ -214,6 +214,9 @@ class RestVoltageAdapter(AbstractAdapter):
     def inputs(self) -> dict[str, Any]:
         return {"soc": np.ravel(self.measurement.soc), "temperature": self.measurement.temperature}
 
+    def abscissa(self) -> np.ndarray:
+        return np.ravel(self.measurement.soc)
+
     @classmethod
     def predict(cls, model: Any, **inputs: Array) -> Float[Array, "1 points"]:
         voltage = jax.vmap(prepare(model).open_circuit_voltage, (0, None))
@@ -230,6 +233,9 @@ class TimeSeriesAdapter(AbstractAdapter):
     def inputs(self) -> dict[str, Any]:
         own = {name: getattr(self.measurement, name) for name in ("time", "current", "soc", "temperature")}
         return own | (self.holds._asdict() if self.holds else {})
+
+    def abscissa(self) -> np.ndarray:
+        return self.measurement.time
 
     @functools.cached_property
     def holds(self) -> Holds | None:

@@ -35,6 +35,8 @@ class Weights:
         threshold: the residual, in units of the noise, from which a robust loss discounts.
         temperature_noise: in kelvin, of a record's temperatures, where the model has one of its own to fit
             to them. The default is what a thermocouple resolves. Infinity fits the voltage alone.
+        correlated: whether the standard errors allow for residuals that correlate along a spectrum or a
+            record, as a model's misfit does. False assumes independent noise. The values are the same.
 
     Example:
         >>> weights = jb.Weights("unit", imaginary=2, bands=[(3e3, np.inf, 10)], window=(10, 1e4))
@@ -49,6 +51,7 @@ class Weights:
     loss: Literal["squares", "huber", "soft_l1", "cauchy"] = "squares"
     threshold: float = 2.0
     temperature_noise: float = 0.1
+    correlated: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.scale, str) or self.scale not in ("modulus", "unit"):
@@ -65,6 +68,8 @@ class Weights:
             )
         if not 0 < self.threshold < math.inf:
             raise ValueError(f"threshold must be positive, in units of the noise, got {self.threshold}.")
+        if not isinstance(self.correlated, bool | np.bool_):
+            raise TypeError(f"correlated must be True or False, got {self.correlated!r:.80}.")
         if not self.temperature_noise > 0:
             raise ValueError(f"temperature_noise must be positive, in kelvin, got {self.temperature_noise}.")
         if np.shape(self.window) != (2,) or not self.window[0] <= self.window[1]:

@@ -1,40 +1,55 @@
-"""The quantities that a model derives from its parameters, with their errors."""
+"""The linearised errors of quantities that follow from the free numbers."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._parameters.paths import Parameters
+# The step of a difference is this share of the standard error, but within these shares of the value's size.
+_STEP, _SHORTEST, _LONGEST = 0.01, 1e-6, 1e-4
+# A quantity sees a direction without effect unless its changes along it cancel to this share.
+_CANCELLED = 1e-3
 
-_STEP = 1e-6  # Of a value, for a central difference.
-_UNDETERMINED = 0.5  # Two standard errors then span the whole value.
+
+class Estimate(NamedTuple):
+    """A derived quantity. For a complex one, the error holds those of the real and the imaginary part."""
+
+    value: float | complex | np.ndarray
+    standard_error: float | complex | np.ndarray
 
 
-def derived_rows(
-    derive: Callable[[Mapping[str, Any]], Parameters],
-    values: Mapping[str, Any],
-    moving: Mapping[int, Sequence[str]],
-    errors: np.ndarray,
-    correlations: np.ndarray,
-) -> list[tuple[str, float, str, float, bool]]:
-    """The name, value, unit and linearised standard error of each quantity, and whether it is determined.
+def linearise(
+    function: Callable[[np.ndarray], ArrayLike], columns: Mapping[str, np.ndarray], moving: Iterable[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A function of the free numbers, and its slopes on the last axis, by differences within the bounds.
 
-    `moving` gives, for the index of each free number in `errors`, the paths that take its value.
+    Differences serve any function, also one that JAX cannot trace, and compile nothing new.
     """
-    quantities, indices = derive(values), list(moving)
-    slopes = np.zeros((len(quantities), len(indices)))
+    values, low, high = (columns[name] for name in ("value", "lower_bound", "upper_bound"))
+    size = np.where(values == 0, np.minimum(columns["standard_error"], high - low), np.abs(values))
+    size = np.where(low < 0, np.maximum(size, 1e-3 * (high - low)), size)
+    steps = np.clip(_STEP * columns["standard_error"], _SHORTEST * size, _LONGEST * size)
+    centre = 1.0 * np.asarray(function(values))
+    slopes, positions = np.zeros((*centre.shape, len(values)), centre.dtype), np.arange(len(values))
+    for index in moving:
+        ends = [values[index] + side * steps[index] for side in (-1, 1)]
+        ends = [end if low[index] < end < high[index] else values[index] for end in ends]
+        below, above = (1.0 * np.asarray(function(np.where(positions == index, end, values))) for end in ends)
+        with np.errstate(all="ignore"):
+            slopes[..., index] = np.where(above == below, 0.0, (above - below) / (ends[1] - ends[0]))
+    return centre, slopes
+
+
+def propagate(slopes: np.ndarray, covariance: np.ndarray, unseen: Sequence[np.ndarray]) -> np.ndarray:
+    """The standard errors. One is infinite if its quantity changes along a direction that is `unseen`."""
+    if np.iscomplexobj(slopes):
+        errors = np.array(propagate(slopes.real, covariance, unseen), complex)
+        errors.imag = propagate(slopes.imag, covariance, unseen)
+        return errors
     with np.errstate(all="ignore"):
-        for column, paths in enumerate(moving.values()):
-            step = _STEP * (abs(values[paths[0]]) or errors[indices[column]])
-            sides = [derive({**values, **{path: values[path] + d for path in paths}}) for d in (step, -step)]
-            above, below = (np.array(list(side.values()), dtype=float) for side in sides)
-            slopes[:, column] = np.where(above == below, 0.0, (above - below) / (2 * step))
-        spreads = np.where(slopes == 0, 0.0, slopes * errors[indices])
-        variances = np.einsum("qi,ij,qj->q", spreads, correlations[np.ix_(indices, indices)], spreads)
-    # An infinite error of a parameter, or a value without a slope, leaves the quantity unknown.
-    own = np.where(np.isfinite(variances), np.sqrt(np.abs(variances)), np.inf)
-    return [
-        (name, float(value), quantities.units[name], float(error), bool(error <= _UNDETERMINED * abs(value)))
-        for (name, value), error in zip(quantities.items(), own, strict=True)
-    ]
+        variance = np.einsum("...i,ij,...j->...", slopes, covariance, slopes)
+        known = np.isfinite(variance)
+        for direction in unseen:
+            known &= np.abs(slopes @ direction) <= _CANCELLED * (np.abs(slopes) @ np.abs(direction))
+    return np.where(known, np.sqrt(np.abs(variance)), np.inf)

@@ -20,9 +20,8 @@ from .modes import Curve, candidate_lengths, in_modes
 
 # The logarithm of the smooth variance over the white one. The likelihood is interpolated between the coarse.
 _COARSE, _FINE = np.linspace(-4.5, 7.5, 11), np.linspace(-3.3, 7.5, 37)
-_PRIOR = np.exp(-0.1 * _FINE) / np.exp(-0.1 * _FINE).sum()
-# A misfit is this much likelier than none, before the residuals are seen. This choice and the prior trade the
-# width of the intervals for white noise against how often they hold for a faint misfit.
+# A misfit is this much likelier than none, before the residuals are seen. That trades the width of the
+# intervals for white noise against how often they hold for a faint misfit.
 _ODDS = 3.0
 # This share of the residuals' variance counts as added white noise. Without it, the faintest ripples of clean
 # data would choose the candidate, whereas the errors depend on the large waves.
@@ -69,7 +68,9 @@ def covariance(jacobian: np.ndarray, residuals: np.ndarray, abscissae: Sequence[
     left, singular, right = np.linalg.svd(jacobian / norms[None], full_matrices=False)
     seen = singular > 1e-9 * singular[0]
     left, right, variance = left[:, seen], right[seen], np.ones(len(residuals))
-    variance[: ends[-1]] = np.sum(residuals[: ends[-1]] ** 2) / max(ends[-1] - np.sum(left[: ends[-1]] ** 2), 0.5)
+    variance[: ends[-1]] = np.sum(residuals[: ends[-1]] ** 2) / max(
+        ends[-1] - np.sum(left[: ends[-1]] ** 2), 0.5
+    )
     spread = left.T @ (variance[:, None] * left)
     spread += excess(left, residuals, variance, np.ones(len(residuals)), curves, stated=False)
     response = right.T / np.outer(norms, singular[seen])
@@ -85,6 +86,7 @@ def excess(
     emphasis: np.ndarray,
     curves: Sequence[Curve],
     stated: bool,
+    discount: np.ndarray | float = 1.0,
 ) -> np.ndarray:
     """What correlation along these curves adds to the covariance of `errors @ basis`. It may be zero.
 
@@ -95,10 +97,11 @@ def excess(
         emphasis: the factor on each one's square that is not owed to its noise.
         curves: those that share one kind of noise.
         stated: whether `variance` is known to be that of the white noise.
+        discount: the factor by which a robust loss has scaled each row of the Jacobian.
     """
     stress = np.sqrt(np.where(emphasis > 0, emphasis, 1.0))
     curves = [curve for curve in curves if len(curve.rows) > 1 and np.ptp(curve.abscissa) > 0]
-    if (misfit := _estimate(basis / stress[:, None], residuals / stress, curves)) is None:
+    if (misfit := _estimate(basis, stress * discount, residuals / stress, curves, stated)) is None:
         return np.zeros((basis.shape[1],) * 2)
     misfit = misfit._replace(envelope=misfit.envelope * stress)
     rows, white = _rows(curves), variance.copy()
@@ -118,8 +121,13 @@ def _by_source(curves: Sequence[Curve]) -> list[list[Curve]]:
     return [list(own) for _, own in itertools.groupby(curves, lambda curve: curve.source)]
 
 
-def _estimate(basis: np.ndarray, residuals: np.ndarray, curves: Sequence[Curve]) -> Misfit | None:
-    """The misfit along these curves, or None if their residuals speak for even white noise."""
+def _estimate(
+    basis: np.ndarray, factors: np.ndarray, residuals: np.ndarray, curves: Sequence[Curve], stated: bool
+) -> Misfit | None:
+    """The misfit along these curves, or None if their residuals speak for even white noise.
+
+    The rows of the basis lose their `factors`. Else the notch at an outlier would let it pass for smooth.
+    """
     if not curves:
         return None
     sources = _by_source(curves)
@@ -127,29 +135,36 @@ def _estimate(basis: np.ndarray, residuals: np.ndarray, curves: Sequence[Curve])
     rows, lengths = _rows(sample), candidate_lengths(curves)
     # A direction counts as absorbed unless other data, or a prior, all but holds it.
     left, singular, _ = np.linalg.svd(basis[rows], full_matrices=False)
-    left = left[:, singular > 0.05 * singular.max(initial=0.0)]
+    left = np.linalg.qr(left[:, singular > 0.05 * singular[0]] / factors[rows, None])[0]
     spare, rest = len(rows) - left.shape[1], residuals[rows] - left @ (residuals[rows] @ left)
     if spare < _FEWEST or rest @ rest < spare * _ROUNDING**2:
         return None
+    # Residuals far beyond a stated sigma, as an outlier leaves, need more evidence to count as smooth.
+    odds = _ODDS / max(rest @ rest / spare / 2, 1.0) ** 2 if stated else _ODDS
 
     def under(envelope: np.ndarray, uneven: bool) -> tuple[float, Misfit]:
         columns = np.zeros((len(residuals), left.shape[1] + 1))
         columns[rows], triangle = np.linalg.qr(np.column_stack([left, rest]) / envelope[rows, None])
         sizes = np.abs(np.diag(triangle))
-        evidence, white, variances = _average(sample, lengths, columns, spare)
+        evidence, white, variances = _average(sample, lengths, columns, spare, odds)
         evidence -= np.log(envelope[rows]).sum() + np.log(sizes[:-1]).sum() + spare * np.log(sizes[-1])
-        return evidence, Misfit(curves, envelope * sizes[-1] / np.sqrt(spare), white, variances, lengths, uneven)
+        return evidence, Misfit(
+            curves, envelope * sizes[-1] / np.sqrt(spare), white, variances, lengths, uneven
+        )
 
     evidence, even = under(envelope := np.ones(len(residuals)), False)
     if len(sources) >= _SEVERAL:
         envelope[_rows(curves)] = sizes = _envelope(curves, residuals[_rows(curves)])
-        if sizes.max() > _UNEVEN * sizes.min() and (other := under(envelope, True))[0] > evidence + _CONVINCING:
+        if (
+            sizes.max() > _UNEVEN * sizes.min()
+            and (other := under(envelope, True))[0] > evidence + _CONVINCING
+        ):
             return other[1]
     return even if even.variances.any() else None
 
 
 def _average(
-    curves: Sequence[Curve], lengths: np.ndarray, columns: np.ndarray, spare: int
+    curves: Sequence[Curve], lengths: np.ndarray, columns: np.ndarray, spare: int, odds: float
 ) -> tuple[float, float, np.ndarray]:
     """The log likelihood beside that of white noise, the white variance, and each candidate's smooth one.
 
@@ -170,9 +185,9 @@ def _average(
     pivots = np.diagonal(np.linalg.cholesky(weighted.reshape(*shape, width, width)), axis1=2, axis2=3) ** 2
     square = np.log((pivots[..., -1] + _FLOOR * passed) / (1 + _FLOOR)) @ _interpolation()
     likelihood = -((volume + np.log(pivots[..., :-1]).sum(axis=2)) @ _interpolation() + spare * square) / 2
-    weights = np.exp(likelihood - likelihood.max()) * _PRIOR[None] / len(lengths)
+    weights = np.exp(likelihood - likelihood.max()) / likelihood.size
     # Residuals that look whiter than not get exactly the errors of white noise, and the change is gradual.
-    evidence = max(np.log(_ODDS * weights.sum()) + likelihood.max(), 0.0)
+    evidence = max(np.log(odds * weights.sum()) + likelihood.max(), 0.0)
     share = -np.expm1(-evidence)
     weights *= share / weights.sum()
 

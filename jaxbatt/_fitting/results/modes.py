@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A rough shape and a smooth one: the correlation at a distance, and the power at an angular frequency, both in
-# units of the length.
+# A rough shape and a smooth one: the correlation at a distance, and the power at an angular frequency, both
+# in units of the length.
 _SHAPES = (
     (lambda d: np.exp(-d), lambda w: 2 / (1 + w**2)),
     (lambda d: np.exp(-(d**2) / 2), lambda w: (2 * np.pi) ** 0.5 * np.exp(-(w**2) / 2)),
@@ -55,7 +55,7 @@ def candidate_lengths(curves: Sequence[Curve]) -> np.ndarray:
 
 
 def in_modes(curves: Sequence[Curve], lengths: np.ndarray, columns: np.ndarray) -> Iterator[Modes]:
-    """The columns along these curves, in pieces that are to be summed. Curves with the same points share one."""
+    """The columns along these curves, in pieces that are to be summed. Curves that are alike share one."""
     alike = collections.defaultdict(list)
     for rows, abscissa, _ in curves:
         order, spacing = np.argsort(abscissa, kind="stable"), np.ptp(abscissa) / (len(rows) - 1)
@@ -83,7 +83,9 @@ def _eigenvectors(places: bytes, log_lengths: bytes) -> tuple[np.ndarray, np.nda
     """Those of each candidate's correlation matrix, in rows, and their eigenvalues."""
     distance = np.abs(np.subtract.outer(np.frombuffer(places), np.frombuffer(places)))
     lengths = np.exp(np.frombuffer(log_lengths)).reshape(len(_SHAPES), -1)
-    matrices = [shape(distance / each) for (shape, _), own in zip(_SHAPES, lengths, strict=True) for each in own]
+    matrices = [
+        shape(distance / each) for (shape, _), own in zip(_SHAPES, lengths, strict=True) for each in own
+    ]
     powers, vectors = np.linalg.eigh(matrices)
     return np.ascontiguousarray(vectors.swapaxes(1, 2)), np.maximum(powers, 0.0)
 
@@ -99,4 +101,6 @@ def _in_cosines(values: np.ndarray, lengths: np.ndarray) -> Modes:
     frequency = np.pi * (ends - (sizes + 1) / 2) / points
     by_shape = zip(_SHAPES, lengths.reshape(len(_SHAPES), -1), strict=True)
     powers = np.array([each * power(each * frequency) for (_, power), own in by_shape for each in own])
-    return Modes(slice(None), np.array([[(band.T @ band).ravel() for band in bands]]), powers, 1.0 * curves * sizes)
+    return Modes(
+        slice(None), np.array([[(band.T @ band).ravel() for band in bands]]), powers, 1.0 * curves * sizes
+    )

@@ -11,7 +11,7 @@ from ..objective.problem import Linearisation
 from ..objective.study import Study
 from ..unknowns.fixed import Known, tie
 from ..unknowns.groups import group
-from ..unknowns.layout import number_at
+from ..unknowns.layout import Layout, number_at
 from .result import FitResult
 from .uncertainty import Information, analyse
 
@@ -31,17 +31,20 @@ def make_result(
     """The result for the best point `x`. `others` are the other minima, best first."""
     layout = study.layout
     values = layout.coordinates.host_values(x)
-    information = analyse(study, values, linearisation, estimate_noise=True)
-    cost = float(np.sum(study.problem.weigh(values, linearisation.prediction, xp=np)[0] ** 2))
+    information = analyse(study, values, linearisation, True, study.weights.correlated)
+    residuals, jacobian = study.problem.weigh(values, *linearisation, xp=np)
+    cost = float(np.sum(residuals**2))
     model, fixed, groups = _settled(study, values)
     shares = layout.coordinates.shares(values)
     on_bound = np.minimum(x, 1 - shares) <= _ON_BOUND
+    held = on_bound & _held_by_order(study.layout, shares, residuals, jacobian)
     predictions = zip(study.adapters, study.split(linearisation.prediction), strict=True)
     return FitResult(
         model=model,
         data=study.data,
         predictions=tuple(values.reshape(each.measured.shape) for each, values in predictions),
         at_bounds=tuple(name for name, flag in zip(layout.names, on_bound, strict=True) if flag),
+        held=tuple(name for name, flag in zip(layout.names, held, strict=True) if flag),
         alternatives=_alternatives(study, values, cost, information, others),
         cost=cost,
         converged=search["outcome"] == "converged",
@@ -60,6 +63,19 @@ def make_result(
         ),
         **information.fields_of(FitResult),
     )
+
+
+def _held_by_order(
+    layout: Layout, shares: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray
+) -> np.ndarray:
+    """Which values have an order, and are not on a bound of their own that the data pulls them beyond."""
+    box, ordered = layout.coordinates, np.zeros(len(shares), bool)
+    ordered[[index for indices in (*layout.chains, *box.pairs) for index in indices]] = True
+    # The first of a pair ends where the second does, which may be short of its own bound.
+    own_end = box.stop >= np.arcsinh(box.high / box.knee)
+    slope = residuals @ np.nan_to_num(jacobian, posinf=0, neginf=0)
+    pulled = ((shares <= _ON_BOUND) & (slope >= 0)) | ((shares >= 1 - _ON_BOUND) & own_end & (slope <= 0))
+    return ordered & ~pulled
 
 
 def _plain(value: Any) -> Any:
@@ -111,6 +127,7 @@ def _alternatives(
     layout = study.layout
     stated = any(measurement.sigma is not None for measurement in study.data)
     variance = max([(level / study.noise[kind]) ** 2 for kind, level in information.noise.items()] + [stated])
+    variance *= np.median(layout.flat(information.inflation)) ** 2
     reach = np.maximum(3 * information.errors, 1e-3 * layout.coordinates.scale(values))
     reach[np.isin(layout.names, information.undetermined)] = np.inf
     seen, found = [values], []

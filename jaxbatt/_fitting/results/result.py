@@ -3,10 +3,11 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._data.measurements import Spectrum
 from ..._parameters.paths import Parameters, lookup, parameters, replace
@@ -14,10 +15,10 @@ from ..._response.mesh_error import mesh_error
 from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
-from ..unknowns.fixed import AbstractStage
-from ..unknowns.groups import Key, Measurement, describe, key_of
+from ..unknowns.fixed import AbstractStage, Tied, ordered_ties, tie
+from ..unknowns.groups import Key, Measurement, describe, key_of, nominal_temperature
 from . import summary
-from .derived import derived_rows
+from .derived import Estimate, linearise, propagate
 from .summary import count
 from .uncertainty import quantile
 from .validation import CrossValidation
@@ -50,7 +51,8 @@ class FitResult(AbstractStage):
     parameters: Parameters
     """The fitted value of each free path. One with `per` has its `groups` on the first axis."""
     standard_errors: Parameters
-    """In the parameters' own units and shapes. Infinite where the data says nothing."""
+    """In the parameters' own units and shapes. Infinite where the data says nothing. They allow for
+    residuals that correlate, unless the weights say otherwise."""
     correlations: np.ndarray
     """Between the free numbers, in the order of `names`."""
     names: tuple[str, ...]
@@ -87,11 +89,27 @@ class FitResult(AbstractStage):
     """From `auto_fit`: how well left-out spectra are predicted, and what was tried."""
     second_harmonics: tuple[np.ndarray | None, ...] = ()
     """For each spectrum whose second harmonic was fitted, the model's, in Ω/A. None for any other."""
+    inflation: Parameters | None = None
+    """The factor by which the correlation of the residuals has changed each standard error."""
+    held: tuple[str, ...] = ()
+    """Those of `at_bounds` that an order holds, and not a bound of their own."""
+    null_directions: tuple[dict[str, float], ...] = ()
+    """Changes, in the parameters' own units, that to first order leave all the data as it is."""
+    seen_covariance: np.ndarray | None = None
+    """That of the free numbers, ordered as `names`, but for the infinite part along `null_directions`."""
 
     @property
     def errors(self) -> np.ndarray:
         """The mean of |ΔZ| / |Z| for each spectrum, as a fraction."""
         return np.array([each.error(z) for each, z in self._pairs(spectra=True)])
+
+    @property
+    def polarisation_errors(self) -> np.ndarray:
+        """As `errors`, but relative to |Z − R₀|, so that a large series resistance does not flatter the fit.
+
+        R₀ is the spectrum's least real part. A spectrum that has nothing else gives NaN.
+        """
+        return np.array([summary.polarisation_error(a.measured, z) for a, z in self._pairs(spectra=True)])
 
     @property
     def voltage_errors(self) -> np.ndarray:
@@ -168,6 +186,111 @@ class FitResult(AbstractStage):
                 intervals[path] = low[()], np.where(positive, value * factor, value + half)[()]
         return intervals
 
+    def derived(
+        self,
+        function: Callable[..., ArrayLike],
+        *of: Measurement | Mapping[str, object] | int,
+        tied: Tied | None = None,
+    ) -> Estimate:
+        """The `value` and the linearised `standard_error` of `function(model)`, as a named pair.
+
+        The error allows for all correlations. So a sum can be well determined though its terms are not.
+
+        Args:
+            function: gives a number or an array, real or complex, from a model. JAX need not trace it.
+            of: where values differ between measurements, whose models the function gets, one for each of its
+                arguments: a measurement, its position in `data`, or its labels, as in `{"cell": "A"}`. By
+                default it gets `model`.
+            tied: the fit's ties by a function, which a result does not keep, if the quantity needs them.
+
+        Example:
+            >>> cells = [jb.Spectrum([1.0], [r], labels={"r": r}, sigma=0.003) for r in (0.02, 0.03)]
+            >>> result = jb.fit(jb.Circuit("R0"), cells, {"R0": jb.Free(0, 1, per="r")})
+            >>> value, error = result.derived(lambda a, b: b.values["R0"] - a.values["R0"], 0, 1)
+            >>> print(f"{value:.4f} ± {error:.4f}")
+            0.0100 ± 0.0042
+        """
+        if not callable(function):
+            raise TypeError(f"derived takes a function of the model, got {function!r:.80}.")
+        if self.model is None:
+            raise ValueError(f"The fit has no values, as it {self.search['outcome']}.")
+        measurements = [self._measurement(each) for each in of or (0,)]
+        models = [self.model_for(measurement) for measurement in measurements]
+        value = np.asarray(function(*models))
+        if value.dtype.kind not in "fciu":
+            raise TypeError(f"The function must return a number or an array, got {value!r:.80}.")
+        if not np.isfinite(value).all():
+            raise ValueError(f"The function is not finite at the fitted values: it gives {value!r:.80}.")
+        for path in (
+            p for p, source in self.settings["tied"].items() if source is None and p not in (tied or ())
+        ):
+            nudged = (replace(each, {path: np.multiply(lookup(each, path)[0], 1 - 1e-6)}) for each in models)
+            if not np.array_equal(function(*nudged), value):
+                raise ValueError(
+                    f"The quantity depends on {path}, which was tied by a function that a result does not "
+                    "keep. Pass tied= again."
+                )
+        ties, fitted = (
+            ordered_ties(self.model, {**self._copies(), **(tied or {})}),
+            self.to_columns()["value"],
+        )
+        indices = [self._indices(measurement) for measurement in measurements]
+
+        def evaluate(values: np.ndarray) -> ArrayLike:
+            changes = [
+                {p: values[at] for p, at in own.items() if (values != fitted)[at].any()} for own in indices
+            ]
+            return function(*(tie(replace(*pair), ties) for pair in zip(models, changes, strict=True)))
+
+        return self._estimate(evaluate, indices)
+
+    def _copies(self) -> dict[str, str]:
+        return {path: source for path, source in self.settings["tied"].items() if source is not None}
+
+    def _estimate(
+        self, function: Callable[[np.ndarray], ArrayLike], indices: Sequence[Mapping[str, np.ndarray]]
+    ) -> Estimate:
+        """That of a function of all free numbers, which depends only on those at the `indices`."""
+        columns, moving = self.to_columns(), {i for own in indices for at in own.values() for i in at.flat}
+        unseen = [np.array([each.get(name, 0.0) for name in self.names]) for each in self.null_directions]
+        if (covariance := self.seen_covariance) is None:  # The file of an earlier release has only these.
+            errors = np.nan_to_num(columns["standard_error"], posinf=0.0)
+            covariance = self.correlations * np.outer(errors, errors)
+            unseen = list(np.eye(len(errors))[np.isinf(columns["standard_error"])])
+        value, slopes = linearise(function, columns, moving)
+        error = propagate(slopes, covariance, unseen)
+        return Estimate(*(each if each.ndim else each.item() for each in (value, error)))
+
+    def _indices(self, measurement: Measurement) -> dict[str, np.ndarray]:
+        """For each free path, where the measurement's own values stand in `names`."""
+        indices, start = {}, 0
+        for path, value in self.parameters.items():
+            indices[path] = start + np.arange(np.size(value)).reshape(np.shape(value))
+            if path in self.groups:
+                indices[path] = np.asarray(
+                    indices[path][self.groups[path].index(self._key(path, measurement))]
+                )
+            start += np.size(value)
+        return indices
+
+    def _key(self, path: str, measurement: Measurement) -> Key:
+        first = self.groups[path][0]
+        return key_of(measurement, self._position(measurement), list(first), path) or first
+
+    def _measurement(self, which: Measurement | Mapping[str, object] | int) -> Measurement:
+        if isinstance(which, Measurement):
+            return which
+        if isinstance(which, int | np.integer) and -len(self.data) <= which < len(self.data):
+            return self.data[which]
+        for each in self.data if isinstance(which, Mapping) else ():
+            facts = {**each.labels, "soc": each.soc, "temperature": nominal_temperature(each)}
+            if all(np.array_equal(facts.get(name), wanted) for name, wanted in which.items()):  # type: ignore[union-attr]
+                return each
+        raise ValueError(
+            f"{which!r:.80} is none of the fit's {count(len(self.data), 'measurement')}. Pass one of them, "
+            "its position, or its labels, as in {'cell': 'A'}."
+        )
+
     def to_columns(self, *, derived: bool = False) -> dict[str, Any]:
         """A table with one row for each free number, as columns of equal length.
 
@@ -205,7 +328,8 @@ class FitResult(AbstractStage):
             f"{search['method']} from {count(search['starts'], 'start')}{failed}: "
             f"{count(search['iterations'], 'iteration')} in {search['seconds']:.1f} s."
         )
-        values, cautions = summary.value_table(self.to_columns()), summary.bullets(list(self._cautions()))
+        values = summary.value_table(self.to_columns(), held=self.held)
+        cautions = summary.bullets(list(self._cautions()))
         columns = self.to_columns(derived=True)
         derived = summary.value_table(columns, "derived") if columns["value"] else ""
         return printable(
@@ -216,24 +340,29 @@ class FitResult(AbstractStage):
         """The derived quantities, once for each group of measurements that has a model of its own."""
         if self.model is None or (guide := self.model._guide()) is None:
             return []
-        errors = np.hstack([np.ravel(self.standard_errors[path]) for path in self.parameters])
-        tied, rows, seen = self.settings["tied"], [], set()
+
+        def evaluate(known: dict[str, Any], indices: dict[str, np.ndarray], values: np.ndarray) -> ArrayLike:
+            known = known | {path: values[at] for path, at in indices.items()}
+            for path, source in self._copies().items():
+                known[path] = known.get(source, known.get(path))
+            with np.errstate(all="ignore"):
+                return list(guide.derived(known).values())
+
+        rows, seen = [], set()
         for measurement, model in zip(self.data, self.models, strict=True):
-            keys = {
-                path: key_of(measurement, self._position(measurement), list(keys[0]), path) or keys[0]
-                for path, keys in self.groups.items()
-            }
-            if (label := describe({k: v for key in keys.values() for k, v in key.items()})) in seen:
+            label = describe({k: v for path in self.groups for k, v in self._key(path, measurement).items()})
+            if label in seen or not (named := guide.derived(known := dict(parameters(model)))):
                 continue
             seen.add(label)
-            moving = {}
-            for path in self.parameters:
-                if (name := path + describe(keys.get(path, {}))) in self.names:
-                    moving[self.names.index(name)] = paths = [path]
-                    paths += (copy for copy, source in tied.items() if source in paths)
-            own = derived_rows(guide.derived, parameters(model), moving, errors, self.correlations)
-            rows += [(row[0] + label, *row[1:]) for row in own]
+            indices = self._indices(measurement)
+            own = self._estimate(functools.partial(evaluate, known, indices), [indices])
+            for name, value, error in zip(named, *(np.ravel(each).tolist() for each in own), strict=True):
+                rows.append((name + label, value, named.units[name], error, error <= abs(value) / 2))
         return rows
+
+    def _inflated(self) -> bool:
+        """Whether the correlation of the residuals has changed any standard error."""
+        return any(np.any(factor != 1) for factor in (self.inflation or {}).values())
 
     def _quality(self) -> Iterator[str]:
         yield summary.error_table(self.data, self.predictions, self._temperature_errors())
@@ -243,9 +372,17 @@ class FitResult(AbstractStage):
                 f"Spectra: mean error {100 * errors.mean():.3g} %, worst {100 * errors.max():.3g} %, "
                 f"sum of squares {self.sum_of_squares:.4g} Ω²."
             )
+            if np.isfinite(own := self.polarisation_errors).any():
+                mean, worst = 100 * np.nanmean(own), 100 * np.nanmax(own)
+                yield f"Relative to |Z − R₀|: mean error {mean:.3g} %, worst {worst:.3g} %."
+            yield from summary.band_sentence([(each.measurement, z) for each, z in self._pairs(spectra=True)])
         if len(errors := self.second_harmonic_errors):
             mean, worst = 100 * errors.mean(), 100 * errors.max()
             yield f"Second harmonics: mean error {mean:.3g} %, worst {worst:.3g} %."
+        if self.inflation is not None and self._inflated():
+            factors = summary.value_columns(self.names, self.inflation, self.standard_errors)
+            if (finite := np.isfinite(factors["standard_error"])).any():
+                yield summary.inflation_sentence(factors["value"][finite])
         if self.mesh_error:
             yield f"Mesh error {100 * self.mesh_error:.2g} %."
 
@@ -256,7 +393,10 @@ class FitResult(AbstractStage):
             pulled = [name for name in self._on_widenable_bounds() if name not in self.undetermined]
             names = ", ".join(pulled[:6]) + ", ..." * (len(pulled) > 6)
             advice = f" The data pulls {names} further: widen the bounds, or ask what the model lacks."
-            yield f"On a bound: {count(len(self.at_bounds), 'value')}.{advice if pulled else ''}"
+            if bounded := len(self.at_bounds) - len(self.held):
+                yield f"On a bound: {count(bounded, 'value')}.{advice if pulled else ''}"
+        if self.held:
+            yield f"Held by an order: {', '.join(self.held[:6])}{', ...' * (len(self.held) > 6)}."
         yield from summary.undetermined_cautions(self.combinations)
         for other in self.alternatives:
             changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])
@@ -266,7 +406,8 @@ class FitResult(AbstractStage):
             yield from guide.cautions(parameters(self.model))
         if self.noise and self.degrees_of_freedom < 1:
             yield "There are too few points to estimate the noise, so the errors assume 1 % of |Z| and 1 mV."
-        yield from summary.noise_cautions(self.data, self.predictions, self.settings["weights"]["scale"])
+        scale = self.settings["weights"]["scale"]
+        yield from summary.noise_cautions(self.data, self.predictions, scale, self._inflated())
         yield from summary.table_cautions(self.model) if len(self.errors) else ()
         if self.mesh_error > COARSE_MESH:
             yield (
@@ -278,7 +419,7 @@ class FitResult(AbstractStage):
         """The names on a bound, but not those held by an order or at the largest value that they can have."""
         columns = self.to_columns()
         paths = [path for path, value in self.parameters.items() for _ in range(np.size(value))]
-        for index in np.flatnonzero(columns["at_bound"]):
+        for index in np.flatnonzero(columns["at_bound"] & ~np.isin(self.names, self.held)):
             value, low, high = (columns[name][index] for name in ("value", "lower_bound", "upper_bound"))
             if summary.bound_met(value, low, high) and value < lookup(self.model, paths[index])[1].range.high:
                 yield self.names[index]

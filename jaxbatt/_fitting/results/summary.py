@@ -1,13 +1,15 @@
 """The tables and sentences of which summaries are made."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..._data.measurements import Spectrum
 from ..._parameters.paths import Parameters
 from ..._parameters.roles import potentials
+from ..._text import band
 from ..objective.adapters import DEFAULT_NOISE, adapt, sigmas
 from ..unknowns.groups import Measurement, nominal_temperature
 
@@ -42,15 +44,16 @@ def value_columns(names: Sequence[str], values: Parameters, errors: Parameters) 
     }
 
 
-def value_table(columns: dict[str, Any], heading: str = "parameter") -> str:
-    """One row for each free number, from the columns of a result."""
+def value_table(columns: dict[str, Any], heading: str = "parameter", held: Collection[str] = ()) -> str:
+    """One row for each free number, from the columns of a result. An order holds those that are `held`."""
     rows = [(heading, "value", "std. error", "relative", "unit", "")]
     for cells in zip(*columns.values(), strict=True):
         row = dict(zip(columns, cells, strict=True))
         value, error = row["value"], row["standard_error"]
         notes = [] if row["determined"] else ["undetermined"]
         if row.get("at_bound"):
-            notes.append(bound_met(value, row["lower_bound"], row["upper_bound"]) or "held by the order")
+            bound = bound_met(value, row["lower_bound"], row["upper_bound"])
+            notes.append(bound if bound and row["parameter"] not in held else "held by the order")
         relative = f"{_rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
         rows.append(
             (row["parameter"], f"{value:.6g}", _rounded(error), relative, row["unit"], ", ".join(notes))
@@ -116,23 +119,67 @@ def table_cautions(model: Any) -> Iterator[str]:
             )
 
 
+def polarisation_error(measured: np.ndarray, prediction: np.ndarray) -> float:
+    """The mean of |ΔZ| / |Z| over that of |Z − R₀| / |Z|, with R₀ the least real part.
+
+    The ratio at each point would be infinite where the spectrum crosses the real axis.
+    """
+    share = np.mean(np.abs(1 - max(measured.real.min(), 0.0) / measured))
+    return np.mean(np.abs(prediction / measured - 1)) / share if share > 1e-9 else np.nan
+
+
+def misfit_band(frequency: np.ndarray, misfit: np.ndarray) -> tuple[float, float]:
+    """The narrowest band that holds half of the sum of the squares of `misfit`."""
+    distinct, place = np.unique(frequency, return_inverse=True)
+    total = np.append(0.0, np.cumsum(np.bincount(place, misfit**2)))
+    last = np.searchsorted(total, total[:-1] + total[-1] / 2) - 1
+    first = np.flatnonzero(last < len(distinct))
+    best = first[np.argmin(distinct[last[first]] / distinct[first])]
+    return float(distinct[best]), float(distinct[last[best]])
+
+
+def band_sentence(pairs: Sequence[tuple[Spectrum, np.ndarray]]) -> Iterator[str]:
+    """Where the predictions miss their spectra, if they do."""
+    frequency = np.concatenate([spectrum.frequency for spectrum, _ in pairs])
+    misfit = np.concatenate([np.abs(z / spectrum.impedance - 1) for spectrum, z in pairs])
+    if misfit.max() > 1e-6 and np.ptp(frequency) > 0:
+        low, high = misfit_band(frequency, misfit)
+        inside = (low <= frequency) & (frequency <= high)
+        if not inside.all():
+            yield (
+                f"Half of the squared misfit lies {band(low, high)}: mean error "
+                f"{100 * misfit[inside].mean():.3g} % there, {100 * misfit[~inside].mean():.3g} % elsewhere."
+            )
+
+
+def inflation_sentence(factors: np.ndarray) -> str:
+    """By what the correlation of the residuals has changed the finite standard errors."""
+    low, middle, high = np.quantile(factors, [0, 0.5, 1])
+    ends = f" (from {low:.2g} to {high:.3g})" if high > 1.05 * low else ""
+    return f"Allowing for correlated residuals, the standard errors grew by a factor of {middle:.3g}{ends}."
+
+
 def noise_cautions(
-    data: Sequence[Measurement], predictions: Sequence[np.ndarray], scale: str
+    data: Sequence[Measurement], predictions: Sequence[np.ndarray], scale: str, allowed: bool
 ) -> Iterator[str]:
-    """A sentence for each way in which the residuals contradict what the standard errors assume of them."""
+    """A sentence for each way in which the residuals are more than noise, `allowed` for or not."""
     adapters, scaled = adapt(data), []
     for each, prediction, sigma in zip(
         adapters, predictions, sigmas(adapters, scale, DEFAULT_NOISE), strict=True
     ):
-        scaled.append((each.parts(prediction - each.measured) / sigma)[:, each.neighbours()])
-    if stated := [r.ravel() for r, m in zip(scaled, data, strict=True) if m.sigma is not None]:
-        excess = np.sqrt(np.mean(np.concatenate(stated) ** 2))
-        if excess > 1.2 + 3 / np.sqrt(sum(map(len, stated))):
+        order = np.argsort(each.abscissa(), kind="stable")
+        scaled.append((each.parts(prediction - each.measured) / sigma)[:, order])
+    if stated := [r for r, m in zip(scaled, data, strict=True) if m.sigma is not None]:
+        # Differences between neighbours leave out the smooth part, for which the errors may have allowed.
+        parts = [np.diff(r) / np.sqrt(2) if allowed and r.shape[1] > 12 else r for r in stated]
+        excess = np.sqrt(np.mean(np.concatenate(parts, axis=None) ** 2))
+        if excess > 1.2 + 3 / np.sqrt(sum(r.size for r in stated)):
             yield f"The misfit is {excess:.2g} times the stated sigma, so the standard errors are too small."
     total, points = sum(np.sum(r**2) for r in scaled), sum(r.size for r in scaled)
     neighbours = sum(np.sum(r[:, 1:] * r[:, :-1]) for r in scaled)
     if total > 1e-10 * points and neighbours > max(0.5, 3 / np.sqrt(points)) * total:
-        yield (
-            f"The misfit is systematic (neighbouring residuals correlate by {neighbours / total:.2f}). "
-            "The standard errors assume independent noise, so they are too small."
+        yield f"The misfit is systematic (neighbouring residuals correlate by {neighbours / total:.2f}). " + (
+            "The model lacks something, and may be wrong in a way that no residual shows."
+            if allowed
+            else "The standard errors assume independent noise, so they are too small."
         )

@@ -9,7 +9,10 @@ from ..._numerics.threads import one_blas_thread
 from ..._parameters.paths import Parameters
 from ..objective.problem import Linearisation
 from ..objective.study import Study
+from ..objective.weights import discounted
 from ..unknowns.layout import Layout
+from .misfit import excess
+from .modes import Curve
 
 # A derivative below this share of the largest one is rounding error.
 _NO_EFFECT = 1e-13
@@ -40,6 +43,14 @@ class Information(NamedTuple):
     combinations: tuple[str, ...]
     noise: dict[str, float]
     degrees_of_freedom: int
+    inflation: Parameters
+    seen_covariance: np.ndarray
+    basis: np.ndarray
+    """Orthonormal columns that span the changes of the residuals which the parameters can make."""
+    white: np.ndarray
+    """The covariance of the errors along those columns, if they were independent."""
+    added: np.ndarray
+    """What their correlation adds to that."""
 
     def fields_of(self, report: type) -> dict[str, Any]:
         """Those of its fields that the dataclass `report` has too."""
@@ -48,12 +59,13 @@ class Information(NamedTuple):
 
 @one_blas_thread()
 def analyse(
-    study: Study, values: np.ndarray, linearisation: Linearisation, estimate_noise: bool
+    study: Study, values: np.ndarray, linearisation: Linearisation, estimate_noise: bool, correlated: bool
 ) -> Information:
     """The errors at `values`, for the noise that the study assumes or for that which the residuals show.
 
     The covariance is the inverse Fisher information when the weights match the noise. In general it is
     that of the weighted estimate, so stressing some points does not pass for having measured them better.
+    With `correlated`, it allows for the smooth misfit that the residuals show.
     """
     layout = study.layout
     residuals, jacobian = study.problem.weigh(values, *linearisation, xp=np)
@@ -68,10 +80,19 @@ def analyse(
     left, unseen, to_values = left[: len(residuals), :rank], right[rank:], scale / norms
 
     variance, noise = _variances(study, residuals, left, estimate_noise)
-    response = (right[:rank].T / singular[:rank]) @ (left.T * np.sqrt(variance))
-    covariance = response @ response.T
+    response, scaled = right[:rank].T / singular[:rank], left.T * np.sqrt(variance)
+    added = (
+        _added(study, linearisation.prediction, residuals, left, variance)
+        if correlated
+        else np.zeros((rank, rank))
+    )
+    independent = (spread := response @ scaled) @ spread.T
+    covariance = independent + response @ added @ response.T
     involved = np.linalg.norm(unseen, axis=0) > _INVOLVED
     errors = np.where(involved, np.inf, np.sqrt(np.diag(covariance)) * to_values)
+    inflation = np.where(
+        involved, 1.0, np.sqrt(np.diag(covariance) / np.maximum(np.diag(independent), 1e-300))
+    )
 
     size = sizes(layout, values)
     loose = errors > _UNDETERMINED * size
@@ -91,7 +112,35 @@ def analyse(
         (*combinations, *_name_weak(np.array(layout.names)[loose & ~involved], weak)),
         noise,
         int(np.count_nonzero(study.emphasis)) + len(study.problem.penalties.targets) - rank,
+        layout.by_path(inflation),
+        covariance * np.outer(to_values, to_values),
+        left,
+        scaled @ scaled.T,
+        added,
     )
+
+
+def _added(
+    study: Study, prediction: np.ndarray, residuals: np.ndarray, basis: np.ndarray, variance: np.ndarray
+) -> np.ndarray:
+    """What the misfit adds to the covariance along `basis`. Each kind of noise has a misfit of its own."""
+    families: dict[tuple[str, bool, bool], list[Curve]] = {}
+    for position, (each, parts) in enumerate(study.parts(np.arange(len(study.emphasis)))):
+        abscissa, measured = each.abscissa(), len(each.parts(each.measured))
+        for part, rows in enumerate(parts):
+            if (kept := study.emphasis[rows] > 0).any():
+                family = each.kind, part < measured, not study.kinds[rows[0]]
+                families.setdefault(family, []).append(Curve(rows[kept], abscissa[kept], position))
+    problem, (emphasis, discount) = study.problem, np.ones((2, len(residuals)))
+    plain = np.nan_to_num(problem.weight * (prediction - problem.observed))
+    emphasis[: len(plain)], discount[: len(plain)] = (
+        study.emphasis,
+        discounted(plain, problem.loss, problem.threshold, np)[1],
+    )
+    added = np.zeros((basis.shape[1],) * 2)
+    for (*_, stated), curves in families.items() if added.size else ():
+        added += excess(basis, residuals, variance, emphasis, curves, stated, discount)
+    return added
 
 
 def _svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
