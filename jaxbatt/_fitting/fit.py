@@ -38,9 +38,9 @@ def fit(
         model: any model. Or the `FitResult` of an earlier stage, whose values hold unless they are free
             again, each measurement taking those of its own labels.
         data: a measurement or a list of them, of any lengths.
-        free: maps each path to fit to its bounds `(low, high)`, or to a `Free`. A `Circuit` takes its
-            bounds and starts from the spectra: leave `free` out to fit all that is not fixed or tied, or give
-            None in place of a path's bounds.
+        free: maps each path to fit to its bounds `(low, high)`, or to a `Free`. With None in place of a
+            path's bounds, a built-in model takes them from the data. Leave `free` out to fit all that the
+            data can inform, and that is not fixed or tied.
         weights: `"modulus"` for relative errors, `"unit"` for the plain sum of squares, or a `Weights`.
         method: `LevenbergMarquardt()` by default, or `DifferentialEvolution`, `LBFGSB` or `Optax`.
         starts: how many starts to race. The first is the model's own values, and the others are spread

@@ -17,6 +17,7 @@ from .._parameters.hysteresis import History, reached
 from .guide import AbstractGuide as AbstractGuide
 from .guide import HostForm as HostForm
 from .guide import Observations as Observations
+from .guide import Proportion as Proportion
 
 State: TypeAlias = Any
 """Any pytree of float arrays."""

@@ -39,6 +39,7 @@ from .._parameters.sizes import AbstractSizes
 from . import grouping
 from .contract import Laplace, lossy_inductor
 from .equations import AbstractPhysicsModel
+from .guides.cells import GroupedGuide
 from .mesh import Mesh, layer_grid
 from .physics.electrolyte import Layer, Stack, diffusion_voltage
 from .physics.interface import Interface
@@ -228,6 +229,9 @@ class GroupedSPMe(AbstractPhysicsModel):
 
     def voltage_limits(self) -> tuple[Scalar, Scalar]:
         return self.min_voltage, self.max_voltage
+
+    def _guide(self) -> GroupedGuide:
+        return GroupedGuide(self)
 
     def _interface(self, electrode: GroupedElectrode, temperature: Scalar) -> Interface:
         window = jnp.abs(electrode.stoichiometry_full - electrode.stoichiometry_empty)

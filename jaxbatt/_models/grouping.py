@@ -17,6 +17,7 @@ from .._parameters.properties import ChemicalDiffusivity, Property, evaluate
 from .._parameters.sizes import Bins
 from .contract import Laplace, lossy_inductor
 from .equations import AbstractPhysicsModel
+from .guides.cells import CellGuide
 from .mesh import Mesh, layer_grid, shells
 from .physics.cell import CellState
 from .physics.double_layer import split
@@ -49,6 +50,9 @@ class AbstractCellModel(AbstractPhysicsModel):
             layer(cell, cell.separator, layer_grid(mesh, mesh.separator), temperature),
             layer(cell, cell.positive, electrode_grid(mesh, mesh.positive), temperature),
         ]
+
+    def _guide(self) -> CellGuide:
+        return CellGuide(self)
 
     def inductance(self) -> Scalar:
         return self.cell.series_inductance

@@ -3,19 +3,71 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
+import equinox as eqx
 import numpy as np
+from jaxtyping import Scalar
 
-from .._parameters.paths import Parameters
+from .._parameters.fields import AbstractChecked
+from .._parameters.paths import Parameters, lookup
+
+Pair: TypeAlias = tuple[float, float]
+
+
+class Sweep(Protocol):
+    """What a guide may know of one spectrum."""
+
+    @property
+    def frequency(self) -> np.ndarray: ...
+    @property
+    def impedance(self) -> np.ndarray: ...
+    @property
+    def temperature(self) -> float: ...
 
 
 class Observations(NamedTuple):
-    """What a guide may know of the data: the points of all its spectra together, by rising frequency."""
+    """What a guide may know of the data."""
 
     frequency: np.ndarray
+    """Of the points of all spectra together, in rising order."""
     impedance: np.ndarray
+    spectra: Sequence[Sweep]
+    temperatures: np.ndarray
+    """One for each spectrum and each record."""
+    rest: np.ndarray
+    """Two rows: the state of charge and the volts of each rest voltage."""
+    reverses: bool
+    """Whether some rest voltages were reached by charge and some by discharge."""
+    heats: bool
+    """Whether a record holds a measured temperature."""
+
+
+class Proportion(AbstractChecked):
+    """A tie that can be saved: `factor` × (the value at `path`, less that at `less`) to the `power`."""
+
+    factor: float = eqx.field(static=True)
+    path: str = eqx.field(static=True)
+    less: str = eqx.field(static=True, default="")
+    power: int = eqx.field(static=True, default=1)
+
+    def __call__(self, model: Any) -> Scalar:
+        value = lookup(model, self.path)[0] - (lookup(model, self.less)[0] if self.less else 0.0)
+        return self.factor * value**self.power
+
+    def within(self, prefix: str) -> "Proportion":
+        """The same tie in a model that holds this one at a prefix."""
+        return Proportion(self.factor, prefix + self.path, self.less and prefix + self.less, self.power)
+
+
+class Usual(NamedTuple):
+    """What is fitted if the user names nothing."""
+
+    paths: list[str]
+    priors: dict[str, Pair]
+    """The mean and the standard deviation, for those that need them."""
+    ties: dict[str, Proportion]
 
 
 class HostForm(NamedTuple):
@@ -39,13 +91,27 @@ class HostForm(NamedTuple):
 class AbstractGuide(abc.ABC):
     """A model's advice to `fit`. Values are given by path. Only `bounds` must be defined."""
 
+    takes_records: ClassVar[bool] = False
+    """Whether the rough impedance that a record in time shows will do in place of a spectrum."""
+
     @abc.abstractmethod
-    def bounds(self, seen: Observations) -> dict[str, tuple[float, float]]:
+    def bounds(self, seen: Observations) -> dict[str, Pair]:
         """Bounds that suit the data, for each path that the guide can judge. NaN says that it cannot."""
 
-    def usual(self, seen: Observations) -> list[str]:
-        """The paths that are fitted to such data if the user names none."""
-        return list(self.bounds(seen))
+    def changes(self, seen: Observations, taken: Collection[str]) -> dict[str, Any]:
+        """What makes the model ready for its usual fit, without touching the paths that are `taken`.
+
+        It raises an error if the model cannot be that of the data.
+        """
+        return {}
+
+    def usual(self, seen: Observations) -> Usual:
+        """What is fitted to such data if the user names nothing, once the `changes` are made."""
+        return Usual(list(self.bounds(seen)), {}, {})
+
+    def likely(self, seen: Observations) -> dict[str, Pair]:
+        """The part of the guide's own bounds over which starts are spread, for any of the paths."""
+        return {}
 
     def starts(self, seen: Observations, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
         """`count` plausible values for each path that the guide can guess from the data."""
@@ -89,14 +155,31 @@ class JointGuide(AbstractGuide):
 
     guides: Mapping[str, AbstractGuide | None]
 
-    def bounds(self, seen: Observations) -> dict[str, tuple[float, float]]:
+    def bounds(self, seen: Observations) -> dict[str, Pair]:
         return {at + path: pair for at, guide in self._known() for path, pair in guide.bounds(seen).items()}
 
-    def usual(self, seen: Observations) -> list[str]:
-        each = [
-            [at + path for path in guide.usual(seen)] if guide else [] for at, guide in self.guides.items()
-        ]
-        return [path for paths in each for path in paths] if all(each) else []
+    @property
+    def takes_records(self) -> bool:  # type: ignore[override]
+        return all(guide.takes_records for _, guide in self._known())
+
+    def changes(self, seen: Observations, taken: Collection[str]) -> dict[str, Any]:
+        return {
+            at + path: value
+            for at, guide in self._known()
+            for path, value in guide.changes(seen, _within(at, dict.fromkeys(taken))).items()
+        }
+
+    def usual(self, seen: Observations) -> Usual:
+        joint = Usual([], {}, {})
+        for at, guide in self._known() if all(self.guides.values()) else ():
+            paths, priors, ties = guide.usual(seen)
+            joint.paths.extend(at + path for path in paths)
+            joint.priors.update({at + path: prior for path, prior in priors.items()})
+            joint.ties.update({at + path: tie.within(at) for path, tie in ties.items()})
+        return joint
+
+    def likely(self, seen: Observations) -> dict[str, Pair]:
+        return {at + path: pair for at, guide in self._known() for path, pair in guide.likely(seen).items()}
 
     def starts(self, seen: Observations, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
         return {

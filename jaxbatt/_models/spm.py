@@ -14,6 +14,7 @@ from jaxtyping import Scalar
 from .._parameters.cell import Cell
 from .._parameters.fields import part
 from . import grouping
+from .guides.cells import CellGuide
 from .mesh import Mesh
 from .physics.cell import AbstractEquations, CellState
 from .physics.interface import Flows
@@ -54,6 +55,9 @@ class SPM(grouping.AbstractCellModel):
 
     cell: Cell = part(Cell)
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
+
+    def _guide(self) -> CellGuide:
+        return CellGuide(self, "none")
 
     def equations(self, temperature: Scalar) -> SingleParticleEquations:
         return SingleParticleEquations(*self._electrodes(temperature), None, self.cell.series_resistance)

@@ -27,6 +27,7 @@ from .._parameters.cell import Cell
 from .._parameters.constants import thermal_voltage
 from .._parameters.fields import part
 from . import grouping
+from .guides.cells import CellGuide
 from .mesh import Mesh, layer_grid
 from .physics import kinetics
 from .physics.cell import AbstractEquations, CellState
@@ -189,6 +190,9 @@ class SPMe(grouping.AbstractCellModel):
     cell: Cell = part(Cell)
     mesh: Mesh = part(Mesh, default=Mesh(), static=True)
     even_potential: bool = part(bool, default=False, static=True, kw_only=True)
+
+    def _guide(self) -> CellGuide:
+        return CellGuide(self, "lumped")
 
     def layers(self, temperature: Scalar) -> list[Layer]:
         return self._layers(temperature, layer_grid)

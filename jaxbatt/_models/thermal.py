@@ -14,6 +14,8 @@ from .._parameters.fields import NON_NEGATIVE, POSITIVE, part, quantity
 from .._parameters.paths import replace
 from .._parameters.properties import Number
 from .contract import AbstractStateModel, Laplace, State, as_state
+from .guide import JointGuide
+from .guides.reduced import HeatGuide
 
 
 class ThermalState(NamedTuple):
@@ -140,6 +142,9 @@ class Thermal(AbstractStateModel):
     def refined(self) -> Self | None:
         finer = self.model.refined()
         return None if finer is None else replace(self, {"model": finer})
+
+    def _guide(self) -> JointGuide:
+        return JointGuide({"model.": self.model._guide(), "": HeatGuide()})
 
     def _heat(self, state: ThermalState, current: Scalar) -> dict[str, Scalar]:
         return self.model.heat(state.cell, current, state.temperature)  # type: ignore[attr-defined]

@@ -83,7 +83,8 @@ def _walk(
         if declared.get("static") or not (towards is None or towards.startswith(prefix + name)):
             continue
         spec = declared.get("spec", Spec("", ANY))
-        if outer is not None and name == "y" and getattr(node, "tabulates_values", False):
+        tabulated = name == "y" and getattr(node, "tabulates_values", False)
+        if outer is not None and (tabulated or declared.get("role") == "value"):
             spec = spec._replace(unit=outer.unit, range=outer.range)
         yield prefix + name, child, spec
         if not isinstance(child, float):

@@ -5,7 +5,8 @@ A field's metadata may hold two keys, which `quantity`, `material_property` and 
 - `"mirror"` names the sibling field that plays the same part on the other side of the cell. Exchanging their
   values gives much the same impedance, so a fit looks there for the twin of its minimum.
 - `"role"` is `"potential"` for an open-circuit curve, on whose slope the impedance depends, and `"window"`
-  for a limit whose order belongs to its own side, so that it is never exchanged.
+  for a limit whose order belongs to its own side, so that it is never exchanged. `"value"` marks the
+  field of a property that has the unit and the range of the property itself.
 
 A field of a user's class that has neither key is judged by its name.
 """

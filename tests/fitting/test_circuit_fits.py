@@ -9,6 +9,7 @@ from benchmarks.circuits import ARCS, COINS, IDEAL, peer_cost, read, sample
 from jaxbatt._fitting.objective.study import make_study
 from jaxbatt._fitting.search.symmetry import in_order
 from jaxbatt._models.circuits.elements import KINDS
+from tests.fitting.circuits import Arc
 
 FREQUENCY = np.logspace(-2, 4, 48)
 TEXT = "La0-R0-p(R1,CPE1)-p(R2,CPE2)-W1"
@@ -196,9 +197,9 @@ def test_spectra_of_any_lengths_share_one_circuit_and_a_robust_loss():
 @pytest.mark.parametrize(
     ("model", "data", "free", "message"),
     [
-        (jb.SPM(jb.cells.chen2020()), None, None, "SPM has no usual parameters"),
-        (jb.Series(jb.SPM(jb.cells.chen2020()), TWO_ARCS), None, None, "Series has no usual parameters"),
-        (jb.SPM(jb.cells.chen2020()), None, {"cell.series_resistance": None}, "cannot tell the bounds"),
+        (Arc(), None, None, "Arc has no usual parameters"),
+        (jb.Series(Arc(), TWO_ARCS), None, None, "Series has no usual parameters"),
+        (jb.SPM(jb.cells.chen2020()), None, {"cell.area": None}, "cannot tell the bounds"),
         (TWO_ARCS, None, {"R3": None}, "no parameter 'R3'"),
         (jb.Circuit("R0-p(R1,C1)"), None, {"R0": (0, 1)}, "No value was given for R1, C1,"),
         (jb.Series(TWO_ARCS, jb.Circuit("L0-R0", [None, 1])), None, {"other.R0": None}, "for other.L0,"),

@@ -79,7 +79,7 @@ def interpolation_errors(spectra: Sequence[Spectrum], folds: np.ndarray, by: str
             ends.append(np.flatnonzero(side & (np.abs(gaps) == np.abs(gaps[side]).min(initial=np.inf))))
         if all(map(len, ends)):
             below, above = (
-                np.mean([_resampled(spectra[at], spectrum) for at in end], axis=0) for end in ends
+                np.mean([_resampled(spectra[at], spectrum) for at in end.tolist()], axis=0) for end in ends
             )
             low, high = (gaps[end[0]] for end in ends)
             line = below + (above - below) * (-low / (high - low) if high > low else 0.0)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Scalar
 
+from ..._models.contract import Proportion
 from ..._numerics.batching import map_points
 from ..._parameters.fields import children, is_valid
 from ..._parameters.paths import replace
@@ -68,14 +69,12 @@ class Problem(eqx.Module):
 
     def prepared(self) -> "Problem":
         """The same problem with the splines of the tables that never change worked out, once for a loop."""
-        if self.ties:  # A tie may read the knots of any table, which a prepared one no longer has.
-            return self
         paths = [*dict(self.shared_slots), *dict(self.own_slots), *self.fixed]
-        constant = {
-            path: prepare(part)
-            for path, part in _properties(self.model)
-            if not any(other.startswith(f"{path}.") for other in paths)
-        }
+        for path, source in self.ties:
+            if not isinstance(source, str | Proportion):
+                return self  # A function may read the knots of any table, which a prepared one no longer has.
+            paths += [path, source] if isinstance(source, str) else [path, source.path, source.less]
+        constant = {path: prepare(part) for path, part in _constant_properties(self.model, paths)}
         return dataclasses.replace(self, model=replace(self.model, constant))
 
     def without_costly_blocks(self) -> "Problem":
@@ -167,13 +166,16 @@ class Problem(eqx.Module):
         return jnp.broadcast_to(rows, (*jnp.shape(block.members), *rows.shape[-2:]))
 
 
-def _properties(node: Any, prefix: str = "") -> Iterator[tuple[str, AbstractProperty]]:
-    """The outermost material properties inside `node`, by path."""
+def _constant_properties(
+    node: Any, moving: list[str], prefix: str = ""
+) -> Iterator[tuple[str, AbstractProperty]]:
+    """The outermost material properties inside `node` that hold none of the `moving` paths."""
     for name, child in children(node):
-        if isinstance(child, AbstractProperty):
+        inside = f"{prefix}{name}."
+        if isinstance(child, AbstractProperty) and not any(path.startswith(inside) for path in moving):
             yield prefix + name, child
         else:
-            yield from _properties(child, f"{prefix}{name}.")
+            yield from _constant_properties(child, moving, inside)
 
 
 def _by_path(slots: Slots, vector: Any) -> dict[str, Array]:

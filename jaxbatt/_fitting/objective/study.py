@@ -14,7 +14,7 @@ from ..unknowns import Data, FreePaths, Measurement
 from ..unknowns.fixed import AbstractStage, Fixed, Known, Tied, inherited_values, known_values, ordered_ties
 from ..unknowns.layout import Entry, Layout, check_apart, make_layout, number_at
 from ..unknowns.penalties import make_penalties
-from ..unknowns.usual import Gaps, completed, observe
+from ..unknowns.usual import Gaps, completed, observe, usual_arguments
 from .adapters import DEFAULT_NOISE, AbstractAdapter, adapt, sigmas
 from .blocks import make_blocks, padded
 from .problem import Problem, Slots
@@ -50,7 +50,9 @@ class Study:
     @property
     def seen(self) -> Observations | None:
         """What a guide may know of the data."""
-        return observe([each for position, each in enumerate(self.data) if position not in self.left_out])
+        guide = self.problem.model._guide()
+        kept = [each for position, each in enumerate(self.data) if position not in self.left_out]
+        return observe(kept, guide is not None and guide.takes_records)
 
     def parts(self, flat: np.ndarray) -> Iterator[tuple[AbstractAdapter, np.ndarray]]:
         """Each adapter with its predictions or their slopes, of shape (parts, points, ...), unpadded."""
@@ -64,8 +66,9 @@ class Study:
 
     def present(self, source: AbstractModel | AbstractStage | None = None) -> np.ndarray:
         """The values that a model or an earlier result gives the free parameters."""
+        own = source is None
         source = (self.earlier or self.problem.model) if source is None else source
-        model = source.model if isinstance(source, AbstractStage) else source
+        model = self.problem.model if own else source.model if isinstance(source, AbstractStage) else source
         values = self.layout.flat({e.path: number_at(model, e.path)[0] for e in self.layout.entries})
         for entry in self.layout.entries:
             if isinstance(source, AbstractStage) and entry.path in source.groups:
@@ -73,6 +76,9 @@ class Study:
                     value = source._value_for(entry.path, measurement, required=False)
                     if group >= 0 and value is not None:
                         values[entry.indices[group]] = value
+            if own and entry.path in self.from_data:  # The model's values owe nothing to the guide's bounds.
+                box, at = self.layout.coordinates, entry.indices
+                values[at] = np.clip(values[at], box.low[at], box.high[at])
         return values
 
 
@@ -100,8 +106,11 @@ def make_study(
         raise ValueError("data is empty. Pass at least one measurement.")
     known = known_values(model, data, {} if fixed is None else fixed)
     ties = ordered_ties(model, {} if tied is None else tied)
-    kept = [position for position in range(len(data)) if position not in left_out]
-    free, from_data = completed(model, [data[position] for position in kept], free, [*known, *dict(ties)])
+    kept = [each for position, each in enumerate(data) if position not in left_out]
+    if free is None:
+        model, free, usual_ties = usual_arguments(model, kept, [*known, *dict(ties)])
+        ties = ordered_ties(model, usual_ties | dict(ties))
+    free, from_data = completed(model, kept, free)
     layout = make_layout(model, data, free)
     check_apart(model, taken := [*free, *known, *dict(ties)])
     known = inherited_values(earlier, data, taken) | known

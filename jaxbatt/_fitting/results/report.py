@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._models.contract import Proportion
 from ..._parameters.paths import Parameters, replace
 from ..objective.problem import Linearisation
 from ..objective.study import Study
@@ -53,7 +54,10 @@ def make_result(
         settings={
             "free": {entry.path: _plain(vars(entry.free)) for entry in layout.entries},
             "weights": _plain(dataclasses.asdict(study.weights)),
-            "tied": {path: None if callable(source) else source for path, source in study.problem.ties},
+            "tied": {
+                path: source if isinstance(source, str | Proportion) else None
+                for path, source in study.problem.ties
+            },
             "from_data": _plain(study.from_data),
         },
         search=search,

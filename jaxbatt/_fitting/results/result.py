@@ -338,7 +338,11 @@ class FitResult(AbstractStage):
 
     def _derived(self) -> list[tuple[str, float, str, float, bool]]:
         """The derived quantities, once for each group of measurements that has a model of its own."""
-        if self.model is None or (guide := self.model._guide()) is None:
+        if (
+            self.model is None
+            or (guide := self.model._guide()) is None
+            or not guide.derived(parameters(self.model))
+        ):
             return []
 
         def evaluate(known: dict[str, Any], indices: dict[str, np.ndarray], values: np.ndarray) -> ArrayLike:

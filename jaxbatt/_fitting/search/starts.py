@@ -57,7 +57,15 @@ def draw(study: Study, count: int, random: np.random.Generator) -> list[np.ndarr
     shares = (strata + random.random((count, size))) / max(count, 1)
     guide, seen = study.problem.model._guide(), study.seen
     guesses = guide.starts(seen, count, random) if guide and seen else {}
+    likely = guide.likely(seen) if guide and seen and study.from_data else {}
     for entry in layout.entries:
+        if entry.path in likely and entry.path in study.from_data:
+            low, high = box.shares(np.array(likely[entry.path])[:, None])[
+                :, first := entry.indices[0].ravel()
+            ]
+            shares[:, first] = np.where(
+                high > low, low + (high - low) * shares[:, first[:1]], shares[:, first]
+            )
         if entry.path in guesses:
             guessed = box.shares(guesses[entry.path][:, None])[:, first := entry.indices[0]]
             shares[:, first] = np.where((guessed > 0) & (guessed < 1), guessed, shares[:, first])

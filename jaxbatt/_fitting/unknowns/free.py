@@ -21,7 +21,7 @@ class Free:
 
     Args:
         low: the lower bound, in the parameter's unit. An array parameter may have one for each element.
-        high: the upper bound. A `Circuit` takes either from the data if it is left out.
+        high: the upper bound. A built-in model takes either from the data if it is left out.
         per: what the parameter may differ by: `"spectrum"`, `"measurement"` (of any kind), `"soc"`,
             `"temperature"`, the name of a label, or several of these. By default all share one value.
         increasing: a name as in `per`, along which the value never falls while the other names in `per`

@@ -12,6 +12,7 @@ from ..._parameters.cell import Cell, declared_physics, full_cell_requirement
 from ..._parameters.constants import thermal_voltage
 from ..._parameters.fields import Requirement, part
 from ..contract import Laplace, lossy_inductor
+from ..guides.cells import CellGuide
 from ..mesh import Mesh
 from ..physics.electrolyte import DEPLETED, Layer
 from ..physics.interface import Interface
@@ -145,6 +146,9 @@ class FractionalECM(AbstractCircuit):
                 f"{name}_overpotential": _overpotential(interface, chain, sign * chain.reacting(current)),
             }
         return variables
+
+    def _guide(self) -> CellGuide:
+        return CellGuide(self, "lumped")
 
     def _physics(self, temperature: Scalar) -> ElectrolyteEquations:
         """The SPMe from which the elements follow. The circuit makes no use of its mesh."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._parameters.paths import Parameters
-from ..guide import AbstractGuide, HostForm, Observations
+from ..guide import AbstractGuide, HostForm, Observations, Usual
 from .blocks import arcs, has_corner, neighbouring_arcs, processes, relabelling
 from .network import Network
 from .notation import Leaf, Node, in_series
@@ -47,8 +47,8 @@ class CircuitGuide(AbstractGuide):
                 bounds[name] = stated.get(index) or (float(values.min()), float(values.max()))
         return bounds
 
-    def usual(self, seen: Observations) -> list[str]:
-        return list(self.network.specs)
+    def usual(self, seen: Observations) -> Usual:
+        return Usual(list(self.network.specs), {}, {})
 
     def starts(self, seen: Observations, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
         return dict(_Sketch(self.network, seen, count, random).whole())

@@ -13,6 +13,7 @@ from ..._parameters.constants import SECONDS_PER_HOUR, arrhenius, thermal_voltag
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Requirement, material_property, quantity
 from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
 from ..contract import Laplace, lossy_inductor
+from ..guides.reduced import LumpedGuide
 from .chains import AbstractCircuit, Arc, Chains, Elements
 from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement
 
@@ -114,6 +115,9 @@ class LumpedECM(AbstractCircuit):
             "overpotential": self._overpotential(state, current, temperature),
             "electrolyte_overpotential": chain.electrolyte,
         }
+
+    def _guide(self) -> LumpedGuide:
+        return LumpedGuide(self)
 
     def _faster(self, activation_energy: Scalar, temperature: Scalar) -> Scalar:
         return arrhenius(activation_energy, temperature, self.reference_temperature)

@@ -15,6 +15,7 @@ from ..._parameters.constants import FARADAY, arrhenius, thermal_voltage
 from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Range, quantity
 from ..._parameters.properties import Number, OptionalNumber, evaluate
 from ..contract import AbstractClosedFormModel, Laplace, lossy_inductor
+from ..guides.reduced import ElectrolyteGuide
 from .hyperbolic import slab
 
 _SHARE = Range(0.0, 1.0, (True, False), "at least 0 and below 1 (a fraction, not per cent)")
@@ -131,6 +132,9 @@ class ElectrolyteModel(AbstractClosedFormModel):
             -0.0864 0.0864
         """
         return _terminal_response(self, check_frequency(frequency), check_temperature(temperature))
+
+    def _guide(self) -> ElectrolyteGuide:
+        return ElectrolyteGuide(self)
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         slope = 2 * thermal_voltage(temperature) * (1 - self.transference_number) * self.thermodynamic_factor

@@ -11,6 +11,7 @@ from ..._parameters.fields import NON_NEGATIVE, POSITIVE, material_property, qua
 from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
 from ..circuits.zarc import EXPONENT, power
 from ..contract import AbstractClosedFormModel, Laplace, lossy_inductor
+from ..guides.reduced import SEIGuide
 from .hyperbolic import slab
 
 
@@ -55,6 +56,9 @@ class SEIModel(AbstractClosedFormModel):
     def diffusion_time(self) -> Scalar:
         """thickness² / diffusivity in seconds, at the reference temperature."""
         return (self.thickness / jnp.sqrt(self.diffusivity)) ** 2  # D⁻² would overflow a float32 gradient.
+
+    def _guide(self) -> SEIGuide:
+        return SEIGuide(self)
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         reference = self.reference_temperature
