@@ -37,6 +37,7 @@ from ._fitting import (
     profile_likelihood,
     synthetic_spectra,
 )
+from ._models.aged import Aged
 from ._models.circuits.chains import DiscreteCircuit
 from ._models.circuits.circuit import Circuit
 from ._models.circuits.custom import Element
@@ -72,6 +73,7 @@ from ._parameters.ocp import CorrectedOCP, smooth_ocp
 from ._parameters.parts import AbstractPart
 from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
+from ._recipes.balance import BalanceResult, fit_balance
 from ._recipes.sei_procedure import fit_sei
 from ._response.impedance import (
     ImpedanceShares,
@@ -105,6 +107,8 @@ __all__ = [
     "AbstractClosedFormModel",
     "AbstractPart",
     "AbstractStateModel",
+    "Aged",
+    "BalanceResult",
     "CarbonBlack",
     "Cell",
     "Circuit",
@@ -168,6 +172,7 @@ __all__ = [
     "datasets",
     "drt",
     "fit",
+    "fit_balance",
     "fit_many",
     "fit_sei",
     "identifiability",

@@ -6,10 +6,21 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ._data.measurements import RestVoltage, Spectrum, TimeSeries
 from ._parameters.curve import Curve
+from ._parameters.ocp import tidy_table
 
-__all__ = ["Dataset", "RateTests", "lg_m50_rate_tests", "lg_m50lt"]
+__all__ = [
+    "AgeingSeries",
+    "Dataset",
+    "RateTests",
+    "lg_m50_rate_tests",
+    "lg_m50lt",
+    "molicel_p45b",
+    "nmc_harmonics",
+]
 
 _HOST = "https://raw.githubusercontent.com/"
 _FOLDERS = {
@@ -17,6 +28,9 @@ _FOLDERS = {
     "papers/Hallemans%20et%20al/Data/LGM50LT/",
     "lg_m50_thermal": "WDWidanage/Simscape-Battery-Library/a3842b91b3ccda006bc9be5d59c8bcbd167ceef7/"
     "Examples/parameterEstimation_TECMD/Data/",
+    "molicel_p45b_ageing": "tum-ees/PyDMA/b88944e694cbbc19471155e2071edbd5b573c4d6/notebooks/TestData/",
+    "nmc_fresh_aged": "yuefan98/2nd-NLEIS-manuscripts/859a0c75a64925ce15482069e2622643152c76eb/"
+    "Part%20II/data/",
 }
 """Where each folder of files is published, at a commit that cannot change."""
 _IMPEDANCE = Path("lg_m50lt/raw/impedanceLGM50LT_Hybrid_4h_3mVrms.mat")
@@ -24,12 +38,21 @@ _OCP = Path("lg_m50lt/raw/OCP_LGM50LT.mat")
 _DRIVE_CYCLE = Path("lg_m50lt/raw/DrivecycleMeasurement_80to20.mat")
 _RATE_TESTS = Path("lg_m50_thermal/raw/LGM50_5Ah_RateTest.mat")
 _OCV = Path("lg_m50_thermal/raw/LGM50_5Ah_OCV.mat")
+_CHARGES = [Path(f"molicel_p45b_ageing/raw/FR23_pOCV_CH_entry{number:02}.csv") for number in range(1, 10)]
+_P45B_OCPS = {
+    name: Path("molicel_p45b_ageing/raw/InputData", file)
+    for name, file in {
+        "ocp_negative": "SiC_blend_anode/P45B_Anode_Lithiation_0C02.csv",
+        "ocp_positive": "NCA/P45B_Cathode_Delithiation_0C02.csv",
+        "ocp_positive_gitt": "NCA/GITT_P45b_Cat_NCA_JN_VS_Coin_1_GITT__Extracted_Continuous_pOCP.csv",
+        "ocp_graphite": "Graphite/Gr_Lithiation_Kuecher.csv",
+        "ocp_silicon": "Silicon/SiReconstr_Lithiation_Kuecher_P45B_Anode_0C03.csv",
+    }.items()
+}
+_NMC = Path("nmc_fresh_aged/raw")
 _SHA256 = {
-    _IMPEDANCE: "5f06cf0b495eeb2d5704b41a6e3c93b8e480e977b71809d5b8f5e39c643ad8c5",
-    _OCP: "9fd8293724ae5da5ad101a142875e8b6ed2c68c0f916bd6d80c13652b33d1233",
-    _DRIVE_CYCLE: "981e5b045556a226ad7c08ed1401004f980d7983cafa45592f291833bfd9e0d0",
-    _RATE_TESTS: "8614d1292914ab0fcb944b0cedb07661b455afd16b5428cde63bbfed1062dc9a",
-    _OCV: "10cc15661354ed8f4f2b644ae2f5e2e2b78136f8f2847a84e4a120308b95b2e5",
+    Path(name): digest
+    for digest, name in map(str.split, Path(__file__).with_suffix(".sha256").read_text("ascii").splitlines())
 }
 _ZERO_CELSIUS = 273.15  # K
 
@@ -139,10 +162,93 @@ def lg_m50_rate_tests() -> RateTests:
     return RateTests(records, RestVoltage(ocv["refSoC"] / 100, ocv["meanOCV"]), capacity_ah=5.0)
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class AgeingSeries:
+    """Slow curves of one cell as it aged, and the potentials of its electrodes when they were new.
+
+    The potentials are the raw tables, in volts against stoichiometry, measured in the direction of a charge.
+    `fit_balance` smooths them. For a model, pass them through `smooth_ocp`.
+
+    Attributes:
+        curves: a `TimeSeries` for each check-up, with the labels `"checkup"` (from 0) and `"full_cycles"`.
+        ocp_negative, ocp_positive: of the cell's own electrodes, at C/50.
+        ocp_positive_gitt: of the positive electrode again, from the rests of a titration.
+        ocp_graphite, ocp_silicon: of the two materials of the negative electrode.
+    """
+
+    curves: list[TimeSeries]
+    ocp_negative: Curve
+    ocp_positive: Curve
+    ocp_positive_gitt: Curve
+    ocp_graphite: Curve
+    ocp_silicon: Curve
+
+    def __repr__(self) -> str:
+        return f"AgeingSeries({len(self.curves)} curves, {', '.join(_P45B_OCPS)})"
+
+
+def molicel_p45b() -> AgeingSeries:
+    """A Molicel P45B at 25 °C: nine charges at C/30, from new to 800 full cycles.
+
+    Measured by Rehm et al. (2026, doi:10.1016/j.jpowsour.2026.239418), and published in the PyDMA repository
+    under the BSD-3-Clause licence. Credit them when you use it, and the sources of the tables that the
+    repository names. The 14 files (20 MB) are found in `molicel_p45b_ageing/raw`, or downloaded, as for
+    `lg_m50lt`.
+
+    >>> data = jb.datasets.molicel_p45b()  # doctest: +SKIP
+    >>> result = jb.fit_balance(data.ocp_negative, data.ocp_positive, data.curves)  # doctest: +SKIP
+    """
+    import pandas as pd
+
+    curves, ocps = [], {}
+    for checkup, name in enumerate(_CHARGES):
+        table = pd.read_csv(_path(name), usecols=["Time_1", "I", "U", "EFC"], parse_dates=["Time_1"])
+        seconds = (table["Time_1"] - table["Time_1"][0]).dt.total_seconds()
+        labels = {"checkup": checkup, "full_cycles": int(table["EFC"][0])}
+        curves.append(TimeSeries(seconds, table["I"], table["U"], labels=labels))
+    for field, name in _P45B_OCPS.items():
+        table = pd.read_csv(_path(name))
+        charged = table["normalizedCapacity"].clip(0, 1)  # It rises with the cell's state of charge.
+        x, volts, _ = tidy_table((1 - charged if "positive" in field else charged, table["voltage"]))
+        ocps[field] = Curve(x, volts, method="linear")
+    return AgeingSeries(curves, **ocps)
+
+
+def nmc_harmonics(second_harmonic_below: float = 10.0) -> list[Spectrum]:
+    """30 spectra of NMC cells with their second harmonics: fresh and aged, at five SOCs, three replicates.
+
+    The labels are `"state"` and `"replicate"`. In the fresh cells Z₂ is near the noise.
+
+    Measured by Ji and Schwartz (doi:10.5281/zenodo.10050482), and published under the MIT licence. Credit
+    them when you use it. The 21 files (0.2 MB) are found in `nmc_fresh_aged/raw`, or downloaded, as for
+    `lg_m50lt`.
+
+    Args:
+        second_harmonic_below: in hertz. From there up Z₂ is left out, as its authors do.
+
+    >>> jb.datasets.nmc_harmonics()[0].labels["state"]  # doctest: +SKIP
+    'fresh'
+    """
+    frequency, spectra = np.loadtxt(_path(_NMC / "freq_10f.txt")), []  # All spectra have the same.
+    for state in "fresh", "aged":
+        for percent in 10, 30, 40, 50, 60:
+            files = (_path(_NMC / f"Z{order}s_{percent}{state[0]}.txt") for order in (1, 2))
+            first, second = (np.loadtxt(file, ndmin=2).view(complex) for file in files)
+            second[:, frequency >= second_harmonic_below] = np.nan
+            for replicate, (z, z2) in enumerate(zip(first, second, strict=True), 1):
+                labels = {"state": state, "replicate": replicate}
+                spectra.append(Spectrum(frequency, z, percent / 100, labels=labels, second_harmonic=z2))
+    return spectra
+
+
+def _path(name: Path) -> Path:
+    return _local_copy(name) or _download(name)
+
+
 def _load(name: Path) -> dict[str, Any]:
     import scipy.io
 
-    return scipy.io.loadmat(_local_copy(name) or _download(name), simplify_cells=True)
+    return scipy.io.loadmat(_path(name), simplify_cells=True)
 
 
 def _local_folders() -> list[Path]:
@@ -165,7 +271,8 @@ def _local_copy(name: Path) -> Path | None:
 def _download(name: Path) -> Path:
     import pooch
 
-    url, cache = _HOST + _FOLDERS[name.parts[0]] + name.name, pooch.os_cache("jaxbatt") / name.parent
+    url = _HOST + _FOLDERS[name.parts[0]] + "/".join(name.parts[2:])
+    cache = pooch.os_cache("jaxbatt") / name.parent
     try:
         return Path(pooch.retrieve(url, f"sha256:{_SHA256[name]}", fname=name.name, path=cache))
     except (OSError, ValueError) as error:

@@ -8,7 +8,7 @@ import pooch
 import pytest
 import scipy.io
 
-from jaxbatt import datasets
+from jaxbatt import datasets, read_spectra
 
 X = np.linspace(0, 1, 5)
 TEST = {"timeVec": [0, 1], "currVec": [0, -2.5], "volVec": [4.2, 4.1], "cellTemp_mid": [10.0, 11.0]}
@@ -78,6 +78,49 @@ def test_the_rate_tests_are_downloaded_and_labelled(server, served, no_local_cop
     assert data.rest_voltages.soc.tolist() == [0, 1]
     with pytest.raises(ValueError, match=r"no test at 283.15 °C and 0.5C, only \[\(10, 0.5\)"):
         data.record(283.15, 0.5)
+
+
+def serve(folder, monkeypatch, texts):
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text.encode())
+        assert name in datasets._SHA256
+        monkeypatch.setitem(datasets._SHA256, name, hashlib.sha256(text.encode()).hexdigest())
+
+
+def test_the_ageing_series_is_downloaded_from_its_folders(server, served, no_local_copy, monkeypatch):
+    charge = "Time_1,U,I,EFC\n2024-03-24 23:59:55,2.5,0.15,100\n2024-03-25 00:00:05,2.6,0.15,100\n"
+    table = "voltage,normalizedCapacity\n4.0,1.0\n3.5,0.25\n3.0,0.0\n"
+    texts = dict.fromkeys(datasets._CHARGES, charge) | dict.fromkeys(datasets._P45B_OCPS.values(), table)
+    serve(served, monkeypatch, texts)
+    data = datasets.molicel_p45b()
+    assert len(server) == 14
+    assert (data.curves[8].time.tolist(), data.curves[8].labels) == (
+        [0, 10],
+        {"checkup": 8, "full_cycles": 100},
+    )
+    assert (data.ocp_positive.x.tolist(), data.ocp_silicon.x.tolist()) == ([0, 0.75, 1], [0, 0.25, 1])
+
+
+def test_the_harmonics_are_downloaded_and_cut(server, served, no_local_copy, monkeypatch):
+    names = [name for name in datasets._SHA256 if name.parent == datasets._NMC]
+    serve(served, monkeypatch, {name: "1\n10\n" if "freq" in name.name else "1 -2 3 -4\n" for name in names})
+    last = datasets.nmc_harmonics()[-1]
+    assert (len(server), last.soc, last.labels) == (21, 0.6, {"state": "aged", "replicate": 1})
+    np.testing.assert_array_equal(last.second_harmonic, [1 - 2j, np.nan])
+
+
+def test_the_harmonics_and_the_ageing_series_equal_the_tidy_tables(data_dir, monkeypatch):
+    monkeypatch.setenv("JAXBATT_DATA", str(data_dir))
+    tidy = read_spectra(data_dir / "nmc_fresh_aged" / "second_harmonic.csv", temperature=298.15)
+    for spectrum in datasets.nmc_harmonics(np.inf):
+        (same,) = [each for each in tidy if (each.soc, each.labels) == (spectrum.soc, spectrum.labels)]
+        for name in "frequency", "impedance", "second_harmonic":
+            np.testing.assert_allclose(getattr(spectrum, name), getattr(same, name), rtol=1e-6)
+    rows = np.loadtxt(data_dir / "molicel_p45b_ageing" / "checkups.csv", delimiter=",", skiprows=1)
+    for curve, (_, cycles, coulombs, *_) in zip(datasets.molicel_p45b().curves, rows, strict=True):
+        assert curve.labels["full_cycles"] == cycles
+        assert np.trapezoid(curve.current, curve.time) == pytest.approx(coulombs, rel=1e-4)
 
 
 def test_a_changed_download_is_refused_and_not_kept(served, no_local_copy, tmp_path):

@@ -75,9 +75,9 @@ def smooth_ocp(curve: Curve | tuple[Any, Any], *, tolerance: float = 2e-4) -> Cu
 
     if np.ndim(tolerance) or not real_array("tolerance", tolerance) > 0:
         raise ValueError(f"tolerance must be a positive number of volts, such as 2e-4, got {tolerance!r}.")
-    x, volts, repeats = _table(curve)
+    x, volts, repeats = tidy_table(curve)
     sign = np.sign(np.cov(x, volts)[0, 1])
-    noise = _noise(x, volts)
+    noise = table_noise(x, volts)
     rising = isotonic_regression(sign * volts, weights=repeats).x
     if rising[-1] - rising[0] <= 1e-9:
         raise ValueError("The table neither rises nor falls. For a constant potential, pass the number.")
@@ -96,7 +96,7 @@ def smooth_ocp(curve: Curve | tuple[Any, Any], *, tolerance: float = 2e-4) -> Cu
     return Curve(x[0] + span * points, sign * spline(points))
 
 
-def _table(curve: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def tidy_table(curve: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct x in order, the mean value at each, and how often each occurs."""
     if isinstance(curve, Curve):
         curve = curve.x, curve.y
@@ -112,7 +112,7 @@ def _table(curve: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return x, np.bincount(group, volts) / repeats, repeats
 
 
-def _noise(x: np.ndarray, y: np.ndarray) -> float:
+def table_noise(x: np.ndarray, y: np.ndarray) -> float:
     """The standard deviation of y about a cubic through its neighbours. A short table cannot show it."""
     if len(x) < 40:
         return 0.0

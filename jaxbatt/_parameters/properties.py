@@ -32,7 +32,15 @@ Property: TypeAlias = float | Array | Callable[..., Array]
 """A number, or a callable that gives a scalar from `x`, or from `x` and the temperature in kelvin."""
 
 
-class AbstractProperty(AbstractChecked):
+class AbstractPrepared(AbstractChecked):
+    """A module with work that can be done once, before any loop that uses it."""
+
+    def prepared(self) -> AbstractChecked:
+        """A module that does the same, with that work done."""
+        return self
+
+
+class AbstractProperty(AbstractPrepared):
     """A function that takes arrays element by element."""
 
     tabulates_values: ClassVar[bool] = False
@@ -46,10 +54,6 @@ class AbstractProperty(AbstractChecked):
     @abc.abstractmethod
     def __call__(self, x: ArrayLike, temperature: ArrayLike | None = None) -> Array:
         """The value at each element of `x`. Only a property that depends on it needs the temperature."""
-
-    def prepared(self) -> "AbstractProperty":
-        """The same function, with the work that does not depend on `x` done."""
-        return self
 
 
 class Reciprocal(AbstractProperty):
@@ -127,15 +131,15 @@ def _takes_temperature(function: Any) -> bool:
 
 
 def prepare(tree: T) -> T:
-    """`tree` with every property prepared. Call it once, outside any loop that evaluates them."""
+    """`tree` with all its parts prepared. Call it once, outside any loop that evaluates them."""
 
-    def is_property(node: Any) -> bool:
-        return isinstance(node, AbstractProperty)
+    def has_work(node: Any) -> bool:
+        return isinstance(node, AbstractPrepared)
 
     def one(node: Any) -> Any:
-        if not is_property(node):
+        if not has_work(node):
             return node
         parts, structure = eqx.tree_flatten_one_level(node)
         return jax.tree.unflatten(structure, prepare(parts)).prepared()
 
-    return jax.tree.map(one, tree, is_leaf=is_property)
+    return jax.tree.map(one, tree, is_leaf=has_work)

@@ -1,7 +1,5 @@
 """The state of charge at which a cell rests at a given voltage."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +10,7 @@ from .._checks import ROOM_TEMPERATURE, check_temperature, first, is_traced, rea
 from .._models.contract import AbstractModel
 from .._numerics.batching import map_points
 from .._numerics.compile import jit
+from .._numerics.roots import unit_root
 from .._parameters.fields import check_all, is_valid
 from .._parameters.hysteresis import History
 from .._parameters.properties import prepare
@@ -19,8 +18,6 @@ from .impedance import with_history
 
 _SLACK = 1e-4
 """The volts by which a voltage may miss the range and count as its end. Published limits are rounded."""
-_HALVINGS = 53
-"""As many as a float64 has binary digits."""
 
 
 def soc_at(
@@ -86,23 +83,9 @@ def _invert(model: AbstractModel, voltage: ArrayLike, temperature: ArrayLike) ->
 
         ends = jax.lax.stop_gradient(jax.vmap(rests_at)(jnp.array([0.0, 1.0])))
         rising = jnp.sign(ends[1] - ends[0])
-        soc = jax.lax.custom_root(
-            lambda soc: rising * (rests_at(soc) - voltage),
-            jnp.zeros(()),
-            _bisect,
-            lambda slope, change: change / slope(jnp.ones(())),
-        )
+        soc = unit_root(lambda soc: rising * (rests_at(soc) - voltage))
         within = (voltage >= ends.min() - _SLACK) & (voltage <= ends.max() + _SLACK) & (rising != 0)
         return soc * jnp.where(within, 1.0, jnp.nan), ends
 
     soc, ends = map_points(one, {"voltage": (voltage, 0), "temperature": (temperature, 0)}, 1)
     return soc, ends, valid
-
-
-def _bisect(excess: Callable[[Scalar], Scalar], low: Scalar) -> Scalar:
-    """The zero of a rising function, within one unit above `low`."""
-
-    def halve(low: Scalar, width: Scalar) -> tuple[Scalar, None]:
-        return jnp.where(excess(low + width) <= 0, low + width, low), None
-
-    return jax.lax.scan(halve, low, jnp.asarray(0.5 ** np.arange(1, _HALVINGS + 1), low.dtype))[0]

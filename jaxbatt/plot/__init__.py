@@ -4,6 +4,7 @@ Each function returns a matplotlib `Figure`: show it with `matplotlib.pyplot.sho
 `savefig`. Pass `ax=` to draw on axes of your own. No global style is changed.
 """
 
+from ._balance import balance, degradation_modes
 from ._drt import drt, drt_map
 from ._harmonics import second_harmonic
 from ._identifiability import (
@@ -21,10 +22,12 @@ from ._time import voltage
 from ._validation import cross_validation
 
 __all__ = [
+    "balance",
     "bode",
     "correlations",
     "cost_surface",
     "cross_validation",
+    "degradation_modes",
     "directions",
     "drt",
     "drt_map",

@@ -122,3 +122,17 @@ def test_its_gradients_agree_with_differences(name):
 
     differences = [(size(1 + step) - size(1 - step)) / 2e-5 for step in 1e-5 * np.eye(4)]
     np.testing.assert_allclose(jax.jit(jax.grad(size))(np.ones(4)), differences, rtol=1e-5)
+
+
+@pytest.mark.exhaustive
+def test_a_loop_of_hysteresis_adds_a_term_that_is_linear_in_the_amplitude():
+    """It is the second harmonic of |cos|, 4 / 3π, through dh/dt = −γ h |r| / 2, and vanishes for h = 0."""
+    gap, decay, frequency, amplitude = 0.02, 30.0, 1e-2, np.array([0.02, 0.04])
+    model = jb.replace(cell_model("SPM"), {"cell.positive.hysteresis": jb.Hysteresis(gap=gap, decay=decay)})
+    capacity = model.cell.positive.areal_capacity * model.cell.area
+    for state in 0.0, 1.0:
+        own = model.reached_by(state)
+        wave = jb.virtual_eis(own, [frequency] * 2, 0.4, amplitude=amplitude, tolerance=1e-9)
+        loop = -gap * decay * state / (3 * np.pi * capacity) / (4j * np.pi * frequency)
+        expected = jb.second_harmonic(own, frequency, 0.4) * amplitude**2 + loop * amplitude
+        np.testing.assert_allclose(wave.harmonics[:, 1], expected, rtol=0.02)
