@@ -227,7 +227,7 @@ def cell_of(model: object) -> tuple[str, Any]:
     cell = getattr(inner, "cell", None)
     if isinstance(inner, AbstractPhysicsModel) and isinstance(getattr(cell, "negative", None), Electrode):
         return f"{prefix}cell.", cell
-    remedy = {Cell: " Wrap the cell in one.", Aged: " Change its losses with jaxbatt.replace."}
+    remedy: dict[type, str] = {Cell: " Wrap the cell in one.", Aged: " Change its losses with jaxbatt.replace."}
     raise TypeError(
         "Only a model with two porous electrodes can be aged: an SPM, SPMe, grouped SPMe or DFN. Got "
         f"{type(inner).__name__}.{remedy.get(type(inner), '')}"
@@ -248,7 +248,7 @@ def _windows(aged: Aged) -> Float[Array, "2 2"]:
     """For the negative and the positive electrode, the stoichiometry when the cell is empty and full."""
     (lithium, negative, positive), (prefix, cell) = aged._amounts(), cell_of(aged.model)
     path = prefix.removesuffix("cell.").removesuffix(".")
-    physics = prepare(lookup(aged.model, path)[0] if path else aged.model)
+    physics: Any = prepare(lookup(aged.model, path)[0] if path else aged.model)
     # The windows are those of the middle of any hysteresis, so that they do not depend on the history.
     sides = physics.reached_by(0.0).equations(cell.reference_temperature).interfaces
     least = jnp.maximum(_EDGE, (lithium - positive * (1 - _EDGE)) / negative)

@@ -44,12 +44,9 @@ def balance(result: BalanceResult, checkup: int = -1, *, ax: AxesLike = None) ->
         return charge[_LAG:-_LAG], (volts[2 * _LAG :] - volts[: -2 * _LAG]) / np.where(turning, np.nan, step)
 
     figure, (top, middle, bottom) = panels(ax, 3, size=(7.0, 7.0), heights=[3, 1, 3])
-    for volts, style in (
-        (measured, {"color": "0.7", "linewidth": 3.5, "label": "measured"}),
-        (modelled, {"color": "black", "linewidth": 1.0, "label": "model"}),
-    ):
-        top.plot(charge, volts, **style)
-        bottom.plot(*slope(volts), **style)
+    for volts, colour, width, label in (measured, "0.7", 3.5, "measured"), (modelled, "black", 1.0, "model"):
+        top.plot(charge, volts, color=colour, linewidth=width)
+        bottom.plot(*slope(volts), color=colour, linewidth=width, label=label)
     top.plot(charge, shares["positive"], color=_COLOURS["positive"], linewidth=1.0, label="positive")
     middle.plot(charge, 1e3 * (measured - modelled), color="black", linewidth=1.0)
     middle.axhline(0, color=GREY, linewidth=0.6)

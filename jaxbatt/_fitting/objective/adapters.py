@@ -128,7 +128,7 @@ class SpectrumAdapter(AbstractAdapter):
 
     @classmethod
     def predict(cls, model: Any, **inputs: Array) -> Float[Array, "2 points"]:
-        z = at_rest(model, **inputs)
+        z = at_rest(model, **inputs, second=False)
         return jnp.stack([z.real, z.imag])
 
     def for_fit(self, model: AbstractModel, weights: Weights) -> AbstractAdapter:

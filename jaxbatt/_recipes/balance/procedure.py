@@ -137,7 +137,7 @@ def _result(
     predictions = tuple(_predicted(balance, *each) for each in zip(values, curves, strict=True))
     squares = [(z - curve.samples.voltage) ** 2 for z, curve in zip(predictions, curves, strict=True)]
     return BalanceResult(
-        *amounts,
+        **dict(zip(AMOUNTS, amounts, strict=True)),
         standard_errors=total,
         ocp_errors=ocp,
         negative_window=values[:, [LOW[0], HIGH[0]]],
