@@ -9,8 +9,7 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Scalar
-from numpy.typing import ArrayLike
+from jaxtyping import Array, ArrayLike, Float, Scalar
 
 from .._numerics.compile import jit
 from .._numerics.linearised import Solver
@@ -116,7 +115,7 @@ class Aged(AbstractStateModel, AbstractPrepared):
     def plain(self) -> AbstractStateModel:
         """The same cell as a model of the first kind, with its windows and its active material worked out."""
         (prefix, cell), (_, *capacities), windows = cell_of(self.model), self._amounts(), _windows(self)
-        changes = {}
+        changes: dict[str, Scalar] = {}
         losses = self.negative_loss, self.positive_loss
         for side, capacity, loss, (empty, full) in zip(_SIDES, capacities, losses, windows, strict=True):
             electrode = getattr(cell, side)
@@ -227,7 +226,10 @@ def cell_of(model: object) -> tuple[str, Any]:
     cell = getattr(inner, "cell", None)
     if isinstance(inner, AbstractPhysicsModel) and isinstance(getattr(cell, "negative", None), Electrode):
         return f"{prefix}cell.", cell
-    remedy: dict[type, str] = {Cell: " Wrap the cell in one.", Aged: " Change its losses with jaxbatt.replace."}
+    remedy: dict[type, str] = {
+        Cell: " Wrap the cell in one.",
+        Aged: " Change its losses with jaxbatt.replace.",
+    }
     raise TypeError(
         "Only a model with two porous electrodes can be aged: an SPM, SPMe, grouped SPMe or DFN. Got "
         f"{type(inner).__name__}.{remedy.get(type(inner), '')}"

@@ -125,7 +125,11 @@ class FitResult(AbstractStage):
     def second_harmonic_errors(self) -> np.ndarray:
         """The root mean square of |ΔZ₂| over that of |Z₂|, for each second harmonic that was fitted."""
         pairs = zip(self.second_harmonics, self.data, strict=False)
-        both = [(z2, m.second_harmonic) for z2, m in pairs if z2 is not None and isinstance(m, Spectrum)]
+        both = [
+            (z2, np.asarray(m.second_harmonic))
+            for z2, m in pairs
+            if z2 is not None and isinstance(m, Spectrum)
+        ]
         return np.sqrt([np.nansum(np.abs(a - b) ** 2) / (np.nansum(np.abs(b) ** 2) or 1.0) for a, b in both])
 
     def _temperature_errors(self) -> dict[int, float]:

@@ -118,7 +118,7 @@ def _material(name: str, ocp: Material, temperature: float) -> Potential:
             f"The x of {name} runs from {ends[0]:g} to {ends[1]:g}, but must be a stoichiometry from 0 to 1. "
             "Divide it by the electrode's whole capacity."
         )
-    grid = np.linspace(*ends.clip(0, 1), _STEPS + 1)
+    grid = np.linspace(max(ends[0], 0.0), min(ends[1], 1.0), _STEPS + 1)
     if isinstance(ocp, Curve) and ocp.method == "cubic" and not ocp.log:
         volts = CubicSpline(np.asarray(ocp.x), np.asarray(ocp.y))(grid)
     else:

@@ -99,7 +99,7 @@ def _grid_starts(balance: Balance, points: Points) -> list[np.ndarray]:
     cost = np.sum(offered**2, axis=1) - 2 * wanted @ offered.T
     partner = cost.argmin(axis=1)
     ends = np.hstack([negative, positive[partner]])[np.argsort(cost.min(axis=1) + np.sum(wanted**2, axis=1))]
-    starts = []
+    starts: list[np.ndarray] = []
     while len(ends) and len(starts) < _STARTS:
         values = np.zeros(UNKNOWNS)
         values[[LOW[0], HIGH[0], LOW[1], HIGH[1]]] = ends[0]
