@@ -275,7 +275,7 @@ class TimeSeries(_Measurement):
 
     def _samples(self, keep: np.ndarray, soc: float | None) -> Self:
         """The samples where the mask `keep` is true, of every field that has one value for each."""
-        parts = _parts(self, keep) | ({} if keep[0] else {"reached_by": None})
+        parts: dict[str, Any] = _parts(self, keep) | ({} if keep[0] else {"reached_by": None})
         return dataclasses.replace(self, soc=self.soc if soc is None and keep[0] else soc, **parts)
 
     def __len__(self) -> int:
