@@ -124,7 +124,7 @@ def intercalation(
         blend(members, fractions) if electrode.blend else members[0],
         electrode.concentration_exponent,
         temperature,
-        area,
+        jnp.asarray(area),
         (*parts, *electrode.parts),
         (electrode.stoichiometry_empty, electrode.stoichiometry_full),
         solid_resistance,

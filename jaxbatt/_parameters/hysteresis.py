@@ -1,7 +1,7 @@
 """An open-circuit potential that depends on how its state was reached."""
 
 from collections.abc import Iterator
-from typing import Literal, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +14,7 @@ from .paths import replace
 from .properties import Property, evaluate
 
 T = TypeVar("T")
-History: TypeAlias = Literal["charge", "discharge"] | ArrayLike | None
+History: TypeAlias = str | ArrayLike | None
 """How a state was reached: by "charge" (1), by "discharge" (−1), or a number between."""
 
 _STATE = Range(-1.0, 1.0, (True, True), "between -1 (after lithiation) and 1 (after delithiation)")
@@ -104,7 +104,7 @@ def direction_of(history: History) -> float | Scalar | None:
             raise ValueError(f"{wanted} {history!r:.80}.")
         return _DIRECTIONS.get(history or "")
     number = real_array("reached_by", history)
-    if number.ndim or not (is_traced(number) or abs(number) <= 1):
+    if number.ndim or not (is_traced(number) or np.abs(number) <= 1):
         raise ValueError(f"{wanted} {history!r:.80}.")
     return number if is_traced(number) else float(number)  # type: ignore[return-value]
 

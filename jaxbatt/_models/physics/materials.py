@@ -76,7 +76,7 @@ class ActiveMaterial:
 def blend(members: Sequence[ActiveMaterial], fractions: Sequence[Scalar | float]) -> ActiveMaterial:
     """The members are each written for an electrode of their own. The blend has these fractions of those."""
     pure = [cast(Particles, member.particles) for member in members]
-    capacity = sum(fraction * each.capacity for fraction, each in zip(fractions, pure, strict=True))
+    capacity = jnp.stack([part * each.capacity for part, each in zip(fractions, pure, strict=True)]).sum()
 
     def within(member: ActiveMaterial, own: Particles, fraction: Scalar | float) -> ActiveMaterial:
         """Its reaction is now that of an electrode with the capacity of the blend."""

@@ -2,14 +2,12 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from ..._numerics.linearised import Solver
 from ..._numerics.modal import reciprocal
 from ..physics.cell import AbstractEquations, CellState
-from ..physics.interface import ElectrodeState
 
 
 def factorise(cell: AbstractEquations, state: CellState, current: Scalar, shift: Scalar) -> Solver:
@@ -17,28 +15,27 @@ def factorise(cell: AbstractEquations, state: CellState, current: Scalar, shift:
     if not any(interface.lagging for interface in cell.interfaces):
         return cell.factorise(state, current, shift)
 
-    def without_branches(x: CellState) -> list[ElectrodeState]:
-        return [x.negative._replace(double_layer=None), x.positive._replace(double_layer=None)]
+    def without_branches(x: CellState) -> CellState:
+        return CellState(x.negative._replace(double_layer=None), x.positive._replace(double_layer=None), x[2])
 
     negative, positive = (interface.ideal_at(shift) for interface in cell.interfaces)
     ideal = dataclasses.replace(cell, negative=negative, positive=positive)
-    solve_ideal = ideal.factorise(CellState(*without_branches(state), state.electrolyte), current, shift)
+    solve_ideal = ideal.factorise(without_branches(state), current, shift)
     lagging = [(side, each, each.lagging) for side, each in enumerate(cell.interfaces) if each.lagging]
 
     def solve(b: CellState) -> CellState:
         def branches(side: int, times: Array, potential: Array) -> Array:
             return (b[side].double_layer + potential[None]) * reciprocal(1 + shift * times)
 
-        loads = without_branches(b)
+        loads = list(without_branches(b))
         for side, interface, layer in lagging:
             held = jnp.zeros_like(b[side].potential)
             drawn = layer.currents(held, branches(side, layer.times, held)).sum(axis=0)
             loads[side] = interface.drained(loads[side], drawn, cell.shares()[side])
-        complex_loads = jax.tree.map(lambda x: x.astype(jnp.result_type(x, shift)), loads)
-        *electrodes, salt = solve_ideal(CellState(*complex_loads, b.electrolyte))
+        x = list(solve_ideal(CellState(*loads)))
         for side, interface, layer in lagging:
-            own = branches(side, layer.times, interface.layer_potential(electrodes[side]))
-            electrodes[side] = electrodes[side]._replace(double_layer=own)
-        return CellState(*electrodes, salt)
+            own = branches(side, layer.times, interface.layer_potential(x[side]))
+            x[side] = x[side]._replace(double_layer=own)
+        return CellState(*x)
 
     return solve
