@@ -4,9 +4,15 @@ Here an SOC puts each electrode at that share of its own window. PyBaMM keeps th
 when full, and moves it between the electrodes. The two agree only if the windows hold the same charge.
 """
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, ArrayLike
 
-from ..._parameters.cell import Cell, window_capacity
+from ..._models.grouping import interface
+from ..._models.mesh import Mesh
+from ..._numerics.compile import jit
+from ..._parameters.cell import Cell, Electrode, window_capacity
 from ..._parameters.constants import SECONDS_PER_HOUR
 from ..._parameters.paths import replace
 from ..._parameters.properties import evaluate
@@ -26,12 +32,23 @@ def balanced(cell: Cell, soc: float) -> Cell:
 
 
 def rest_voltages(cell: Cell) -> np.ndarray:
-    """At 21 states of charge from empty to full, and at the reference temperature."""
-    negative, positive = (
-        evaluate(each.ocp, np.linspace(float(each.stoichiometry_empty), float(each.stoichiometry_full), 21))
-        for each in (cell.negative, cell.positive)
-    )
-    return np.broadcast_to(positive - negative, 21)
+    """At 21 states of charge from empty to full, at the reference temperature and without hysteresis."""
+
+    def potentials(electrode: Electrode) -> Array:
+        x = np.linspace(float(electrode.stoichiometry_empty), float(electrode.stoichiometry_full), 21)
+        if not electrode.blend:
+            return evaluate(electrode.ocp, x)
+        paths = ["hysteresis", *(f"blend.{index}.hysteresis" for index in range(len(electrode.blend)))]
+        return at_rest(cell, replace(electrode, dict.fromkeys(paths)), x)[1]
+
+    return np.broadcast_to(potentials(cell.positive) - potentials(cell.negative), 21)
+
+
+@jit
+def at_rest(cell: Cell, electrode: Electrode, means: ArrayLike) -> tuple[Array, Array]:
+    """For each mean stoichiometry of a blend without sizes, that of each material, and their potential."""
+    material = interface(cell, electrode, Mesh(), cell.reference_temperature).material
+    return jax.vmap(material.at_rest)(jnp.asarray(means))
 
 
 def disagreement(cell: Cell, theirs: np.ndarray) -> str | None:

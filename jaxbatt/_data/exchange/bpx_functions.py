@@ -39,6 +39,19 @@ def entry(value: Property, path: str, domain: Domain) -> Any:
     return _tabulated(value, path, domain)
 
 
+def scaled(value: Any, factor: float, offset: float = 0.0) -> Property:
+    """`factor * value + offset`, as a number, a formula or a linear table if `value` is one."""
+    if isinstance(value, Formula):
+        return Formula(
+            (f"({value})" if factor == 1 else f"{factor!r} * ({value})") + f" + {offset!r}" * bool(offset)
+        )
+    if isinstance(value, Curve) and value.method == "linear" and not value.log:
+        return Curve(value.x, factor * value.y + offset, method="linear")
+    if callable(value):
+        return lambda x, temperature: factor * evaluate(value, x, temperature) + offset
+    return factor * float(value) + offset
+
+
 def nearest_arrhenius(function: Property, domain: Domain) -> tuple[float, str]:
     """The activation energy that best stands for a function's dependence on temperature, and how well."""
     kelvin = np.linspace(_COLD, _WARM, 14)

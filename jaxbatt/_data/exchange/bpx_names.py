@@ -21,8 +21,8 @@ ELECTROLYTE = {
     "Conductivity activation energy [J.mol-1]": "conduction_activation_energy",
 }
 LAYER = {"Thickness [m]": "thickness", "Porosity": "porosity"}
-ELECTRODE = LAYER | {
-    "Conductivity [S.m-1]": "conductivity",
+ELECTRODE_LAYER = LAYER | {"Conductivity [S.m-1]": "conductivity"}
+MATERIAL = {
     "Particle radius [m]": "radius",
     "Maximum concentration [mol.m-3]": "max_concentration",
     "Diffusivity [m2.s-1]": "diffusivity",
@@ -31,6 +31,7 @@ ELECTRODE = LAYER | {
     "Diffusivity activation energy [J.mol-1]": "diffusion_activation_energy",
     "Reaction rate constant activation energy [J.mol-1]": "reaction_activation_energy",
 }
+ENERGIES = {"diffusivity": "diffusion_activation_energy", "conductivity": "conduction_activation_energy"}
 
 # Entries that are converted.
 AREA = "Electrode area [m2]"
@@ -39,6 +40,13 @@ EFFICIENCY = "Transport efficiency"
 SURFACE = "Surface area per unit volume [m-1]"
 RATE = "Reaction rate constant [mol.m-2.s-1]"
 WINDOW = ("Minimum stoichiometry", "Maximum stoichiometry")
+BRANCHES = ("OCP (lithiation) [V]", "OCP (delithiation) [V]")
+DECAY = "OCP hysteresis decay constant"
+PARTICLE_ENTRIES = (*MATERIAL, SURFACE, RATE, *WINDOW, *BRANCHES, DECAY)
+HYSTERESIS_STATE = "Initial hysteresis state: "
+MULTIPLIER = "exchange-current density pre-multiplier"
+"""About:Energy's function of stoichiometry, in place of all the powers in the exchange current."""
+EXPONENTS = ("stoichiometry_exponent", "vacancy_exponent", "concentration_exponent")
 CONCENTRATION = "Initial electrolyte concentration [mol.m-3]"
 AMBIENT, INITIAL_TEMPERATURE = "Ambient temperature [K]", "Initial temperature [K]"
 OPEN_POROSITY = 1 - 2**-30
@@ -51,8 +59,14 @@ USER_DEFINED = {
     "Thermodynamic factor": "electrolyte.thermodynamic_factor",
     "Contact resistance [Ohm]": "series_resistance",
     "Series inductance [H]": "series_inductance",
+    "Series inductance exponent": "inductance_exponent",
 }
 REST_VOLTAGES = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
+
+
+def phase(index: int) -> str:
+    """The name of a blend's material. The first two are PyBaMM's."""
+    return ("Primary", "Secondary")[index] if index < 2 else f"Material {index + 1}"
 
 
 def rate_factor(max_concentration: Any, concentration: Any) -> float:

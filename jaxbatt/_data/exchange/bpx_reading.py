@@ -13,6 +13,8 @@ from ..._parameters.cell import Cell, Electrode, Electrolyte, Separator
 from ..._parameters.formula import Formula
 from ..._parameters.paths import replace
 from . import bpx_names as names
+from .bpx_forms import read_forms
+from .bpx_materials import read_materials, refuse_unplaced
 from .bpx_section import Section
 from .bpx_state import CELL_ENTRIES, read_conditions, state_of
 from .files import FilePath, read_json
@@ -22,10 +24,6 @@ _DOUBLE_LAYER = 0.2  # F/m²
 _CONCENTRATION = 1000.0  # mol/m³
 _OLD_CONCENTRATION = "Initial concentration [mol.m-3]"
 _ELECTRODES = ("Negative electrode", "Positive electrode")
-# A branch of an OCP, as PyBaMM or BPX names it, or the rate of passing between branches.
-_HYSTERESIS = re.compile(
-    r"(?<![\w-])(de-?)?lithiation OCP|OCP \((de-?)?lithiation|hysteresis (decay|switching)", re.IGNORECASE
-)
 # Transport so fast that it costs no voltage, which is what a single-particle model assumes.
 _IDEAL_CONDUCTIVITY, _IDEAL_DIFFUSIVITY = 1e4, 1e-6
 
@@ -39,8 +37,8 @@ def read_bpx(
     """The cell in a Battery Parameter eXchange file of version 0.x or 1.x.
 
     Expressions become `Formula`s and are never executed. Tables become linear `Curve`s. Thermal properties
-    and the initial state are kept, and validation data are passed over. Blended electrodes, hysteresis and
-    degradation are refused.
+    and the initial state are kept, and validation data are passed over. Blends and hysteresis are read, and
+    degradation is refused.
 
     Args:
         path: the file, in JSON or, if its name ends in .yaml or .yml, in YAML.
@@ -98,14 +96,17 @@ def _cell(file: Section, base: Cell | None, notes: list[str]) -> Cell:
             "as in base=jaxbatt.cells.chen2020()."
         )
     state, own = state_of(file), parts.section("User-defined", optional=True)
-    extras, whole = _extras(own, notes), parts.section("Cell", optional=base is not None)
+    whole = parts.section("Cell", optional=base is not None)
     concentration = _concentration(parts, state, base, partial, notes)
-    fields = _transport(parts, concentration, base, partial, notes)
+    fields = _transport(parts, read_forms(own), concentration, base, partial, notes)
     for side, name in zip(("negative", "positive"), _ELECTRODES, strict=True):
         if name in parts or base is None:
             # An electrode needs its pores wherever the file has an electrolyte to put in them.
             layer = {} if "Electrolyte" in parts else _layer_in_place(getattr(base, side, None))
-            fields[side] = _electrode(parts.section(name), side, concentration, layer)
+            section = parts.section(name)
+            materials = read_materials(section, side, own, state, concentration, notes)
+            fields[side] = _electrode(section, materials, layer)
+    extras = _extras(own, notes)
     if "Cell" in parts:
         fields |= _whole(whole, state, notes)
     if base is None:
@@ -144,14 +145,20 @@ def _concentration(
 
 
 def _transport(
-    parts: Section, concentration: float, base: Cell | None, partial: bool, notes: list[str]
+    parts: Section,
+    forms: dict[str, Any],
+    concentration: float,
+    base: Cell | None,
+    partial: bool,
+    notes: list[str],
 ) -> dict[str, Any]:
-    """The electrolyte and the separator."""
+    """The electrolyte and the separator. `forms` replace properties, with their activation energies."""
+    forms |= {energy: 0.0 for field, energy in names.ENERGIES.items() if field in forms}
     if "Electrolyte" in parts or not partial:
         salt = parts.section("Electrolyte")
         salt.allow(names.ELECTROLYTE, [_OLD_CONCENTRATION])
         properties = salt.fields(names.ELECTROLYTE, ("diffusivity", "conductivity"))
-        electrolyte = salt.build(Electrolyte, concentration=concentration, **properties)
+        electrolyte = salt.build(Electrolyte, concentration=concentration, **properties | forms)
     elif base is None:
         electrolyte = Electrolyte(concentration, _IDEAL_DIFFUSIVITY, _IDEAL_CONDUCTIVITY, 0.5)
     else:
@@ -167,7 +174,7 @@ def _transport(
             f"The file has no {' or '.join(map(repr, missing))}. What is missing gets placeholders for "
             "transport without loss: use jaxbatt.SPM, or pass a cell as base= to take it from."
         )
-    return {"electrolyte": electrolyte, "separator": separator}
+    return {"electrolyte": replace(electrolyte, forms), "separator": separator}
 
 
 def _layer_in_place(electrode: Any) -> dict[str, float]:
@@ -180,52 +187,19 @@ def _layer_in_place(electrode: Any) -> dict[str, float]:
 
 
 def _extras(section: Section, notes: list[str]) -> dict[str, Any]:
-    _refuse_hysteresis(section)
+    """The fields among the user-defined entries that no part of the cell has taken."""
+    refuse_unplaced(section)
     known = (*names.USER_DEFINED, *names.REST_VOLTAGES, *CELL_ENTRIES, "description")
     if unused := [name for name in section.entries if name not in known]:
         notes.append(f"These user-defined entries are not used: {', '.join(map(repr, unused)):.500}.")
     return {path: section.function(name) for name, path in names.USER_DEFINED.items() if name in section}
 
 
-def _refuse_hysteresis(section: Section) -> None:
-    if found := [name for name in section.entries if _HYSTERESIS.search(name)]:
-        raise ValueError(
-            f"jaxbatt has no OCP hysteresis, and {section.title} has {', '.join(map(repr, found)):.300}. "
-            "Remove that, and give one branch or their mean as 'OCP [V]'."
-        )
-
-
-def _electrode(section: Section, side: str, concentration: float, layer: dict[str, float]) -> Electrode:
+def _electrode(section: Section, materials: dict[str, Any], layer: dict[str, float]) -> Electrode:
     """`layer` has entries that stand in where the section lacks them."""
-    if "Particle" in section:
-        materials = section.section("Particle")
-        if len(materials.entries) != 1:
-            raise ValueError(
-                f"jaxbatt has no blended electrodes, and {section.title} is a blend of "
-                f"{', '.join(map(repr, materials.entries)):.300}. Give it one material."
-            )
-        del section.entries["Particle"]
-        section.entries |= materials.section(*materials.entries).entries
-    _refuse_hysteresis(section)
-    section.allow(names.ELECTRODE, names.WINDOW, [names.EFFICIENCY, names.SURFACE, names.RATE])
     section.entries = layer | section.entries
-    fields = section.fields(names.ELECTRODE, ("diffusivity", "ocp", "entropic_coefficient"))
-    low, high = map(section.number, names.WINDOW)
-    if not 0 <= low < high <= 1:
-        raise ValueError(
-            f"The minimum and maximum stoichiometry in {section.title} must rise within 0 to 1, "
-            f"got {low:g} and {high:g}."
-        )
-    capacity = section.number("Maximum concentration [mol.m-3]", above=0)
-    return section.build(
-        Electrode,
-        active_fraction=section.number(names.SURFACE, above=0) * fields["radius"] / 3,
-        rate_constant=section.number(names.RATE, above=0) * names.rate_factor(capacity, concentration),
-        double_layer_capacitance=_DOUBLE_LAYER,
-        stoichiometry_empty=low if side == "negative" else high,
-        stoichiometry_full=high if side == "negative" else low,
-        **fields | _pores(section),
-    )
+    fields = section.fields(names.ELECTRODE_LAYER) | _pores(section)
+    return section.build(Electrode, double_layer_capacitance=_DOUBLE_LAYER, **fields, **materials)
 
 
 def _pores(layer: Section) -> dict[str, float]:

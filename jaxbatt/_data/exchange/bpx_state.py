@@ -26,8 +26,7 @@ _PLAIN = {
     "Thermal environment": {names.AMBIENT: "ambient_temperature"},
 }
 _FIELDS = {name: field for table in _PLAIN.values() for name, field in table.items()}
-# Without branches, which are refused, these change nothing.
-_HYSTERESIS_STATES = [f"Initial hysteresis state: {side} electrode" for side in ("Negative", "Positive")]
+_HYSTERESIS_STATES = [f"{names.HYSTERESIS_STATE}{side} electrode" for side in ("Negative", "Positive")]
 _STATE_SECTIONS = ("Initial conditions", "Thermal environment")
 _STAND_INS = "Written by jaxbatt. These entries only stand in for values that the cell lacks: "
 _ALL_STAND_INS = "Written by jaxbatt, which is isothermal"  # How release 0.1.0 marks its files.

@@ -173,7 +173,7 @@ def test_what_is_assumed_or_left_out_is_reported(read, changes, message):
     ("changes", "message"),
     [
         ({"Header/BPX": "2.0"}, "reads 0.x and 1.x"),
-        ({NEGATIVE + "Particle": {"Graphite": {}, "Silicon": {}}}, "blend of 'Graphite', 'Silicon'"),
+        ({NEGATIVE + "Particle": {"Graphite": {}, "Silicon": {}}}, "has 'Particle radius"),
         ({NEGATIVE + "OCP (lithiation) [V]": 0.1}, "hysteresis"),
         ({"Parameterisation/User-defined/Negative electrode lithiation OCP [V]": 0.1}, "hysteresis"),
         ({"State/Degradation/LLI": 0.1}, "degradation.*LLI"),
@@ -408,6 +408,3 @@ def test_the_examples_of_the_standard(data_dir):
     with pytest.warns(UserWarning, match="placeholders"):
         reduced = jb.read_bpx(folder / "nmc_pouch_cell_BPX_SPM.json")
     np.testing.assert_allclose(*(jb.impedance(jb.SPM(c), [1e-3, 1, 1e3], soc=0.5) for c in (full, reduced)))
-    for name, cause in [("blended_electrode", "blended"), ("user-defined_hysteresis", "hysteresis")]:
-        with pytest.raises(ValueError, match=f"jaxbatt has no .*{cause}"):
-            jb.read_bpx(folder / f"nmc_pouch_cell_BPX_{name}.json")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
+from benchmarks import real_electrodes
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
@@ -122,3 +123,12 @@ def test_a_fitted_cell_with_tables_and_user_defined_entries(pybamm, tmp_path):
     cell = jb.replace(cell, changes)
     jb.write_bpx(cell, tmp_path / "cell.json")
     assert impedance_error(pybamm, tmp_path / "cell.json", cell) < 0.003
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["a blend", "hysteresis", "both", "Molicel P45B"])
+def test_blends_and_hysteresis(pybamm, name):
+    molicel = name == "Molicel P45B"
+    spectrum, record = real_electrodes.molicel_errors() if molicel else real_electrodes.written_errors(name)
+    print(f"\n{name}: {100 * spectrum:.2g} % at most, and {1e3 * record:.2g} mV RMS")
+    assert spectrum < 0.003 and record < 1e-3
