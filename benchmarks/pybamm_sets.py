@@ -99,6 +99,8 @@ def row(name, cache):
         cell = jb.cells.from_pybamm(name)
     except ValueError as error:
         return f"| {name} | refused: {error} | | |"
+    if getattr(cell.negative, "blend", ()):
+        return f"| {name} | a blend: see benchmarks.real_electrodes | | |"
     if cache and (path := cache / f"{name}.npz").exists():
         theirs = np.load(path)
     else:

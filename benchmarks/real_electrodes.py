@@ -64,7 +64,7 @@ def in_pybamm(values, cell, soc, shells):
         "contact resistance": str("Contact resistance [Ohm]" in values).lower(),
     }
     model = pybamm.lithium_ion.DFN(options)
-    # Its default particles are 0.5 % from converged, so these are finite volumes, crowded towards the surface.
+    # Its default particles are 0.5 % from converged, so these are graded finite volumes.
     crowded = pybamm.MeshGenerator(pybamm.Exponential1DSubMesh, {"side": "right", "stretch": 6})
     particles = [domain for domain in model.default_submesh_types if domain.endswith("particle")]
     points = {name: shells for name in model.default_var_pts if name.startswith("r_")}
@@ -82,11 +82,15 @@ def errors(path, values=None):
     import pybamm
 
     cell, values = jb.read_bpx(path), values or pybamm.ParameterValues.create_from_bpx(path)
-    spectra = []
+    # PyBaMM's law holds the sign of the reaction, which at rest is that of a rounding error. It drops out
+    # of the spectrum only midway between the branches.
+    midway, spectra = values.copy(), []
+    midway.update({name: 0.0 for name in values.keys() if "Initial hysteresis state" in name})  # noqa: SIM118
+    model = jb.DFN(cell).reached_by(0)
     for soc in 0.2, 0.7:
-        model, start, mesh = in_pybamm(values, cell, soc, 60)
-        theirs = pybamm.EISSimulation(model, start, **mesh).solve(FREQUENCY).impedance
-        spectra.append(np.abs(jb.impedance(jb.DFN(cell), FREQUENCY, soc) / theirs - 1).max())
+        dfn, start, mesh = in_pybamm(midway, model.cell, soc, 60)
+        theirs = pybamm.EISSimulation(dfn, start, **mesh).solve(FREQUENCY).impedance
+        spectra.append(np.abs(jb.impedance(model, FREQUENCY, soc) / theirs - 1).max())
     model, start, mesh = in_pybamm(values, cell, 0.45, 30)
     current = np.interp(SAMPLES, TIME, C_RATE * float(cell.capacity_ah))
     start["Current function [A]"] = pybamm.Interpolant(SAMPLES, -current, pybamm.t)

@@ -23,7 +23,7 @@ State: TypeAlias = Any
 """Any pytree of float arrays."""
 Laplace: TypeAlias = Complex[Array, " frequencies"]
 
-_KILOHERTZ = 2e3 * np.pi  # rad/s
+KILOHERTZ = 2e3 * np.pi  # rad/s
 
 
 class AbstractModel(AbstractChecked):
@@ -209,7 +209,7 @@ def lossy_inductor(s: Laplace, inductance: Scalar, exponent: Scalar | None) -> L
     """L ω₁ (s/ω₁)^a. Its modulus at 1 kHz is that of the ideal inductor, and its real part rises too."""
     if exponent is None:
         return s * inductance
-    return inductance * _KILOHERTZ * jnp.exp(exponent * jnp.log(s / _KILOHERTZ))
+    return inductance * KILOHERTZ * jnp.exp(exponent * jnp.log(s / KILOHERTZ))
 
 
 def as_state(state: State) -> State:

@@ -8,6 +8,15 @@ import numpy as np
 from .._data.measurements import Spectrum
 from .._fitting.unknowns.layout import make_layout
 from .._models.closed_forms.sei import SEIModel
+from .._models.contract import KILOHERTZ
+
+_RISE = 0.005  # Of the modulus: so much rise in Re Z towards the highest frequency marks a lossy inductance.
+
+
+def has_lossy_tail(data: Sequence[Spectrum]) -> bool:
+    """Whether a quarter of the spectra end inductive with a real part that rises, as no film's can."""
+    ends = [(each.impedance[each.frequency.argmax()], each.impedance.real.min()) for each in data]
+    return bool(np.mean([z.imag > 0 and z.real - least > _RISE * abs(z) for z, least in ends]) >= 0.25)
 
 
 def default_bounds(model: SEIModel, data: Sequence[Spectrum]) -> dict[str, tuple[float, float]]:
@@ -15,7 +24,7 @@ def default_bounds(model: SEIModel, data: Sequence[Spectrum]) -> dict[str, tuple
     area = float(model.surface_area)
     size = max(float(np.abs(spectrum.impedance).max()) for spectrum in data)
     fastest = 2 * np.pi * min(float(spectrum.frequency.max()) for spectrum in data)
-    return {
+    bounds = {
         "thickness": (1e-9, 1e-6),
         "conductivity": (1e-9 / (area * 10 * size), 1e-6 / (area * 0.01 * size)),
         "diffusivity": (1e-20, 1e-8),
@@ -24,6 +33,9 @@ def default_bounds(model: SEIModel, data: Sequence[Spectrum]) -> dict[str, tuple
         "series_resistance": (0.0, size),
         "series_inductance": (0.0, 2 * size / fastest),
     }
+    if model.inductance_exponent is None:
+        return bounds
+    return bounds | {"series_inductance": (0.0, 6 * size / fastest), "inductance_exponent": (0.5, 1.0)}
 
 
 def guesses(
@@ -60,7 +72,7 @@ def _guess(
         thickness = np.sqrt(time * float(model.diffusivity))
     elif "thickness" in free and "conductivity" not in free:
         thickness *= 2 * arc / float(model.film_resistance())
-    return {
+    values = {
         "thickness": thickness,
         "conductivity": thickness / (area * 2 * arc),  # At low frequency the film has half its resistance.
         "diffusivity": thickness**2 / time,
@@ -68,4 +80,12 @@ def _guess(
         "cpe_exponent": exponent,
         "series_resistance": series,
         "series_inductance": max(z.imag[omega.argmax()], 0.0) / omega.max() * random.uniform(1.0, 1.3),
+    }
+    if "inductance_exponent" not in free:
+        return values
+    power = random.uniform(0.6, 1.0)
+    inductance = values["series_inductance"] * (omega.max() / KILOHERTZ) ** (1 - power)
+    return values | {
+        "inductance_exponent": power,
+        "series_inductance": inductance / np.sin(power * np.pi / 2),
     }

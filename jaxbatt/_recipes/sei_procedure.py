@@ -24,8 +24,8 @@ from .._fitting.unknowns.free import Free
 from .._fitting.unknowns.groups import describe, group
 from .._models.closed_forms.sei import SEIModel
 from .._numerics.progress import progress_bar
-from .._parameters.paths import lookup
-from .sei_guesses import default_bounds, guesses
+from .._parameters.paths import lookup, replace
+from .sei_guesses import default_bounds, guesses, has_lossy_tail
 
 _BY_SOC = ("conductivity", "cpe_coefficient", "cpe_exponent")
 _NEVER_FALLING = ("thickness", "series_resistance")
@@ -55,7 +55,8 @@ def fit_sei(
     Each cell has one thickness, diffusivity, series resistance and inductance at each age, and its
     thickness and resistance never fall as it ages. The conductivity and the constant-phase element differ
     by state of charge too. All are first fitted at the highest state of charge, and then only those three at
-    each of the others.
+    each of the others. The inductance has losses, and its `inductance_exponent` is fitted too, if the model
+    has one or if Re Z rises towards the highest frequency.
 
     The result covers all spectra. It lists thickness, conductivity and diffusivity as undetermined, since
     no spectrum tells them apart; hold one of them to get the other two.
@@ -89,7 +90,12 @@ def fit_sei(
     data = [spectrum.between(*weights.window) for spectrum in data]
     cells, ages = (cell,) if isinstance(cell, str) else tuple(cell), () if age is None else (age,)
     socs = () if all(spectrum.soc is None for spectrum in data) else ("soc",)
-    limits = {**default_bounds(model, data), **(bounds or {})}
+    given = dict(bounds or {})
+    unless_held = has_lossy_tail(data) and given.get("series_inductance", ()) is not None
+    lossy = given["inductance_exponent"] is not None if "inductance_exponent" in given else unless_held
+    if lossy and model.inductance_exponent is None:
+        model = replace(model, {"inductance_exponent": 1.0})
+    limits = {**default_bounds(model, data), **given}
     for path in limits:
         lookup(model, path)
 

@@ -39,7 +39,24 @@ def test_every_set_converts_and_saves_or_is_refused_with_a_parameter(pybamm, tmp
             assert eqx.tree_equal(jb.load(tmp_path / "cell.json"), cell)
     for name, cause in refused.items():
         foreign = not pybamm.parameter_sets[name]["chemistry"].endswith("_ion")
-        assert foreign or "blended" in cause or "MSMR" in cause, cause
+        assert foreign or "MSMR" in cause, cause
+
+
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore")
+def test_a_blend_with_hysteresis_is_the_cell_of_its_bpx_file(pybamm):
+    from pybamm.input.parameters.lithium_ion.MolicelP45B_AboutEnergy2026 import BPX_PATH
+
+    models = jb.SPMe(jb.cells.from_pybamm("MolicelP45B_AboutEnergy2026")), jb.SPMe(jb.read_bpx(BPX_PATH))
+    voltages = jb.open_circuit_voltage(models[0], 1.0, reached_by="charge"), 4.2
+    np.testing.assert_allclose(*voltages, atol=1e-6)
+    sides = ("negative", "positive")
+    limits = [f"cell.{side}.stoichiometry_{end}" for side in sides for end in ("empty", "full")]
+    ours, theirs = ([jb.parameters(model)[path] for path in limits] for model in models)
+    np.testing.assert_allclose(ours, theirs, atol=2e-3)
+    models = models[0], jb.replace(models[1], dict(zip(limits, ours, strict=True)))
+    spectra = (jb.impedance(model, np.logspace(-3, 3, 13), [0.2, 0.5, 0.9], 283.15) for model in models)
+    np.testing.assert_allclose(*spectra, rtol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -25,7 +25,8 @@ class SEIModel(AbstractClosedFormModel):
 
     A spectrum determines only `film_resistance` and `diffusion_time`, never thickness, conductivity and
     diffusivity apart. The defaults are orders of magnitude for a cell of a few ampere hours. The
-    conductivity and the constant-phase element may be functions of the state of charge.
+    conductivity and the constant-phase element may be functions of the state of charge. With an
+    `inductance_exponent` the inductance has losses.
 
     Example:
         >>> model = jb.SEIModel(thickness=50e-9, conductivity=2e-6, surface_area=2.5)

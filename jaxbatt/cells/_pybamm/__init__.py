@@ -18,8 +18,8 @@ def from_pybamm(parameter_values: "pybamm.ParameterValues | Mapping[str, Any] | 
     PyBaMM no longer. An Arrhenius factor becomes an activation energy. SOC means what PyBaMM's `initial_soc`
     means. A half cell's set gives a cell for `HalfCell`.
 
-    Blends, hysteresis, MSMR and graded electrodes are refused with the parameter's name. One warning lists
-    whatever else is assumed or left out, such as the parameters of degradation.
+    Blends and one-state hysteresis are carried over. MSMR and graded electrodes are refused with the
+    parameter's name. One warning lists whatever else is assumed or left out, such as degradation.
 
     Example:
         >>> cell = jb.cells.from_pybamm(pybamm.ParameterValues("Mohtat2020"))  # doctest: +SKIP

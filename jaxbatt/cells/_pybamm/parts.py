@@ -10,10 +10,8 @@ import numpy as np
 import pybamm
 
 from ..._parameters.cell import Cell, Electrode, Electrolyte, LithiumMetal, Separator
-from ..._parameters.formula import Formula
-from ..._parameters.ocp import CorrectedOCP
 from ..._parameters.properties import Property
-from .._walls import REACH, wall
+from . import materials
 from .source import Source
 
 _DOUBLE_LAYER = 0.2  # F/m², as in most of PyBaMM's sets
@@ -24,8 +22,7 @@ _LIMITS = {
 }
 # Patterns of names. Without the first kind a cell would be another one; the second needs an option in PyBaMM.
 _REFUSED = {
-    "blended electrodes": r"^Secondary: ",
-    "OCP hysteresis": r"\b(de)?lithiation (OCP|diffusivity|exchange-current)",
+    "hysteresis of diffusion or kinetics": r"\b(de)?lithiation (diffusivity|exchange-current)",
     "multi-species, multi-reaction (MSMR) electrodes": r"host site",
 }
 _LEFT_OUT = {
@@ -80,12 +77,13 @@ def _cell(source: Source) -> Cell:
     area = source.number("Electrode height [m]") * source.number("Electrode width [m]")
     area *= source.number("Number of electrodes connected in parallel to make a cell", 1.0)
     resistance = source.number("Contact resistance [Ohm]", 0.0)
-    half = _FOIL in source and "Negative particle radius [m]" not in source
+    half = _FOIL in source and not any(name.endswith("Negative particle radius [m]") for name in source.names)
     fields = {side: _electrode(source, side) for side in ["Positive"] + ["Negative"] * (not half)}
+    active = {side: materials.read(source, side) for side in fields}
     windows = _windows(source, half)
     electrodes: dict[str, Any] = {}
     for side, (empty, full) in windows.items():
-        fields[side]["ocp"] = _walled(fields[side]["ocp"], empty, full)
+        fields[side] |= materials.assembled(source, side, active[side], empty, full)
         electrodes[side] = Electrode(**fields[side], stoichiometry_empty=empty, stoichiometry_full=full)
     if half:
         electrodes["Negative"] = _foil(source)
@@ -137,27 +135,14 @@ def _double_layer(source: Source, side: str) -> float:
 
 
 def _electrode(source: Source, side: str) -> dict[str, Any]:
-    """All fields but the stoichiometry limits."""
-    name, notes = f"{side} electrode", source.notes
-    fields: dict[str, Any] = _layer(source, name)
-    most = source.number(f"Maximum concentration in {name.lower()} [mol.m-3]")
+    """The fields that belong to no material."""
+    name = f"{side} electrode"
+    fields = _layer(source, name)
     conductivity, conduction = source.arrhenius_number(source.law(f"{name} conductivity [S.m-1]"))
     solid = 1 - fields["porosity"]
-    diffusion = source.law(f"{side} particle diffusivity [m2.s-1]").converted(notes, arrhenius=True)
-    rate, reaction, exponent = source.rate_constant(f"{name} exchange-current density [A.m-2]", most)
-    for field, entry in ("ocp", "OCP [V]"), ("entropic_coefficient", "OCP entropic change [V.K-1]"):
-        fields[field], _ = source.law(f"{name} {entry}", temperature=False).converted(notes)
     return fields | {
-        "active_fraction": source.number(f"{name} active material volume fraction"),
         "conductivity": conductivity * solid ** _bruggeman(source, name, "electrode", solid),
         "conduction_activation_energy": conduction,
-        "radius": source.number(f"{side} particle radius [m]"),
-        "diffusivity": diffusion[0],
-        "diffusion_activation_energy": diffusion[1],
-        "max_concentration": most,
-        "rate_constant": rate,
-        "reaction_activation_energy": reaction,
-        "concentration_exponent": exponent,
         "double_layer_capacitance": _double_layer(source, side),
     }
 
@@ -186,7 +171,14 @@ def _windows(source: Source, half: bool) -> dict[str, tuple[float, float]]:
     source.values.update(
         {name: source.number(limit) for name, limit in _LIMITS.items() if name not in source}
     )
+    blended = any(materials.phases(source, side)[1:] for side in ("Negative", "Positive"))
+    if half and blended:
+        raise ValueError(
+            "A half cell's set with 'Secondary: Positive particle radius [m]' cannot be converted."
+        )
     try:
+        if blended:
+            return _blended_windows(source)
         if half:
             ends = pybamm.lithium_ion.electrode_soh_half_cell.get_min_max_stoichiometries(source.values)
             return {"Positive": (float(ends["x_0"]), float(ends["x_100"]))}
@@ -199,20 +191,35 @@ def _windows(source: Source, half: bool) -> dict[str, tuple[float, float]]:
     return {"Negative": (x_0, x_100), "Positive": (y_0, y_100)}
 
 
-def _walled(ocp: Property, *ends: float) -> Property:
-    """The potential with PyBaMM's wall at either end that its stoichiometry limits reach."""
-    walls = (wall(0) if min(ends) < REACH else "") + (wall(1) if max(ends) > 1 - REACH else "")
-    if not walls:
-        return ocp
-    return Formula(f"{ocp}{walls}") if isinstance(ocp, Formula) else CorrectedOCP(ocp, Formula(walls))
+def _blended_windows(source: Source) -> dict[str, tuple[float, float]]:
+    """With hysteresis, PyBaMM's cell is full after a charge and empty after a discharge."""
+    phases = {side: materials.phases(source, side) for side in ("Negative", "Positive")}
+    laws = [
+        tuple("one-state hysteresis" if materials.has_loop(source, side, each) else "single" for each in own)
+        for side, own in phases.items()
+    ]
+    options = {
+        "particle phases": tuple(str(len(own)) for own in phases.values()),
+        "open-circuit potential": tuple(own if own[1:] else own[0] for own in laws),
+    }
+    found = pybamm.lithium_ion.get_initial_stoichiometries_composite(
+        1.0, source.values, options=pybamm.BatteryModelOptions(options)
+    )
+
+    def mean(side: str, soc: int) -> float:
+        names = [f"{'x' if side == 'Negative' else 'y'}_{soc}_{i + 1}" for i in range(len(phases[side]))]
+        return materials.mean_stoichiometry(source, side, [float(found[name]) for name in names])
+
+    return {side: (mean(side, 0), mean(side, 100)) for side in phases}
 
 
 def _initial_soc(source: Source, empty: float, full: float) -> float | None:
-    name = "Initial concentration in positive electrode [mol.m-3]"
-    if (concentration := source.optional(name)) is None:
-        return None
-    most = source.number("Maximum concentration in positive electrode [mol.m-3]")
-    soc = (concentration / most - empty) / (full - empty)
+    name, each = "Initial concentration in positive electrode [mol.m-3]", []
+    for phase in materials.phases(source, "Positive"):
+        if (concentration := source.optional(phase + name)) is None:
+            return None
+        each.append(concentration / materials.most(source, "Positive", phase))
+    soc = (materials.mean_stoichiometry(source, "Positive", each) - empty) / (full - empty)
     if not -1e-6 < soc < 1 + 1e-6:
         source.notes.append(f"{name!r} lies at SOC {soc:.4f}, so initial_soc is the nearest end")
     return min(max(soc, 0.0), 1.0)

@@ -47,6 +47,14 @@ def test_recovers_what_is_identifiable_and_names_the_rest(joint, scale):
 
 
 @pytest.mark.slow
+def test_a_tail_that_rises_is_fitted_as_a_lossy_inductance():
+    truth = jb.replace(FRESH, {"series_inductance": 4e-7, "inductance_exponent": 0.8, "conductivity": 5e-6})
+    result = jb.fit_sei(jb.SEIModel(), jb.synthetic_spectra(truth, FREQUENCY, 0.5, noise=0.0), joint=True)
+    found = [result.model.inductance_exponent, result.model.series_inductance, result.model.film_resistance()]
+    np.testing.assert_allclose(found, [0.8, 4e-7, 3.2e-3], rtol=1e-4)
+
+
+@pytest.mark.slow
 def test_a_held_diffusivity_determines_the_thickness_and_its_order_holds_against_the_data():
     known = jb.SEIModel(diffusivity=1e-12, series_inductance=1e-7)
     options = {"bounds": {"diffusivity": None, "series_inductance": None}, "joint": True, **LABELS}
