@@ -236,7 +236,7 @@ def _branches(material: Electrode | Material, path: str, domain: Domain) -> dict
     elif loop.gap is not None:
         branches = [scaled(material.ocp, 1, half * float(loop.gap)) for half in (-0.5, 0.5)]
     entries = (entry(branch, f"a branch of {path}.ocp", domain) for branch in branches)
-    return dict(zip(names.BRANCHES, entries, strict=True)) | {names.DECAY: float(loop.decay)}
+    return dict(zip(names.BRANCHES, entries, strict=True)) | {names.DECAY: entry(loop.decay, path, domain)}
 
 
 def _entries(
