@@ -133,6 +133,7 @@ def _unfitted(other: FitResult, data: Any, error: Exception | None) -> FitResult
         correlations=other.correlations * np.nan,
         at_bounds=(),
         held=(),
+        swapped=None,
         inflation=blank(other.parameters),
         seen_covariance=None,
         null_directions=(),

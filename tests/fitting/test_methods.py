@@ -10,6 +10,7 @@ import jaxbatt as jb
 from jaxbatt._fitting.objective.study import make_study
 from jaxbatt._fitting.search import schedule
 from jaxbatt._fitting.search.methods.levenberg_marquardt import _bounded_step
+from jaxbatt._fitting.search.race import Descents
 from tests.fitting.circuits import ARC_BOUNDS, WRONG, Arc, Fragile, arc_spectra, flat
 
 ADAM = jb.Optax(optax.adam(optax.cosine_decay_schedule(0.05, 1500)), iterations=1500)
@@ -23,9 +24,30 @@ def test_every_method_reaches_the_same_minimum_inside_or_on_a_bound(name, series
     reference = jb.fit(WRONG, spectra, ARC_BOUNDS)
     result = jb.fit(WRONG, spectra, ARC_BOUNDS, method=METHODS[name])
     assert result.converged
+    assert "finished_from" not in result.search
     assert result.cost == pytest.approx(reference.cost, rel=1e-5)
     assert result.standard_errors == pytest.approx(reference.standard_errors, rel=1e-2)
     assert result.at_bounds == reference.at_bounds
+
+
+def test_lbfgsb_reaches_the_minimum_from_every_start_by_itself():
+    study = make_study("fit", WRONG, arc_spectra(noise=0.01), ARC_BOUNDS, "modulus", None, None)
+    descents = Descents(METHODS["lbfgsb"], study.problem)
+    schedule.complete(descents.run(descents.add(np.random.default_rng(0).random((20, 3)))))
+    least = jb.fit(WRONG, study.data, ARC_BOUNDS).cost
+    assert [float(job.lane.cost) for job in descents.jobs] == pytest.approx([least] * 20, rel=1e-5)
+
+
+def test_no_method_reports_convergence_away_from_a_minimum():
+    spectra = arc_spectra(noise=0.01)
+    least = jb.fit(WRONG, spectra, ARC_BOUNDS).cost
+    # Its steps are too small to gain anything, and its state holds a random key.
+    timid = jb.fit(WRONG, spectra, ARC_BOUNDS, method=jb.Optax(optax.noisy_sgd(1e-13, key=0)), starts=1)
+    assert (timid.converged, timid.cost) == (True, pytest.approx(least))
+    assert "LevenbergMarquardt went on" in timid.summary()
+    hasty = jb.fit(WRONG, spectra, ARC_BOUNDS, method=jb.DifferentialEvolution(tolerance=0.9, polish=None))
+    assert hasty.cost > 1.1 * least
+    assert (hasty.converged, hasty.search["outcome"]) == (False, "stopped short of a minimum")
 
 
 def test_evolution_alone_comes_close():

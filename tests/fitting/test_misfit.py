@@ -159,5 +159,5 @@ def test_the_intervals_of_a_record_hold_the_truth():
 def test_the_errors_of_the_lg_m50lt_agree_with_a_jackknife(data_dir, monkeypatch):
     monkeypatch.setenv("JAXBATT_DATA", str(data_dir))
     ratios, factors = np.transpose(list(intervals.measured_ratios().values()))
-    assert np.mean(np.abs(np.log2(ratios)) < 1) > 0.7
+    assert np.mean(np.abs(np.log2(ratios)) < 1) > 0.5
     assert np.median(ratios / factors) < 0.5

@@ -111,7 +111,7 @@ def make_study(
         model, free, usual_ties = usual_arguments(model, kept, [*known, *dict(ties)])
         ties = ordered_ties(model, usual_ties | dict(ties))
     free, from_data = completed(model, kept, free)
-    layout = make_layout(model, data, free)
+    layout = make_layout(model, data, free).with_knees(earlier.search.get("knees", {}) if earlier else {})
     check_apart(model, taken := [*free, *known, *dict(ties)])
     known = inherited_values(earlier, data, taken) | known
     guide = model._guide()

@@ -28,8 +28,12 @@ def make_result(
     linearisation: Linearisation,
     others: Sequence[Minimum],
     search: dict[str, Any],
+    twin: Minimum | None = None,
 ) -> FitResult:
-    """The result for the best point `x`. `others` are the other minima, best first."""
+    """The result for the best point `x`. `others` are the other minima, best first.
+
+    `twin` is the minimum that a descent reached with the electrodes exchanged.
+    """
     layout = study.layout
     values = layout.coordinates.host_values(x)
     information = analyse(study, values, linearisation, True, study.weights.correlated)
@@ -46,7 +50,8 @@ def make_result(
         predictions=tuple(values.reshape(each.measured.shape) for each, values in predictions),
         at_bounds=tuple(name for name, flag in zip(layout.names, on_bound, strict=True) if flag),
         held=tuple(name for name, flag in zip(layout.names, held, strict=True) if flag),
-        alternatives=_alternatives(study, values, cost, information, others),
+        alternatives=_alternatives(study, values, cost, information, [twin, *others] if twin else others),
+        swapped=twin and _compared(layout, values, information, twin),
         cost=cost,
         converged=search["outcome"] == "converged",
         groups=groups,
@@ -60,7 +65,7 @@ def make_result(
             },
             "from_data": _plain(study.from_data),
         },
-        search=search,
+        search=search | ({"knees": dict(layout.knees)} if layout.knees else {}),
         temperatures=tuple(each.temperature(parts) for each, parts in study.parts(linearisation.prediction)),
         second_harmonics=tuple(
             a.second_harmonic(parts) for a, parts in study.parts(linearisation.prediction)
@@ -132,14 +137,22 @@ def _alternatives(
     stated = any(measurement.sigma is not None for measurement in study.data)
     variance = max([(level / study.noise[kind]) ** 2 for kind, level in information.noise.items()] + [stated])
     variance *= np.median(layout.flat(information.inflation)) ** 2
-    reach = np.maximum(3 * information.errors, 1e-3 * layout.coordinates.scale(values))
-    reach[np.isin(layout.names, information.undetermined)] = np.inf
-    seen, found = [values], []
+    reach, seen, found = _reach(layout, values, information), [values], []
     for other, its_cost in others:
         close = its_cost <= 1.1 * cost + 10 * max(variance, 1e-16)
         if close and all((np.abs(other - known) > reach).any() for known in seen):
             seen.append(other)
-            distance = np.abs(other - values) / reach
-            differs = {layout.names[i]: float(other[i]) for i in np.argsort(-distance) if distance[i] > 1}
-            found.append({"cost": its_cost, "parameters": layout.by_path(other), "differs": differs})
-    return tuple(found[:_MOST_ALTERNATIVES])
+            found.append(_compared(layout, values, information, (other, its_cost)))
+    return tuple(sorted(found[:_MOST_ALTERNATIVES], key=lambda each: each["cost"]))
+
+
+def _reach(layout: Layout, values: np.ndarray, information: Information) -> np.ndarray:
+    """How far from each value another minimum must lie to be one that the standard errors do not cover."""
+    reach = np.maximum(3 * information.errors, 1e-3 * layout.coordinates.scale(values))
+    return np.where(np.isin(layout.names, information.undetermined), np.inf, reach)
+
+
+def _compared(layout: Layout, values: np.ndarray, information: Information, other: Minimum) -> dict[str, Any]:
+    distance = np.abs(other[0] - values) / _reach(layout, values, information)
+    differs = {layout.names[i]: float(other[0][i]) for i in np.argsort(-distance) if distance[i] > 1}
+    return {"cost": other[1], "parameters": layout.by_path(other[0]), "differs": differs}

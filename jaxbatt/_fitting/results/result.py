@@ -97,6 +97,9 @@ class FitResult(AbstractStage):
     """Changes, in the parameters' own units, that to first order leave all the data as it is."""
     seen_covariance: np.ndarray | None = None
     """That of the free numbers, ordered as `names`, but for the infinite part along `null_directions`."""
+    swapped: dict[str, Any] | None = None
+    """The minimum that is reached from the values with the electrodes exchanged, whatever its cost, in the
+    form of `alternatives`. None if nothing can be exchanged, or if only given starts were refined."""
 
     @property
     def errors(self) -> np.ndarray:
@@ -332,6 +335,8 @@ class FitResult(AbstractStage):
             f"{search['method']} from {count(search['starts'], 'start')}{failed}: "
             f"{count(search['iterations'], 'iteration')} in {search['seconds']:.1f} s."
         )
+        if "finished_from" in search:
+            head += f"\nIt stalled at a cost of {search['finished_from']:.6g}; LevenbergMarquardt went on."
         values = summary.value_table(self.to_columns(), held=self.held)
         cautions = summary.bullets(list(self._cautions()))
         columns = self.to_columns(derived=True)
@@ -391,6 +396,10 @@ class FitResult(AbstractStage):
             factors = summary.value_columns(self.names, self.inflation, self.standard_errors)
             if (finite := np.isfinite(factors["standard_error"])).any():
                 yield summary.inflation_sentence(factors["value"][finite])
+        if (twin := self.swapped) is not None and not twin["differs"]:
+            yield f"With the electrodes swapped, it ends within its errors, at a cost of {twin['cost']:.6g}."
+        elif twin is not None and all(other["differs"] != twin["differs"] for other in self.alternatives):
+            yield f"With the electrodes swapped, the fit is worse, at a cost of {twin['cost']:.6g}."
         if self.mesh_error:
             yield f"Mesh error {100 * self.mesh_error:.2g} %."
 
@@ -406,10 +415,14 @@ class FitResult(AbstractStage):
         if self.held:
             yield f"Held by an order: {', '.join(self.held[:6])}{', ...' * (len(self.held) > 6)}."
         yield from summary.undetermined_cautions(self.combinations)
+        if "moved" in self.search:
+            yield f"The only start was moved into its bounds: {self.search['moved']}."
+        twin = self.swapped or {"differs": None}
         for other in self.alternatives:
-            changes = ", ".join(f"{name} = {value:.4g}" for name, value in list(other["differs"].items())[:6])
-            more = ", ..." if len(other["differs"]) > 6 else ""
-            yield f"Another minimum fits nearly as well, at a cost of {other['cost']:.6g}: {changes}{more}."
+            which = "Another minimum" + ", with the electrodes swapped," * (
+                other["differs"] == twin["differs"]
+            )
+            yield f"{which} fits nearly as well, at a cost of {other['cost']:.6g}: {summary.changes(other)}."
         if (guide := self.model._guide()) is not None:
             yield from guide.cautions(parameters(self.model))
         if self.noise and self.degrees_of_freedom < 1:

@@ -101,6 +101,12 @@ def error_table(
     return table(rows, "<>")
 
 
+def changes(minimum: dict[str, Any]) -> str:
+    """The first few values in which another minimum differs."""
+    words = [f"{name} = {value:.4g}" for name, value in minimum["differs"].items()]
+    return ", ".join(words[:6]) + ", ..." * (len(words) > 6)
+
+
 def undetermined_cautions(combinations: Sequence[str]) -> list[str]:
     """A sentence for each of the first few undetermined directions."""
     sentences = [f"Undetermined: {combination}." for combination in combinations]

@@ -1,6 +1,7 @@
 """Points of the unit box from which to descend."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,9 +43,27 @@ def read_starts(study: Study, starts: Any, default: int) -> tuple[list[np.ndarra
                 "starts must be a count, a model, a FitResult, a mapping from path to value, "
                 f"or a list of these, got {start!r:.80}."
             )
+        # A mapping answers for the paths that it names. An earlier result may well have had other bounds.
+        paths = start if isinstance(start, Mapping) else () if isinstance(start, FitResult) else None
+        if moved := outside(study.layout, values, paths):
+            warnings.warn(f"A start was moved into its bounds: {moved}.", stacklevel=4)
         points.append(coordinates.point_of(values))
     check_count("The number of starts", len(points) + drawn if drawn >= 0 else drawn)
     return points, drawn
+
+
+def outside(layout: Layout, values: np.ndarray, paths: Collection[str] | None = None) -> str:
+    """The values of these paths, by default of all, that lie outside their bounds, in words."""
+    box = layout.coordinates
+    low = np.where(layout.from_zero(), 0.0, box.low)
+    wrong = ~np.isclose(values, np.clip(values, low, box.high), rtol=1e-9, atol=0)
+    chosen = [
+        i for e in layout.entries if paths is None or e.path in paths for i in e.indices.flat if wrong[i]
+    ]
+    words = [
+        f"{layout.names[i]} = {values[i]:.4g} is not from {low[i]:.4g} to {box.high[i]:.4g}" for i in chosen
+    ]
+    return ", ".join(words[:4]) + ", ..." * (len(words) > 4)
 
 
 def draw(study: Study, count: int, random: np.random.Generator) -> list[np.ndarray]:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._checks import check_count
+from ..._models.contract import AbstractModel
 from ..._numerics.threads import one_blas_thread
 from ..objective.problem import Linearisation, Problem
 from ..objective.study import Study
@@ -18,13 +19,16 @@ from .methods.evolution import SMALLEST_POPULATION, DifferentialEvolution
 from .methods.lanes import BLOCKED, CONVERGED, FAILED, AbstractMethod
 from .methods.levenberg_marquardt import LevenbergMarquardt
 from .race import Descents
-from .schedule import Work
-from .starts import Starts, borrowed, draw, exchanged, read_starts, shaken
+from .scales import finer_knees, with_knees
+from .schedule import Job, Work
+from .scrutiny import finished, hidden, twin_of
+from .starts import Starts, borrowed, draw, exchanged, outside, read_starts, shaken
 from .symmetry import in_order
 
 INTERRUPTED = "was interrupted"
 _OUTCOMES = {CONVERGED: "converged", BLOCKED: "stopped next to values at which the model fails"}
 _EXHAUSTED = "stopped at the limit of its iterations"
+_SHORT = "stopped short of a minimum"
 _FINALISTS = 3
 _MOST_CHALLENGES = 16
 _MOST_REDRAWS = 6
@@ -82,6 +86,11 @@ class Search:
             )
         self.stages: list[Descents] = []
         self.rescue_steps = 0
+        self.twin: Job | None = None
+        self.notes: dict[str, Any] = {}
+        if not self.drawn and not isinstance(starts, Mapping | list | tuple | AbstractModel):
+            first = study.present(starts if isinstance(starts, FitResult) else None)
+            self.notes |= {"moved": moved} if (moved := outside(study.layout, first)) else {}
         self.began = time.perf_counter()
         self.host = (
             HostSearch(study, self.guide, form, self.given, self.drawn, seed) if self.guide and form else None
@@ -95,6 +104,21 @@ class Search:
         if self.host is not None and self.ends_on_host:
             return self._host_result(self.host)
         yield from self._descend()
+        if (stage := self._settled()) is not None and not stage.method.linearises:
+            last, short = yield from finished(stage, _DEFAULT_METHOD, np.count_nonzero(self.study.emphasis))
+            if isinstance(stage.method, DifferentialEvolution):  # The user wants no polish.
+                return (yield from self.result(_SHORT if short else None))
+            self.stages.append(last)
+            self.notes |= {"finished_from": float(stage.ranked(most=1)[0].lane.cost)} if short else {}
+        yield from self._resolve()
+        stage = self.found()
+        if (
+            stage
+            and stage.problem is self.study.problem
+            and self.drawn
+            and any(a.scouts for a in self.study.adapters)
+        ):
+            self.twin = yield from twin_of(self.study, stage)
         return (yield from self.result())
 
     def minimum(self) -> Work[tuple[np.ndarray, bool]]:
@@ -130,6 +154,29 @@ class Search:
             # A lane that left the race for having joined another may still lie lowest, by rounding.
             yield from stage.run(stage.ranked(most=1))
 
+    def _settled(self) -> Descents | None:
+        """The last stage, if it has all the data and its best lane has converged."""
+        stage = self.found()
+        if stage is None or stage.problem is not self.study.problem:
+            return None
+        return stage if stage.ranked(most=1)[0].lane.status == CONVERGED else None
+
+    def _resolve(self) -> Work[None]:
+        """Search again on finer scales, for as long as a lower bound of zero hides a value."""
+        for _ in range(3 if self.study.layout.from_zero().any() else 0):
+            if (stage := self._settled()) is None:
+                return
+            knees, values = yield from hidden(self.study, stage, self.random if self.drawn else None)
+            if not knees:
+                return
+            # The lanes so far are in other coordinates.
+            self.rescue_steps += sum(int(job.lane.steps) for each in self.stages for job in each.jobs)
+            self.study, effort = with_knees(self.study, knees), min(self.drawn, 16)
+            self.stages = [again := Descents(stage.method, self.study.problem)]
+            points = [self.study.layout.coordinates.point_of(values), *draw(self.study, effort, self.random)]
+            yield from again.race(again.add(points), _FINALISTS)
+            yield from self._challenge(again, effort)
+
     def found(self) -> Descents | None:
         """The latest stage in which a start has a cost."""
         return next((stage for stage in reversed(self.stages) if stage.best() is not None), None)
@@ -152,6 +199,7 @@ class Search:
                     "iterations": self.rescue_steps + sum(int(lane.steps) for lane in lanes),
                     "seconds": time.perf_counter() - self.began,
                     "outcome": outcome or _OUTCOMES.get(int(best.status), _EXHAUSTED),
+                    **self.notes,
                 }
                 # The costs of a stage that only scouted are not those of the whole problem.
                 others = others if stage.problem is self.study.problem else []
@@ -160,18 +208,21 @@ class Search:
                     for lane in others
                     if lane.status == CONVERGED
                 ]
-                return make_result(self.study, x, linearisation, minima, record)
+                swapped = self.twin and (box.host_values(self.twin.lane.x), float(self.twin.lane.cost))
+                return make_result(self.study, x, linearisation, minima, record, swapped)
         raise self._failure()
 
     def _host_result(self, host: HostSearch) -> FitResult:
         minima = [(in_order(self.study, self.guide, values), cost) for values, cost in host.minima()]
         if not minima:
             raise self._failure()
-        box = self.study.layout.coordinates
-        x = box.point_of(minima[0][0])
-        record = {"method": type(self.method).__name__, **host.record, "seconds": host.seconds}
+        values, linearisation = minima[0][0], host.linearise(minima[0][0])
+        study = with_knees(self.study, finer_knees(self.study, linearisation))
+        record = {"method": type(self.method).__name__, **host.record, "seconds": host.seconds, **self.notes}
         record["outcome"] = _OUTCOMES[CONVERGED] if host.converged() else _EXHAUSTED
-        return make_result(self.study, x, host.linearise(box.host_values(x)), minima[1:], record)
+        return make_result(
+            study, study.layout.coordinates.point_of(values), linearisation, minima[1:], record
+        )
 
     def _failure(self) -> RuntimeError:
         return RuntimeError(

@@ -106,6 +106,13 @@ class Coordinates(NamedTuple):
         before[index] = count
         return self._replace(start=start, stop=stop, before=before).narrowed()
 
+    def with_knee(self, knee: np.ndarray) -> "Coordinates":
+        """The coordinates with lower knees. A lower bound that stands for zero falls with its knee."""
+        low = self.low * (knee / self.knee)
+        return self._replace(
+            low=low, knee=knee, start=np.arcsinh(low / knee), stop=np.arcsinh(self.high / knee)
+        ).narrowed()
+
     def narrowed(self) -> "Coordinates":
         """The coordinates in which the first of a pair ends where the second does, to leave it room."""
         start, stop = np.array(self.start), np.array(self.stop)

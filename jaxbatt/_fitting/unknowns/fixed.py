@@ -23,6 +23,7 @@ class AbstractStage(abc.ABC):
 
     model: Any
     groups: dict[str, tuple[Key, ...]]
+    search: dict[str, Any]
 
     @abc.abstractmethod
     def _value_for(self, path: str, measurement: Measurement, required: bool = True) -> Any:

@@ -39,6 +39,22 @@ class Layout:
     chains: tuple[list[int], ...]
     """Positions whose values never fall."""
     coordinates: Coordinates
+    knees: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """For the paths with a lower bound of zero whose scale was made logarithmic further down, how far."""
+
+    def from_zero(self) -> np.ndarray:
+        """Which numbers were given a lower bound of zero."""
+        return self.flat({e.path: np.equal(e.free.low, 0) for e in self.entries}).astype(bool)
+
+    def with_knees(self, knees: Mapping[str, float]) -> "Layout":
+        """The layout in which these paths, if their lower bound is zero, are resolved down to their knees."""
+        if not knees:
+            return self
+        wanted = self.flat({e.path: knees.get(e.path, np.finfo(float).max) for e in self.entries})
+        knee = np.where(self.from_zero(), np.minimum(wanted, self.coordinates.knee), self.coordinates.knee)
+        return dataclasses.replace(
+            self, coordinates=self.coordinates.with_knee(knee), knees={**self.knees, **knees}
+        )
 
     def by_path(self, vector: np.ndarray) -> Parameters:
         """A flat vector as a float or an array for each path, with the groups on the first axis."""

@@ -77,5 +77,5 @@ def _solver(objective: Any) -> Any:
         import jaxopt
 
     return jaxopt.LBFGSB(
-        objective, value_and_grad=True, linesearch="backtracking", implicit_diff=False, verbose=False
+        objective, value_and_grad=True, linesearch="zoom", implicit_diff=False, verbose=False
     )

@@ -45,7 +45,9 @@ class Optax(AbstractMethod):
         return max(self.iterations // 30, 1)
 
     def start(self, problem: Problem, x: Any) -> Lane:
-        state = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), self.optimiser.init(x))
+        state = jax.tree.map(
+            lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), _plain(self.optimiser.init(x))
+        )
         return new_lane(x, (x, state, np.array(np.inf), np.array(np.inf), np.array(0), np.array(0)))
 
     def step(self, problem: Problem, lane: Lane) -> tuple[Lane, None]:
@@ -57,13 +59,15 @@ class Optax(AbstractMethod):
         first = jnp.where(lane.steps == 0, cost + 1e-300, first)
         update, new = optax.with_extra_args_support(self.optimiser).update(
             gradient / first,
-            state,
+            _typed(state, jax.eval_shape(self.optimiser.init, x)),
             x,
             value=cost / first,
             grad=gradient / first,
             value_fn=lambda x: problem.cost(jnp.clip(x, 0, 1)) / first,
         )
-        state = jax.tree.map(lambda new, old: jnp.where(sound, new, old).astype(old.dtype), new, state)
+        state = jax.tree.map(
+            lambda new, old: jnp.where(sound, new, old).astype(old.dtype), _plain(new), state
+        )
         better = cost < lane.cost
         best, lowest = jnp.where(better, x, lane.x), jnp.where(better, cost, lane.cost)
         gained = cost < (1 - self.tolerance) * mark
@@ -74,3 +78,23 @@ class Optax(AbstractMethod):
         ends = [jnp.isinf(lowest), retreats > _MOST_RETREATS, settled]
         status = jnp.select(ends, [FAILED, BLOCKED, CONVERGED], RUNNING)
         return Lane(best, lowest, status, lane.steps, (x, state, first, mark, idle, retreats)), None
+
+
+def _is_key(leaf: Any) -> bool:
+    return hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def _plain(state: Any) -> Any:
+    """A state with its random keys as integers. Lanes wait in NumPy, which cannot hold a key."""
+    return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if _is_key(leaf) else leaf, state)
+
+
+def _typed(state: Any, like: Any) -> Any:
+    """The inverse of `_plain`."""
+
+    def restore(leaf: Any, form: Any) -> Any:
+        if not _is_key(form):
+            return leaf
+        return jax.random.wrap_key_data(leaf, dtype=form.dtype)
+
+    return jax.tree.map(restore, state, like)
