@@ -3,18 +3,22 @@
 import dataclasses
 import warnings
 from collections.abc import Iterable
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 
 from .._checks import real_array
+from .._text import band
 from .measurements import Spectrum
-from .screening import spectra_to_analyse
+from .screening import FEWEST_POINTS, spectra_to_analyse
 
 _DENSEST = 5.0  # elements a decade: enough to follow an ideal arc; more would hide drift
 _REACH = 3.0  # the factor by which the time constants reach beyond the measured range
 _SIGNIFICANT = 5.0  # standard deviations
 _NOISIEST = 0.1  # of |Z|; residuals beyond this are suspect whatever the noise
+_MOST_DROPPED = 1 / 3  # of the points; a spectrum that needs more is invalid
+_FEW, _SMALL = 0.12, 0.02  # Glitches are at most this share of the points, and miss by at most this of |Z|.
+_TAIL = 30.0  # A drift shows within this factor of the lowest frequency, where most of the time is spent.
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -27,30 +31,64 @@ class KramersKronigResult:
     residuals: np.ndarray
     """(measured − nearest) / |measured|: complex fractions."""
     suspect: np.ndarray
-    """Whether each point misses by more than the tolerance and than the noise explains."""
+    """Whether each point is one that must go for the rest to pass. In an invalid spectrum, whether it misses
+    by more than the tolerance and than the noise explains."""
     noise: float
     """The typical standard deviation of the real and of the imaginary part, as a fraction of |Z|."""
     elements: int
     """The number of RC elements."""
     tolerance: float
     """The tolerance that was applied, which is wider than asked for if the spectrum has few points."""
+    grade: str = ""
+    """`"good"`: no point is suspect. `"fair"`: a few glitches of up to 2 %, which do a fit little harm.
+    `"poor"`: valid only without its suspect points. `"invalid"`: dropping a third of them does not help."""
+
+    def __post_init__(self) -> None:
+        if not self.grade:  # The file of an earlier release has none.
+            object.__setattr__(self, "grade", "poor" if self.suspect.any() else "good")
 
     @property
     def passed(self) -> bool:
-        """Whether no point is suspect."""
-        return not self.suspect.any()
+        """Whether the grade is good or fair."""
+        return self.grade in ("good", "fair")
+
+    @property
+    def bands(self) -> tuple[tuple[float, float], ...]:
+        """The lowest and the highest frequency of each run of suspect points, in hertz, from low to high."""
+        order = np.argsort(self.spectrum.frequency, kind="stable")
+        frequency, at = self.spectrum.frequency[order], np.flatnonzero(self.suspect[order])
+        runs = np.split(at, np.flatnonzero(np.diff(at) > 3) + 1) if len(at) else []
+        return tuple((float(frequency[run[0]]), float(frequency[run[-1]])) for run in runs)
+
+    def cleaned(self) -> Spectrum:
+        """The spectrum without its suspect points. An invalid one stays invalid, and gets a warning."""
+        if self.suspect.all():
+            raise ValueError(f"Every point of {self.spectrum!r} is suspect. Check its signs and units.")
+        if self.grade == "invalid":
+            warnings.warn(f"Dropping points does not make {self.spectrum!r} valid.", stacklevel=2)
+        return self.spectrum._points(~self.suspect)
 
     def __repr__(self) -> str:
-        size, frequency = np.abs(self.residuals), self.spectrum.frequency
+        size, frequency, bands = np.abs(self.residuals), self.spectrum.frequency, self.bands
+        verdict = f"Kramers-Kronig {'passed' if self.passed else 'FAILED'} ({self.grade})"
         figures = (
             f"largest residual {100 * size.max():.2f} % at {frequency[size.argmax()]:.3g} Hz, "
             f"noise {100 * self.noise:.2f} %"
         )
-        if self.passed:
-            return f"Kramers-Kronig passed: {figures}"
-        low, high = frequency[self.suspect].min(), frequency[self.suspect].max()
-        where = f"at {low:.3g}" if low == high else f"from {low:.3g} to {high:.3g}"
-        return f"Kramers-Kronig FAILED: {self.suspect.sum()} of {size.size} points, {where} Hz; {figures}"
+        if not bands:
+            return f"{verdict}: {figures}"
+        where = (
+            " and ".join(band(*each) for each in bands) if len(bands) < 4 else band(bands[0][0], bands[-1][1])
+        )
+        if self.grade == "invalid":
+            advice = (
+                "Dropping points does not mend it: check the signs, the amplitude and the rest before it."
+            )
+        elif bands[0][0] == frequency.min() and not self.passed:
+            advice = "The cell may have drifted during the slowest points. cleaned() drops them."
+        else:
+            advice = "cleaned() drops them."
+        return f"{verdict}: {self.suspect.sum()} of {size.size} points, {where}; {figures}. {advice}"
 
 
 @overload
@@ -83,6 +121,9 @@ def kramers_kronig(
         True
         >>> jb.kramers_kronig(jb.Spectrum(frequency, z * np.linspace(1, 1.1, 51))).passed
         False
+        >>> check = jb.kramers_kronig(jb.Spectrum(frequency, z * np.where(frequency == 100, 1.01, 1)))
+        >>> check.grade, check.bands, len(check.cleaned())
+        ('fair', ((100.0, 100.0),), 50)
     """
     if np.ndim(tolerance) or not 0 <= real_array("tolerance", tolerance) < _NOISIEST:
         raise ValueError(
@@ -94,40 +135,107 @@ def kramers_kronig(
     return results[0] if isinstance(spectrum, Spectrum) else results
 
 
+class _Points(NamedTuple):
+    """A spectrum from low to high frequency. The scale holds those of the real and the imaginary part."""
+
+    s: np.ndarray
+    z: np.ndarray
+    scale: np.ndarray
+    stated: bool
+
+    def only(self, kept: np.ndarray) -> "_Points":
+        return _Points(self.s[kept], self.z[kept], self.scale[kept], self.stated)
+
+    def decades(self) -> float:
+        return np.log10(_REACH**2 * self.s[-1].imag / self.s[0].imag)
+
+    def most(self) -> int:
+        """The most elements that leave a quarter of the equations free to disagree."""
+        return 3 * np.unique(self.s).size // 2 - 3
+
+    def best_count(self) -> int:
+        (s, z, scale, _), most, decades = self, self.most(), self.decades()
+        counts = range(min(most, int(decades) + 1), min(most, int(_DENSEST * decades) + 1) + 1)
+        return min(counts, key=lambda n: _criterion(_split(z - _nearest(s, z, scale, n)) / _split(scale), n))
+
+    def judge(self, count: int, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The residuals of a chain of so many elements, the noise, and which points miss by too much."""
+        s, z, scale, stated = self
+        residuals = (z - _nearest(s, z, scale, count)) / np.abs(z)
+        noise = np.abs(scale) / np.abs(z) / np.sqrt(2) if stated else _noise(residuals)
+        missing = np.abs(residuals) > max(_NOISIEST, tolerance)
+        for width in (1, 3, 7):  # A run of points shows a misfit that is smaller than the noise of one.
+            total, size = (np.convolve(v, np.ones(width), "same") for v in (residuals, np.ones(len(z))))
+            variance = np.convolve(noise**2, np.ones(width), "same")
+            missing |= np.abs(total) > np.maximum(tolerance * size, _SIGNIFICANT * np.sqrt(variance))
+        return residuals, noise, missing
+
+
 def _check(spectrum: Spectrum, tolerance: float, elements: int | None) -> KramersKronigResult:
     order = np.argsort(spectrum.frequency, kind="stable")
     s, z = 2j * np.pi * spectrum.frequency[order], spectrum.impedance[order]
-    most = 3 * np.unique(s).size // 2 - 3  # A quarter of the equations stay free to disagree.
-    decades = np.log10(_REACH**2 * s[-1].imag / s[0].imag)
-    enough = int(_DENSEST * decades) + 1
+    scale = np.abs(z) if spectrum.sigma is None else np.broadcast_to(spectrum.sigma, z.shape)[order]
+    points = _Points(s, z, scale if np.iscomplexobj(scale) else scale * (1 + 1j), spectrum.sigma is not None)
+    most = points.most()
     if elements is not None and not (isinstance(elements, int | np.integer) and 1 <= elements <= most):
         raise ValueError(f"elements must be a whole number from 1 to {most} here, got {elements!r}.")
-    sigma = None if spectrum.sigma is None else np.broadcast_to(spectrum.sigma, z.shape)[order]
-    scale = np.abs(z) if sigma is None else sigma
-    if not np.iscomplexobj(scale):
-        scale = scale * (1 + 1j)
-    counts = range(min(most, int(decades) + 1), min(most, enough) + 1) if elements is None else [elements]
-    fits = {int(count): _nearest(s, z, scale, count) for count in counts}
-    count = min(fits, key=lambda count: _criterion(_split(z - fits[count]) / _split(scale), count))
-    residuals = (z - fits[count]) / np.abs(z)
-
-    noise = _noise(residuals) if sigma is None else np.abs(scale) / np.abs(z) / np.sqrt(2)
-    if elements is None and most < enough and (coarseness := 1.5 * _coarseness(s, most)) > tolerance:
+    sparse = elements is None and most <= int(_DENSEST * points.decades())
+    if sparse and (coarseness := 1.5 * _coarseness(s, most)) > tolerance:
         tolerance = coarseness
         warnings.warn(
             f"With so few frequencies, only residuals above {100 * tolerance:.2g} % can be told from a valid "
             "spectrum. Measure at least four points a decade.",
             stacklevel=3,
         )
-    suspect = np.abs(residuals) > max(_NOISIEST, tolerance)
-    for width in (1, 3, 7):  # A run of points shows a misfit that is smaller than the noise of one.
-        total, size = (np.convolve(v, np.ones(width), "same") for v in (residuals, np.ones(len(z))))
-        variance = np.convolve(noise**2, np.ones(width), "same")
-        suspect |= np.abs(total) > np.maximum(tolerance * size, _SIGNIFICANT * np.sqrt(variance))
-    back = np.argsort(order)
+    count = int(elements or points.best_count())
+    residuals, noise, suspect = points.judge(count, tolerance)
+    grade = "good"
+    if suspect.any():
+        culprits = _culprits(points, count, elements is None, tolerance)
+        suspect = suspect if culprits is None else culprits
+        slow = suspect[s.imag < _TAIL**0.5 * s[0].imag].sum() > 1 or suspect[0]
+        minor = suspect.mean() <= _FEW and np.abs(residuals).max() <= max(_SMALL, tolerance) and not slow
+        grade = "invalid" if culprits is None else "fair" if minor else "poor"
+    back, nearest = np.argsort(order), z - residuals * np.abs(z)
     return KramersKronigResult(
-        spectrum, fits[count][back], residuals[back], suspect[back], float(np.median(noise)), count, tolerance
+        spectrum,
+        nearest[back],
+        residuals[back],
+        suspect[back],
+        float(np.median(noise)),
+        count,
+        tolerance,
+        grade,
     )
+
+
+def _culprits(points: _Points, count: int, adapt: bool, tolerance: float) -> np.ndarray | None:
+    """The points without which the rest passes, if a third of them will do.
+
+    A misfit spreads far beyond its cause. So the worst point is dropped and the chain fitted again, until
+    none misses. A drift spoils the whole tail, so there the lowest goes first, unless that costs many more.
+    """
+
+    def peel(tail: float, limit: int) -> np.ndarray | None:
+        kept = np.ones(len(points.s), bool)
+        for _ in range(limit + 1):
+            rest = points.only(kept)
+            # An outlier makes a short chain look best, which would then miss sound points as well.
+            size = int(_DENSEST * rest.decades()) + 1 if adapt else count
+            residuals, _, missing = rest.judge(min(size, rest.most()), tolerance)
+            if adapt and not missing.any():  # The verdict must be the one that the rest would get by itself.
+                residuals, _, missing = rest.judge(rest.best_count(), tolerance)
+            if not missing.any():
+                return ~kept
+            near = np.convolve(missing, np.ones(3), "same") > 0
+            worst = np.argmax(np.abs(residuals) * near)
+            kept[np.flatnonzero(kept)[0 if rest.s[worst].imag < tail * rest.s[0].imag else worst]] = False
+        return None
+
+    limit = min(int(_MOST_DROPPED * len(points.s)), np.unique(points.s).size - FEWEST_POINTS)
+    cut = peel(_TAIL, limit)
+    picked = peel(0.0, limit // 2 if cut is None else int(cut.sum()) // 3)
+    return cut if picked is None else picked
 
 
 def _split(values: np.ndarray) -> np.ndarray:

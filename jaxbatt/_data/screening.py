@@ -7,7 +7,7 @@ import numpy as np
 from .._models.contract import AbstractModel
 from .measurements import Spectrum
 
-_FEWEST_POINTS = 8
+FEWEST_POINTS = 8
 
 
 def spectra_to_analyse(
@@ -24,9 +24,9 @@ def spectra_to_analyse(
         raise TypeError(f"{verb} takes a Spectrum or a list of them, got {given!r:.80}. {remedy}")
     for index, spectrum in enumerate(spectra):
         try:
-            if (points := np.unique(spectrum.frequency).size) < _FEWEST_POINTS:
+            if (points := np.unique(spectrum.frequency).size) < FEWEST_POINTS:
                 raise ValueError(
-                    f"{verb} needs at least {_FEWEST_POINTS} different frequencies, got {points}."
+                    f"{verb} needs at least {FEWEST_POINTS} different frequencies, got {points}."
                 )
             if (zero := spectrum.impedance == 0).any():
                 raise ValueError(

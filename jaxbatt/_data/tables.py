@@ -38,7 +38,8 @@ def to_table(obj: Tabular | Sequence[Tabular]) -> "pd.DataFrame":
 
     `obj` is a `Spectrum`, `TimeSeries` or `RestVoltage`, a result such as a `FitResult` or a `Solution`
     (anything with a method `to_columns()`), a `Curve`, a mapping of columns, or a list of one kind of
-    these. Labels become columns. Im Z has its true sign, and charging is positive.
+    these. Labels become columns. Im Z has its true sign, and charging is positive. In a list of
+    fits, each has the state of charge, the temperature and the labels that its measurements share.
 
     >>> table = jb.to_table(jb.Spectrum([10, 1], [0.02 - 0.003j, 0.03 - 0.004j], soc=0.5))
     >>> list(table.columns)
@@ -55,6 +56,9 @@ def to_table(obj: Tabular | Sequence[Tabular]) -> "pd.DataFrame":
             f"A table is made of one kind of thing, got {kinds or 'an empty list'}. Make one for each."
         )
     parts = [_columns(member) for member in members]
+    if isinstance(obj, list | tuple):
+        for part, member in zip(parts, members, strict=True):
+            part |= {f"label_{k}" if k in part else k: v for k, v in _conditions(member).items()}
     if isinstance(members[0], Spectrum) or len(parts) > 1:
         index = SPECTRUM_INDEX if isinstance(members[0], Spectrum) else "record_index"
         parts = [{index: i} | part for i, part in enumerate(parts)]
@@ -103,6 +107,33 @@ def write_table(obj: Tabular | Sequence[Tabular], path: str | os.PathLike) -> No
                 )
 
 
+def _conditions(result: object) -> dict[str, Any]:
+    """What the measurements of a result have in common. If there are spectra, they speak for the rest."""
+    data = getattr(result, "data", None)
+    data = (
+        [m for m in data if isinstance(m, Spectrum | TimeSeries | RestVoltage)]
+        if isinstance(data, tuple)
+        else []
+    )
+    facts = [
+        {"soc": m.soc, "temperature_k": m.temperature} | _plain_labels(m)
+        for m in [m for m in data if isinstance(m, Spectrum)] or data
+    ]
+    return {
+        name: value
+        for name, value in (facts[0] if facts else {}).items()
+        if value is not None
+        and not np.ndim(value)
+        and all(np.array_equal(each.get(name), value) for each in facts)
+    }
+
+
+def _plain_labels(measurement: Spectrum | TimeSeries | RestVoltage) -> dict[str, Any]:
+    return {
+        k: v if isinstance(v, str | int | float | None) else str(v) for k, v in measurement.labels.items()
+    }
+
+
 def _columns(obj: Any) -> dict[str, Any]:
     columns: dict[str, Any]
     if isinstance(obj, Spectrum):
@@ -147,10 +178,9 @@ def _columns(obj: Any) -> dict[str, Any]:
         )
     if clashes := [name for name in obj.labels if name in columns or name == SPECTRUM_INDEX]:
         raise ValueError(f"The label {clashes[0]!r} has the name of a column of the table. Rename it.")
-    labels = {k: v if isinstance(v, str | int | float | None) else str(v) for k, v in obj.labels.items()}
     return {
         name: v[()] if isinstance(v, np.ndarray) else v
-        for name, v in (columns | labels).items()
+        for name, v in (columns | _plain_labels(obj)).items()
         if v is not None
     }
 

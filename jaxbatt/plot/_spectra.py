@@ -110,6 +110,8 @@ def kramers_kronig(
             each.scatter(frequency, part, marker="x", s=24, c="red", linewidth=0.8, zorder=3)
     passed = sum(check.passed for check in checks)
     verdict = f"{passed} of {len(checks)} passed" if len(checks) > 1 else "passed" if passed else "failed"
+    if len(checks) == 1 and checks[0].grade != "good":
+        verdict += f", {checks[0].grade}"
     axes[0].set_title(f"Kramers-Kronig check: {verdict}" + (" (× suspect)" if crossed else ""))
     return figure
 

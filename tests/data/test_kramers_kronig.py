@@ -1,3 +1,5 @@
+import collections
+
 import numpy as np
 import pytest
 
@@ -71,6 +73,37 @@ def test_an_outlier_is_found_in_any_order_of_the_points():
     np.testing.assert_allclose(result.impedance + result.residuals * np.abs(z[order]), z[order])
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_glitch_is_named_and_dropped_and_graded_by_its_size(seed):
+    random = np.random.default_rng(seed)
+    at, turn = random.integers(2, 45), np.exp(2j * np.pi * random.random())
+    for size, grade in ((0.013, "fair"), (0.08, "poor")):
+        result = check(battery() * (1 + 5e-4 * noise(seed) + size * turn * (np.arange(61) == at)))
+        assert (result.grade, result.passed) == (grade, grade == "fair")
+        assert result.bands == ((FREQUENCY[at], FREQUENCY[at]),)
+        assert "drifted" not in str(result)
+        assert (len(result.cleaned()), kramers_kronig(result.cleaned()).grade) == (60, "good")
+
+
+def test_a_drift_and_a_glitch_are_two_bands(tmp_path):
+    result = check(battery(0.3 * ELAPSED) * np.where(FREQUENCY == 100, 1.03, 1))
+    (lowest, end), glitch = result.bands
+    assert (result.grade, lowest, glitch) == ("poor", 0.001, (100, 100))
+    assert end < 0.01
+    assert "and at 100 Hz" in str(result)
+    assert "drifted" in str(result)
+    assert kramers_kronig(result.cleaned()).grade == "good"
+    jb.save(result, tmp_path / "check.json")
+    assert str(jb.load(tmp_path / "check.json")) == str(result)
+
+
+def test_an_invalid_spectrum_cannot_be_cleaned():
+    with pytest.warns(UserWarning, match="does not make"):
+        check(battery() * np.linspace(1, 1.1, 61)).cleaned()
+    with pytest.raises(ValueError, match="Every point"):
+        check(battery().conj()).cleaned()
+
+
 def test_a_stated_sigma_is_the_noise():
     z = battery() * (1 + 0.01 * noise(1))
     honest, hopeful = (jb.Spectrum(FREQUENCY, z, sigma=level * np.abs(z)) for level in (0.01, 0.001))
@@ -95,7 +128,7 @@ def test_measured_spectra(data_dir):
         for kelvin in sorted({check.spectrum.temperature for check in checks[name]}):
             group = [check for check in checks[name] if check.spectrum.temperature == kelvin]
             worst = max(group, key=lambda check: np.abs(check.residuals).max())
-            print(f"\n{name}, {kelvin:g} K: {sum(c.passed for c in group)} of {len(group)} pass", end="")
+            print(f"\n{name}, {kelvin:g} K: {dict(collections.Counter(c.grade for c in group))}", end="")
             print(f"; SOC {worst.spectrum.soc}: {worst}", end="")
     assert all(check.passed for check in checks["lg_m50lt"] if check.spectrum.soc > 0.1)
     distorted = [

@@ -99,3 +99,14 @@ def test_a_refusal_leaves_the_old_file(tmp_path, obj, name, message):
     with pytest.raises((ValueError, TypeError, FileNotFoundError), match=message):
         jb.write_table(obj, tmp_path / name)
     assert (tmp_path / "table.csv").read_text() == "old"
+
+
+def test_many_fits_have_the_conditions_that_their_measurements_share():
+    def resistor(soc, kelvin, **labels):
+        return jb.Spectrum([1.0, 2.0], [0.02, 0.021], soc, kelvin, labels)
+
+    sets = [resistor(0.2, 283.0, cell="A", value=7), [resistor(soc, 298.0, cell="B") for soc in (0.4, 0.6)]]
+    table = jb.to_table(jb.fit_many(jb.Circuit("R0"), sets))
+    assert table["cell"].tolist() == ["A", "B"]
+    np.testing.assert_array_equal(table[["soc", "temperature_k"]], [[0.2, 283], [np.nan, 298]])
+    assert (table["label_value"][0], table["value"][0]) == (7, pytest.approx(0.0205, rel=0.01))
