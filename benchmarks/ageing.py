@@ -68,7 +68,7 @@ def cpu_seconds(function, *arguments, **options):
 def harmonics():
     frequency, cell = np.logspace(-3, 2, 60), jb.cells.chen2020()
     for model in jb.SPM(cell), jb.SPMe(cell), jb.DFN(cell), jb.HalfCell(jb.cells.mele2024()):
-        state = jax.jit(model.rest_state)(0.5, 298.15)
+        state = jax.jit(type(model).rest_state)(model, 0.5, 298.15)
         first = cpu_seconds(jb.impedance, model, frequency, state=state)
         second = cpu_seconds(jb.second_harmonic, model, frequency, 0.5)
         yield type(model).__name__, duration(first), duration(second), f"{second / first:.1f}"

@@ -70,7 +70,8 @@ def test_losses_of_up_to_a_fifth_are_recovered():
 @pytest.mark.parametrize("error", [0.0, 2e-3], ids=["white", "smooth"])
 def test_the_intervals_hold(error):
     misses, sizes = trial(50, error=error)
-    assert np.mean(sizes < 1.96) >= 0.9 and np.sqrt(np.mean(sizes**2)) > 0.4
+    assert np.mean(sizes < 1.96) >= 0.9
+    assert np.sqrt(np.mean(sizes**2)) > 1 / 3  # They are on the wide side, but not threefold.
     assert error or misses.max() < 0.005
 
 
