@@ -59,6 +59,8 @@ def test_the_impedance_of_a_second_channel_is_not_taken_for_it():
 def test_faults_name_their_cause():
     with pytest.warns(UserWarning, match="not the other part of the second harmonic"):
         jb.read_spectra(Z | {"z2_real": Z2.real})
+    with pytest.warns(UserWarning, match="holds no plain number"):
+        jb.read_spectra(Z | {"z2_real": ["0.1", "(0.2)", ""], "z2_imag": [1, 2, 3]})
     with pytest.raises(ValueError, match="one second_harmonic for each frequency"):
         spectrum(second_harmonic=Z2[:2])
     with pytest.raises(ValueError, match="second_harmonic must be finite"):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import check_soc, check_temperature
 from ..measurements import Spectrum
+from .columns.cells import is_missing
 from .columns.conditions import assume_temperature, condition
 from .columns.request import Columns, Request, Units
 from .columns.rows import NoRows
@@ -154,8 +155,14 @@ def _second_harmonic(selection: Selection) -> dict[str, np.ndarray]:
                 'which is left out. Name both, as in columns={"z2_real": ..., "z2_imag": ...}.'
             )
         return {}
-    for name in found.keys() & {*parts, "sigma_z2"}:
-        selection.others.pop(selection.table.headings[found[name][0]], None)
+    table = selection.table
+    for column, numbers in (found[name] for name in [*parts, "sigma_z2"] if name in found):
+        selection.others.pop(table.headings[column], None)
+        if (garbled := np.isnan(numbers) & ~is_missing(table.columns[column])).any():
+            warn(
+                f"{selection.place(int(garbled.argmax()))}: {table.name(column)} holds no plain number, here "
+                f"and in {garbled.sum() - 1} more rows, so those have no second harmonic. Mend them."
+            )
     noise = {"second_harmonic_sigma": found["sigma_z2"][1]} if "sigma_z2" in found else {}
     return {"second_harmonic": values} | noise
 
