@@ -8,6 +8,7 @@ The folders are the stages of a fit, and each imports only from those before it:
 import sys
 
 from .analysis.density import LogDensity, log_density
+from .analysis.design import Design, design_experiment
 from .analysis.identifiability import Identifiability, identifiability
 from .analysis.profiles import Profiles, profile_likelihood
 from .analysis.surface import CostSurface, cost_surface

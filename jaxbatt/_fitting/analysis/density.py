@@ -23,7 +23,7 @@ _INSIDE = 1e-4
 
 
 class _Tempering(NamedTuple):
-    """How correlation loosens the data's hold (after Chandler and Bate 2007, doi:10.1093/biomet/asm015).
+    """How correlation loosens the data's hold: an adjustment of the likelihood's curvature.
 
     Along the changes that the parameters can make, the residuals count by their own covariance, so that the
     curvature at the minimum is that of the standard errors. The rest count by its mean.

@@ -2,8 +2,8 @@
 
 Along each curve (a part of a spectrum over log frequency, a record over time) the error is white noise plus a
 stationary random function, independent of that along any other curve. The fit absorbs part of it, so the
-residuals understate it. The restricted likelihood (Patterson and Thompson 1971, doi:10.1093/biomet/58.3.545)
-allows for that. A few curves do not pin down its shape, length and size, so the candidates are averaged.
+residuals understate it. The restricted likelihood (REML) allows for that.
+A few curves do not pin down its shape, length and size, so the candidates are averaged.
 
 A real misfit is often far from stationary, and lies mostly in the tails of a few spectra. Several
 measurements can show that. The errors then follow an envelope, and lean on a jackknife over the measurements.
