@@ -115,7 +115,7 @@ def _conditions(result: object) -> dict[str, Any]:
         if isinstance(data, tuple)
         else []
     )
-    facts = [
+    facts: list[Any] = [
         {"soc": m.soc, "temperature_k": m.temperature} | _plain_labels(m)
         for m in [m for m in data if isinstance(m, Spectrum)] or data
     ]

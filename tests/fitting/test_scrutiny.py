@@ -62,7 +62,7 @@ class Electrodes(jb.AbstractClosedFormModel):
 
 
 @pytest.mark.parametrize(
-    ("skew", "words"), [(0.0, "swapped, fits nearly as well"), (0.1, "the fit is worse")]
+    ("skew", "words"), [(0.0, "nearly as well with the electrodes swapped"), (0.1, "the fit is worse")]
 )
 def test_the_swapped_minimum_is_reported_whatever_the_seed(skew, words):
     truth = Electrodes(Arc(0.0, 0.02, 0.1), Arc(0.0, 0.01, 20.0), skew)

@@ -272,6 +272,8 @@ def design_experiment(
         if targets is not None or like is not None or not chosen.any() or (chosen == aimed_at).all():
             break
     visited = np.flatnonzero(counts.any(axis=1))
+    fields = information.fields_of(Design)
+    fields.update(combinations=everything.combinations, noise=study.noise["spectra"])
     return Design(
         spectra=tuple(
             spectra[at]._points(np.repeat(np.arange(len(frequency)), counts[at])) for at in visited
@@ -282,8 +284,7 @@ def design_experiment(
         targets=tuple(names[aimed_at].tolist()),
         reference_errors=reference.standard_errors,
         reference_duration=float(took),
-        **information.fields_of(Design)
-        | {"combinations": everything.combinations, "noise": study.noise["spectra"]},
+        **fields,
     )
 
 

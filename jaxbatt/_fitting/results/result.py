@@ -3,11 +3,10 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._data.measurements import Spectrum
 from ..._parameters.paths import Parameters, lookup, parameters, replace
@@ -15,10 +14,9 @@ from ..._response.mesh_error import mesh_error
 from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
-from ..unknowns.fixed import AbstractStage, Tied, ordered_ties, tie
-from ..unknowns.groups import Key, Measurement, describe, key_of, nominal_temperature
+from ..unknowns.groups import Key, Measurement, describe, key_of
 from . import summary
-from .derived import Estimate, linearise, propagate
+from .derived import AbstractDeriving
 from .summary import count
 from .uncertainty import quantile
 from .validation import CrossValidation
@@ -27,7 +25,7 @@ COARSE_MESH = 0.005
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class FitResult(AbstractStage):
+class FitResult(AbstractDeriving):
     """What `fit` found, and how far it can be trusted. It is plain data, which can be saved and pickled.
 
     Example:
@@ -193,111 +191,6 @@ class FitResult(AbstractStage):
                 intervals[path] = low[()], np.where(positive, value * factor, value + half)[()]
         return intervals
 
-    def derived(
-        self,
-        function: Callable[..., ArrayLike],
-        *of: Measurement | Mapping[str, object] | int,
-        tied: Tied | None = None,
-    ) -> Estimate:
-        """The `value` and the linearised `standard_error` of `function(model)`, as a named pair.
-
-        The error allows for all correlations. So a sum can be well determined though its terms are not.
-
-        Args:
-            function: gives a number or an array, real or complex, from a model. JAX need not trace it.
-            of: where values differ between measurements, whose models the function gets, one for each of its
-                arguments: a measurement, its position in `data`, or its labels, as in `{"cell": "A"}`. By
-                default it gets `model`.
-            tied: the fit's ties by a function, which a result does not keep, if the quantity needs them.
-
-        Example:
-            >>> cells = [jb.Spectrum([1.0], [r], labels={"r": r}, sigma=0.003) for r in (0.02, 0.03)]
-            >>> result = jb.fit(jb.Circuit("R0"), cells, {"R0": jb.Free(0, 1, per="r")})
-            >>> value, error = result.derived(lambda a, b: b.values["R0"] - a.values["R0"], 0, 1)
-            >>> print(f"{value:.4f} ± {error:.4f}")
-            0.0100 ± 0.0042
-        """
-        if not callable(function):
-            raise TypeError(f"derived takes a function of the model, got {function!r:.80}.")
-        if self.model is None:
-            raise ValueError(f"The fit has no values, as it {self.search['outcome']}.")
-        measurements = [self._measurement(each) for each in of or (0,)]
-        models = [self.model_for(measurement) for measurement in measurements]
-        value = np.asarray(function(*models))
-        if value.dtype.kind not in "fciu":
-            raise TypeError(f"The function must return a number or an array, got {value!r:.80}.")
-        if not np.isfinite(value).all():
-            raise ValueError(f"The function is not finite at the fitted values: it gives {value!r:.80}.")
-        for path in (
-            p for p, source in self.settings["tied"].items() if source is None and p not in (tied or ())
-        ):
-            nudged = (replace(each, {path: np.multiply(lookup(each, path)[0], 1 - 1e-6)}) for each in models)
-            if not np.array_equal(function(*nudged), value):
-                raise ValueError(
-                    f"The quantity depends on {path}, which was tied by a function that a result does not "
-                    "keep. Pass tied= again."
-                )
-        ties, fitted = (
-            ordered_ties(self.model, {**self._copies(), **(tied or {})}),
-            self.to_columns()["value"],
-        )
-        indices = [self._indices(measurement) for measurement in measurements]
-
-        def evaluate(values: np.ndarray) -> ArrayLike:
-            changes = [
-                {p: values[at] for p, at in own.items() if (values != fitted)[at].any()} for own in indices
-            ]
-            return function(*(tie(replace(*pair), ties) for pair in zip(models, changes, strict=True)))
-
-        return self._estimate(evaluate, indices)
-
-    def _copies(self) -> dict[str, str]:
-        return {path: source for path, source in self.settings["tied"].items() if source is not None}
-
-    def _estimate(
-        self, function: Callable[[np.ndarray], ArrayLike], indices: Sequence[Mapping[str, np.ndarray]]
-    ) -> Estimate:
-        """That of a function of all free numbers, which depends only on those at the `indices`."""
-        columns, moving = self.to_columns(), {i for own in indices for at in own.values() for i in at.flat}
-        unseen = [np.array([each.get(name, 0.0) for name in self.names]) for each in self.null_directions]
-        if (covariance := self.seen_covariance) is None:  # The file of an earlier release has only these.
-            errors = np.nan_to_num(columns["standard_error"], posinf=0.0)
-            covariance = self.correlations * np.outer(errors, errors)
-            unseen = list(np.eye(len(errors))[np.isinf(columns["standard_error"])])
-        value, slopes = linearise(function, columns, moving)
-        error = propagate(slopes, covariance, unseen)
-        return Estimate(*(each if each.ndim else each.item() for each in (value, error)))
-
-    def _indices(self, measurement: Measurement) -> dict[str, np.ndarray]:
-        """For each free path, where the measurement's own values stand in `names`."""
-        indices, start = {}, 0
-        for path, value in self.parameters.items():
-            indices[path] = start + np.arange(np.size(value)).reshape(np.shape(value))
-            if path in self.groups:
-                indices[path] = np.asarray(
-                    indices[path][self.groups[path].index(self._key(path, measurement))]
-                )
-            start += np.size(value)
-        return indices
-
-    def _key(self, path: str, measurement: Measurement) -> Key:
-        first = self.groups[path][0]
-        return key_of(measurement, self._position(measurement), list(first), path) or first
-
-    def _measurement(self, which: Measurement | Mapping[str, object] | int) -> Measurement:
-        if isinstance(which, Measurement):
-            return which
-        if isinstance(which, int | np.integer) and -len(self.data) <= which < len(self.data):
-            return self.data[which]
-        for each in self.data if isinstance(which, Mapping) else ():
-            facts = {**each.labels, "soc": each.soc, "temperature": nominal_temperature(each)}
-            if all(np.array_equal(facts.get(name), wanted) for name, wanted in which.items()):  # type: ignore[union-attr]
-                return each
-        raise ValueError(
-            f"{which!r:.80} is none of the fit's {count(len(self.data), 'measurement')}. Pass one of them, "
-            "its position, or its labels, as in {'cell': 'A'}."
-        )
-
     def to_columns(self, *, derived: bool = False) -> dict[str, Any]:
         """A table with one row for each free number, as columns of equal length.
 
@@ -345,34 +238,6 @@ class FitResult(AbstractStage):
             "\n\n".join(filter(None, [head, values, derived, "\n".join(self._quality()), cautions]))
         )
 
-    def _derived(self) -> list[tuple[str, float, str, float, bool]]:
-        """The derived quantities, once for each group of measurements that has a model of its own."""
-        if (
-            self.model is None
-            or (guide := self.model._guide()) is None
-            or not guide.derived(parameters(self.model))
-        ):
-            return []
-
-        def evaluate(known: dict[str, Any], indices: dict[str, np.ndarray], values: np.ndarray) -> ArrayLike:
-            known = known | {path: values[at] for path, at in indices.items()}
-            for path, source in self._copies().items():
-                known[path] = known.get(source, known.get(path))
-            with np.errstate(all="ignore"):
-                return list(guide.derived(known).values())
-
-        rows, seen = [], set()
-        for measurement, model in zip(self.data, self.models, strict=True):
-            label = describe({k: v for path in self.groups for k, v in self._key(path, measurement).items()})
-            if label in seen or not (named := guide.derived(known := dict(parameters(model)))):
-                continue
-            seen.add(label)
-            indices = self._indices(measurement)
-            own = self._estimate(functools.partial(evaluate, known, indices), [indices])
-            for name, value, error in zip(named, *(np.ravel(each).tolist() for each in own), strict=True):
-                rows.append((name + label, value, named.units[name], error, error <= abs(value) / 2))
-        return rows
-
     def _inflated(self) -> bool:
         """Whether the correlation of the residuals has changed any standard error."""
         return any(np.any(factor != 1) for factor in (self.inflation or {}).values())
@@ -419,10 +284,11 @@ class FitResult(AbstractStage):
             yield f"The only start was moved into its bounds: {self.search['moved']}."
         twin = self.swapped or {"differs": None}
         for other in self.alternatives:
-            which = "Another minimum" + ", with the electrodes swapped," * (
-                other["differs"] == twin["differs"]
+            how = " with the electrodes swapped" if other["differs"] == twin["differs"] else ""
+            yield (
+                f"Another minimum fits nearly as well{how}, at a cost of {other['cost']:.6g}: "
+                f"{summary.changes(other)}."
             )
-            yield f"{which} fits nearly as well, at a cost of {other['cost']:.6g}: {summary.changes(other)}."
         if (guide := self.model._guide()) is not None:
             yield from guide.cautions(parameters(self.model))
         if self.noise and self.degrees_of_freedom < 1:

@@ -14,14 +14,14 @@ _NEGLIGIBLE = 0.25
 _PROBES = 12
 
 
-def finished(stage: Descents, method: AbstractMethod, points: int) -> Work[tuple[Descents, bool]]:
+def finished(stage: Descents, method: AbstractMethod, emphasis: np.ndarray) -> Work[tuple[Descents, bool]]:
     """The best lanes that have come to rest, taken on by `method`, and whether they had stopped short.
 
     Without the Jacobian, an optimiser cannot tell a minimum from a flat valley or from its own tiny steps.
     """
     last, lanes = Descents(method, stage.problem), [job.lane for job in stage.ranked(most=3)]
     yield from last.run(last.add([lane.x for lane in lanes if lane.status == CONVERGED]))
-    end = last.best() or lanes[0]
+    end, points = last.best() or lanes[0], np.count_nonzero(emphasis)
     return last, bool(lanes[0].cost - end.cost > max(_NEGLIGIBLE * end.cost / points, 1e-6 * points))
 
 

@@ -105,7 +105,7 @@ class Search:
             return self._host_result(self.host)
         yield from self._descend()
         if (stage := self._settled()) is not None and not stage.method.linearises:
-            last, short = yield from finished(stage, _DEFAULT_METHOD, np.count_nonzero(self.study.emphasis))
+            last, short = yield from finished(stage, _DEFAULT_METHOD, self.study.emphasis)
             if isinstance(stage.method, DifferentialEvolution):  # The user wants no polish.
                 return (yield from self.result(_SHORT if short else None))
             self.stages.append(last)
@@ -208,7 +208,9 @@ class Search:
                     for lane in others
                     if lane.status == CONVERGED
                 ]
-                swapped = self.twin and (box.host_values(self.twin.lane.x), float(self.twin.lane.cost))
+                swapped = (
+                    (box.host_values(twin.lane.x), float(twin.lane.cost)) if (twin := self.twin) else None
+                )
                 return make_result(self.study, x, linearisation, minima, record, swapped)
         raise self._failure()
 

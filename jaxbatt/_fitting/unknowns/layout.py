@@ -44,7 +44,7 @@ class Layout:
 
     def from_zero(self) -> np.ndarray:
         """Which numbers were given a lower bound of zero."""
-        return self.flat({e.path: np.equal(e.free.low, 0) for e in self.entries}).astype(bool)
+        return self.flat({e.path: np.asarray(e.free.low) == 0 for e in self.entries}).astype(bool)
 
     def with_knees(self, knees: Mapping[str, float]) -> "Layout":
         """The layout in which these paths, if their lower bound is zero, are resolved down to their knees."""
