@@ -34,6 +34,7 @@ MODELS = [
     (jb.Circuit("R0-p(R1,CPE1)", [0.01, 0.02, 3.0, 0.8]), "R0"),
     (jb.Series(jb.SPM(CELL), jb.Circuit("R0", [0.01])), "other.R0"),
     (jb.Thermal(jb.SPM(CELL), 70.0, 0.1), "heat_capacity"),
+    (jb.Aged(jb.SPM(CELL), 0.1), "lithium_loss"),
 ]
 FREQUENCY = np.geomspace(1e-3, 1e3, 8)
 
@@ -74,6 +75,10 @@ def test_every_verb_exports_for_cuda(model, path):
         assert_exports(
             lambda model, current: jb.simulate(model, time, current, soc=0.5).voltage, model, -time
         )
+
+
+def test_the_second_harmonic_exports_for_cuda():
+    assert_exports(lambda model: jb.second_harmonic(model, FREQUENCY, soc=[0.3, 0.6]), jb.SPM(CELL))
 
 
 WORK = """
