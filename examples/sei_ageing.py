@@ -49,6 +49,8 @@ def main():
             f"worst {result.errors.max():.2%}; "
             f"{seconds[0]:.1f} s of CPU at first and {seconds[1]:.1f} s once compiled"
         )
+    ideal = jb.fit_sei(jb.SEIModel(), spectra, bounds={"inductance_exponent": None}, **labels)
+    print(f"Staged, ideal inductance: mean error {ideal.errors.mean():.2%}, worst {ideal.errors.max():.2%}")
     poster = jb.SEIModel(series_inductance=107.78e-9)
     held = jb.fit_sei(poster, spectra, bounds={"series_inductance": None}, **labels)
     print(f"Staged, with the poster's inductance: mean error {held.errors.mean():.2%}")

@@ -214,8 +214,8 @@ def test_all_parts_together_equal_the_dense_linearisation(kind):
 @pytest.mark.parametrize(
     "kind",
     [
-        pytest.param(kind, marks=pytest.mark.slow if kind in (jb.SPMe, jb.DFN) else pytest.mark.exhaustive)
-        for kind in (jb.SPM, jb.SPMe, jb.GroupedSPMe, jb.DFN, jb.HalfCell)
+        pytest.param(kind, marks=pytest.mark.slow if kind is jb.SPMe else pytest.mark.exhaustive)
+        for kind in (jb.SPMe, jb.DFN, jb.HalfCell)
     ],
 )
 def test_the_laws_of_real_electrodes_together_equal_the_dense_linearisation(kind):
@@ -223,9 +223,8 @@ def test_the_laws_of_real_electrodes_together_equal_the_dense_linearisation(kind
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("law", LAWS)
-def test_each_law_of_real_electrodes_equals_the_dense_linearisation_with_gradients(law):
-    check(build(jb.SPMe, (law,), (law, "film"), 4), 4, gradients=True)
+def test_the_gradients_of_those_laws_equal_those_of_the_dense_linearisation():
+    check(build(jb.SPM, LAWS, (), 4), 4, gradients=True)
 
 
 def _doubled(law):

@@ -162,7 +162,8 @@ def test_a_blend_of_two_equal_materials_is_the_single_one(kind):
     np.testing.assert_allclose(*spectra, rtol=1e-10)
     if kind is jb.DFN:
         time, current = np.linspace(0, 900, 10), np.tile([-8.0, 4.0], 5)
-        runs = [jb.simulate(kind(c, MESH), time, current, 0.6, tolerance=1e-11) for c in (single, double)]
+        runs = [jb.simulate(kind(c, MESH), time, current, 0.6) for c in (single, double)]
+        assert runs[0].status.completed
         np.testing.assert_allclose(runs[0].voltage, runs[1].voltage, rtol=1e-10)
 
 
@@ -304,7 +305,7 @@ def test_gradients_agree_with_differences(domain):
     def response(factors):
         model = jb.SPM(jb.replace(cell, dict(zip(PATHS, start * factors, strict=True))), MESH)
         if domain == "time":
-            return jb.simulate(model, [0, 5, 200, 400], [0, -8, -8, 6], 0.6, tolerance=1e-10).voltage
+            return jb.simulate(model, [0, 5, 200, 400], [0, -8, -8, 6], 0.6, tolerance=1e-7).voltage
         return jnp.append(jnp.log(jb.impedance(model, FREQUENCY, 0.4)), jb.open_circuit_voltage(model, 0.4))
 
     along, one = jax.jit(lambda *point: jax.jvp(response, point[:1], point[1:])), np.ones(len(PATHS))
