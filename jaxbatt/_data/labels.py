@@ -33,3 +33,11 @@ class Labels(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return printable(repr(self._values))
+
+
+def with_history(labels: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments `labels` and `reached_by` of a measurement, from the labels that a file gives it."""
+    history = labels.get("reached_by")
+    if history in ("charge", "discharge") or (isinstance(history, int | float) and abs(history) <= 1):
+        return {"labels": {k: v for k, v in labels.items() if k != "reached_by"}, "reached_by": history}
+    return {"labels": labels}

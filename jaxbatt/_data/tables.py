@@ -176,6 +176,8 @@ def _columns(obj: Any) -> dict[str, Any]:
             f"A table is made from measurements, a result, a Curve or a mapping of columns, got "
             f"{type(obj).__name__}. For the values of a model or a cell, use jaxbatt.save."
         )
+    if obj.reached_by is not None:
+        columns["reached_by"] = obj.reached_by
     if clashes := [name for name in obj.labels if name in columns or name == SPECTRUM_INDEX]:
         raise ValueError(f"The label {clashes[0]!r} has the name of a column of the table. Rename it.")
     return {

@@ -99,6 +99,11 @@ def test_a_measurement_keeps_its_history_where_it_still_holds(tmp_path):
     assert record != dataclasses.replace(record, reached_by="discharge")
     assert [record.between(0, 1).reached_by, record.between(1, 2).reached_by] == ["charge", None]
     assert data[2].between(0, 1).reached_by == 1
+    spectra = [dataclasses.replace(data[2], reached_by=way) for way in ("charge", -0.5, None, "discharge")]
+    jb.write_table(spectra, tmp_path / "spectra.csv")
+    jb.write_table(record, tmp_path / "record.csv")
+    assert jb.read_spectra(tmp_path / "spectra.csv") == spectra
+    assert jb.read_timeseries(tmp_path / "record.csv") == record
 
 
 def test_what_cannot_be_is_refused_with_its_cause():

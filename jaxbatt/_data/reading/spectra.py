@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import check_soc, check_temperature
+from ..labels import with_history
 from ..measurements import Spectrum
 from .columns.cells import is_missing
 from .columns.conditions import assume_temperature, condition
@@ -137,7 +138,9 @@ class _Sweep:
             unused = np.isnan(harmonic["second_harmonic"]) & np.isnan(noise)
             noise = np.where(unused, np.nanmax(noise), noise)
             harmonic["second_harmonic_sigma"] = noise[0] if (noise == noise[0]).all() else noise
-        return Spectrum(values["frequency"], impedance, soc, temperature, labels, sigma, **harmonic)
+        return Spectrum(
+            values["frequency"], impedance, soc, temperature, sigma=sigma, **with_history(labels), **harmonic
+        )
 
 
 def _second_harmonic(selection: Selection) -> dict[str, np.ndarray]:

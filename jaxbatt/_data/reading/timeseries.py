@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import COLDEST, HOTTEST
+from ..labels import with_history
 from ..measurements import TimeSeries
 from .columns.conditions import assume_temperature, condition, numbering, temperatures
 from .columns.headings import OWN_HEADINGS
@@ -79,8 +80,7 @@ def read_timeseries(
         selection = select(one_record(load_tables(source.content, request), request), request, _guess_columns)
         fields = _fields(selection, soc, temperature)
     del selection  # The table is let go before the record copies its arrays.
-    fields["labels"] |= named
-    return TimeSeries(**fields)
+    return TimeSeries(**fields | with_history(fields["labels"] | named))
 
 
 def _fields(selection: Selection, soc: float | None, temperature: Any) -> dict[str, Any]:
