@@ -48,6 +48,13 @@ def test_a_misfit_in_the_tails_is_charged_to_the_values_that_the_tails_determine
     np.testing.assert_allclose(np.mean(errors, axis=0), np.std(misses, axis=0), rtol=0.3)
 
 
+def test_a_misfit_that_replicates_share_counts_once():
+    circuit, misfit, random = jb.Circuit("R0-p(R1,C1)"), wavy(), np.random.default_rng(0)
+    replicates = [intervals.disturbed(misfit, random, 0.1, 0, 1) for _ in range(6)]
+    alone, together = jb.fit(circuit, misfit), jb.fit(circuit, replicates)
+    assert together.standard_errors == pytest.approx(dict(alone.standard_errors), rel=0.15)
+
+
 def test_the_errors_depend_on_no_unit_and_on_no_order_of_the_points():
     spectrum, order = wavy(), np.random.default_rng(0).permutation(len(FREQUENCY))
     other = jb.Spectrum(1e3 * FREQUENCY[order], 1e4 * spectrum.impedance[order])

@@ -7,6 +7,7 @@ A few curves do not pin down its shape, length and size, so the candidates are a
 
 A real misfit is often far from stationary, and lies mostly in the tails of a few spectra. Several
 measurements can show that. The errors then follow an envelope, and lean on a jackknife over the measurements.
+Or they may show one and the same misfit, which then counts only once.
 """
 
 import functools
@@ -29,6 +30,7 @@ _FLOOR = 0.02
 # An envelope follows the residuals over this share of the abscissa. It is tried if it varies by this factor,
 # and kept if it raises the logarithm of the likelihood by this much.
 _WINDOW, _UNEVEN, _CONVINCING = 0.06, 2.5, 40.0
+_REPEATED = 0.5  # Measurements whose smooth residuals correlate by more than this share one misfit.
 _SEVERAL = 3  # The fewest measurements that can tell an envelope from the waves of a stationary function.
 _FEWEST = 12  # Residuals beyond those that the parameters absorb. Fewer show nothing of their correlation.
 _ROUNDING = 1e-5  # Residuals below this, in units of the assumed noise, are what the optimiser left.
@@ -101,6 +103,44 @@ def excess(
     """
     stress = np.sqrt(np.where(emphasis > 0, emphasis, 1.0))
     curves = [curve for curve in curves if len(curve.rows) > 1 and np.ptp(curve.abscissa) > 0]
+    if not _repeat_one_misfit(sources := _by_source(curves), residuals):
+        return _excess(basis, residuals, variance, stress, curves, stated, discount)
+    # The mean of the measurements has one misfit, and their differences have another. This reflection puts
+    # the mean in the place of the first.
+    rows, both = np.array([_rows(own) for own in sources]), np.column_stack([basis, residuals])
+    normal = np.eye(len(rows))[0] + len(rows) ** -0.5
+    both[rows] -= 2 / (normal @ normal) * np.multiply.outer(normal, np.tensordot(normal, both[rows], 1))
+    mean, differences = (
+        _excess(both[:, :-1], both[:, -1], variance, stress, part, stated, 1.0)
+        for part in (curves[: len(sources[0])], curves[len(sources[0]) :])
+    )
+    return mean + differences
+
+
+def _repeat_one_misfit(sources: Sequence[Sequence[Curve]], residuals: np.ndarray) -> bool:
+    """Whether measurements at the same points have nearly the same smooth residuals, as replicates do."""
+    if len({tuple(len(curve.rows) for curve in own) for own in sources}) != 1 or len(sources) < 2:
+        return False
+    places = np.array([np.concatenate([curve.abscissa for curve in own]) for own in sources])
+    if np.ptp(places, axis=0).max() > np.ptp(places) / places.shape[1]:
+        return False
+    # The products of neighbours leave out the white noise.
+    values = residuals[np.array([_rows(own) for own in sources])]
+    within, total = np.sum(values[:, 1:] * values[:, :-1]), values.sum(axis=0)
+    across = (total[1:] @ total[:-1] - within) / (len(sources) - 1)
+    return bool(within > 3 * np.sum(values**2) / np.sqrt(values.size) and across > _REPEATED * within)
+
+
+def _excess(
+    basis: np.ndarray,
+    residuals: np.ndarray,
+    variance: np.ndarray,
+    stress: np.ndarray,
+    curves: Sequence[Curve],
+    stated: bool,
+    discount: np.ndarray | float,
+) -> np.ndarray:
+    """`excess` for curves that are independent of each other."""
     if (misfit := _estimate(basis, stress * discount, residuals / stress, curves, stated)) is None:
         return np.zeros((basis.shape[1],) * 2)
     misfit = misfit._replace(envelope=misfit.envelope * stress)
