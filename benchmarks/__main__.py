@@ -7,7 +7,18 @@ import jax
 
 from .timing import machine
 
-SECTIONS = "impedance", "laws", "startup", "scaling", "time_domain", "thermal", "circuits", "drt", "ageing"
+SECTIONS = (
+    "impedance",
+    "laws",
+    "startup",
+    "scaling",
+    "time_domain",
+    "thermal",
+    "circuits",
+    "drt",
+    "auto_fit",
+    "ageing",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -75,6 +75,7 @@ from ._parameters.ocp import CorrectedOCP, smooth_ocp
 from ._parameters.parts import AbstractPart
 from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
+from ._recipes.auto.verb import auto_fit
 from ._recipes.balance import BalanceResult, fit_balance
 from ._recipes.sei_procedure import fit_sei
 from ._response.impedance import (
@@ -169,6 +170,7 @@ __all__ = [
     "TimeSeries",
     "VirtualSpectrum",
     "Weights",
+    "auto_fit",
     "cells",
     "cost_surface",
     "cross_validate",

@@ -7,7 +7,6 @@ import numpy as np
 from ..._models.contract import AbstractModel
 from ..._response.impedance import check_model
 from ..objective.study import Study, make_study
-from ..objective.weights import Weights
 from ..results.result import FitResult
 from ..unknowns.free import Free
 from ..unknowns.layout import number_at
@@ -21,13 +20,13 @@ def read_study(
     """The study for the verb `what`. An argument that is None comes from `model`, if that is a result."""
     levels: dict[str, float] = {}
     if isinstance(model, FitResult):
-        data = model.data if data is None else data
-        weights = Weights(**model.settings["weights"]) if weights is None else weights
+        recipe = model.recipe
+        data = recipe["data"] if data is None else data
+        weights = recipe["weights"] if weights is None else weights
+        free = recipe["free"] if free is None else free
         levels = dict(model.noise)
-        if free is None:
-            free = {path: Free(**choice) for path, choice in model.settings["free"].items()}
         if tied is None:
-            tied = {path: source for path, source in model.settings["tied"].items() if path not in free}
+            tied = {path: source for path, source in recipe["tied"].items() if path not in free}
             if lost := [path for path in tied if tied[path] is None]:
                 raise ValueError(
                     f"{lost[0]} was tied by a function, which a result does not keep. Pass tied= again."

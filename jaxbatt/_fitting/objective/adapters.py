@@ -217,6 +217,9 @@ class RestVoltageAdapter(AbstractAdapter):
     def abscissa(self) -> np.ndarray:
         return np.ravel(self.measurement.soc)
 
+    def emphasis(self, weights: Weights) -> np.ndarray:
+        return weights.rest_voltages * super().emphasis(weights)
+
     @classmethod
     def predict(cls, model: Any, **inputs: Array) -> Float[Array, "1 points"]:
         voltage = jax.vmap(prepare(model).open_circuit_voltage, (0, None))

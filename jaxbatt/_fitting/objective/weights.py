@@ -37,6 +37,7 @@ class Weights:
             to them. The default is what a thermocouple resolves. Infinity fits the voltage alone.
         correlated: whether the standard errors allow for residuals that correlate along a spectrum or a
             record, as a model's misfit does. False assumes independent noise. The values are the same.
+        rest_voltages: multiplies their squared residuals, lest hundreds of impedances outvote a few voltages.
 
     Example:
         >>> weights = jb.Weights("unit", imaginary=2, bands=[(3e3, np.inf, 10)], window=(10, 1e4))
@@ -52,6 +53,7 @@ class Weights:
     threshold: float = 2.0
     temperature_noise: float = 0.1
     correlated: bool = True
+    rest_voltages: float = 1.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.scale, str) or self.scale not in ("modulus", "unit"):
@@ -70,6 +72,10 @@ class Weights:
             raise ValueError(f"threshold must be positive, in units of the noise, got {self.threshold}.")
         if not isinstance(self.correlated, bool | np.bool_):
             raise TypeError(f"correlated must be True or False, got {self.correlated!r:.80}.")
+        if not 0 <= self.rest_voltages < math.inf:
+            raise ValueError(
+                f"rest_voltages must be a finite factor, not negative, got {self.rest_voltages}."
+            )
         if not self.temperature_noise > 0:
             raise ValueError(f"temperature_noise must be positive, in kelvin, got {self.temperature_noise}.")
         if np.shape(self.window) != (2,) or not self.window[0] <= self.window[1]:

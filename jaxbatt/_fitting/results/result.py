@@ -14,6 +14,7 @@ from ..._response.mesh_error import mesh_error
 from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
+from ..unknowns.free import Free, shortest
 from ..unknowns.groups import Key, Measurement, describe, key_of
 from . import summary
 from .derived import AbstractDeriving
@@ -145,6 +146,21 @@ class FitResult(AbstractDeriving):
         """The plain sum of |ΔZ|² over all spectra, in Ω², whatever the weights were."""
         return float(sum(np.sum(np.abs(z - each.measured) ** 2) for each, z in self._pairs(spectra=True)))
 
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """Arguments with which `jaxbatt.fit(**recipe)` fits the same again, to be changed as you like.
+
+        They are the fitted `"model"`, `"data"`, `"free"`, `"weights"` and `"tied"`. A tie by a function of
+        your own is None, and must be put in again.
+        """
+        return {
+            "model": self if self.groups else self.model,
+            "data": list(self.data),
+            "free": {path: shortest(Free(**choice)) for path, choice in self.settings["free"].items()},
+            "weights": Weights(**self.settings["weights"]),
+            "tied": dict(self.settings["tied"]),
+        }
+
     @functools.cached_property
     def models(self) -> tuple[Any, ...]:
         """Each measurement's own model, in the order of `data`."""
@@ -234,9 +250,9 @@ class FitResult(AbstractDeriving):
         cautions = summary.bullets(list(self._cautions()))
         columns = self.to_columns(derived=True)
         derived = summary.value_table(columns, "derived") if columns["value"] else ""
-        return printable(
-            "\n\n".join(filter(None, [head, values, derived, "\n".join(self._quality()), cautions]))
-        )
+        evidence = self.validation.summary() if self.validation else ""
+        sections = head, values, derived, "\n".join(self._quality()), cautions, evidence
+        return printable("\n\n".join(filter(None, sections)))
 
     def _inflated(self) -> bool:
         """Whether the correlation of the residuals has changed any standard error."""

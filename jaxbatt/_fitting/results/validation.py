@@ -14,6 +14,10 @@ from . import summary
 _OVERFITTED = 2.0  # A left-out error of so many times the fitted one is worth a word.
 
 
+def _per_cent(error: float | None) -> str:
+    return "" if error is None or np.isnan(error) else f"{100 * error:.2f} %"
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class CrossValidation:
     """How well a fit predicts spectra that it has not seen. `cross_validate` makes it, and it can be saved.
@@ -39,6 +43,14 @@ class CrossValidation:
     """Whether each fold was searched afresh, and not started from the full fit."""
     uninformed: tuple[str, ...] = ()
     """The free numbers of which some fold had no knowledge. It took the middle of their bounds."""
+    trials: tuple[dict[str, Any], ...] = ()
+    """From `auto_fit`, the last trial of each `"part"`: its `"verdict"`, and the mean errors `"fitted"` and
+    `"left_out"` on a sample of the points, in which an extrapolated spectrum counts a quarter. The second is
+    None if the part was not worth its folds, and both are for one that came in with the next."""
+    stopped: str = ""
+    """Why `auto_fit` stopped."""
+    assumed: tuple[str, ...] = ()
+    """What `auto_fit` had to assume, in sentences."""
 
     @property
     def errors(self) -> np.ndarray:
@@ -67,9 +79,21 @@ class CrossValidation:
         rows = [*zip(summary.captions(self.spectra), columns.T, strict=True), ("mean", columns.mean(axis=1))]
         if inner.any() and not inner.all():
             rows.append(("mean between neighbours", columns[:, inner].mean(axis=1)))
-        cells = [(name, *("" if np.isnan(e) else f"{100 * e:.2f} %" for e in row)) for name, row in rows]
+        cells = [(name, *map(_per_cent, row)) for name, row in rows]
         table = summary.table([("spectrum", "fitted", "left out", "interpolated"), *cells], "<>>>")
-        return printable("\n\n".join(filter(None, [head, table, summary.bullets(list(self._findings()))])))
+        findings = summary.bullets([*self._findings(), *self.assumed])
+        return printable("\n\n".join(filter(None, [*self._story(), head, table, findings])))
+
+    def _story(self) -> Iterator[str]:
+        """What was tried, with the parts that were not kept last."""
+        rows = [
+            (each["part"], _per_cent(each["fitted"]), _per_cent(each["left_out"]), each["verdict"])
+            for each in sorted(self.trials, key=lambda each: each["verdict"] != "kept")
+        ]
+        if rows:
+            yield summary.table([("tried", "fitted", "left out", ""), *rows], "<>><")
+        if self.stopped:
+            yield f"The search for parts stopped because {self.stopped}."
 
     def _findings(self) -> Iterator[str]:
         errors, inner = self.errors, np.isfinite(self.interpolation_errors)

@@ -97,6 +97,11 @@ def as_free(path: str, given: Any) -> Free:
     return Free(*given)
 
 
+def shortest(free: Free) -> Free | tuple[Numbers | None, Numbers | None]:
+    """The inverse of `as_free`: the bounds alone, if there is no more to say."""
+    return (free.low, free.high) if free == Free(free.low, free.high) else free
+
+
 def fill(name: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     """A finite number for each element of a parameter of this shape."""
     array = real_array(name, value)

@@ -28,14 +28,16 @@ from .spans import (
 )
 from .windows import MARGIN, potentials
 
-_DIFFUSION_TIME = Span((3.0, 3e5), (5e2, 2e4))  # s
-_MOBILITY_TIME = Span((3.0, 3e6), (5e2, 5e4))  # The same before the potential's gradient speeds it up.
+# In seconds. Spectra hardly object to a trend towards very slow diffusion, which would ruin a long run.
+_DIFFUSION_TIME = Span((3.0, 3e5), (5e2, 2e4), trend=0.6)
+_MOBILITY_TIME = Span((3.0, 3e6), (5e2, 5e4), trend=0.6)  # Before the potential's gradient speeds it up.
 _WINDOWS = {"negative": ((MARGIN, 0.4), (0.42, 1 - MARGIN)), "positive": ((0.62, 1 - MARGIN), (MARGIN, 0.6))}
 _DOUBT = np.array([[0.03, 0.12], [0.015, 0.015]])  # In each end of the windows that rest voltages give.
 _OFF_LIMIT = 5e-3  # V. A window that misses its limit by more is moved onto it.
 _FAR_OFF = 0.25, 0.05  # V. Misses when empty and when full that are worth a caution.
 _FARTHEST = 0.3  # A limit that takes a larger move in stoichiometry does not belong to these electrodes.
 _THIN_FILM = 0.03  # A half cell may hold so much less than a cell of the same impedance.
+_FLAT = 0.05  # V for a unit of stoichiometry.
 _ENDS = "stoichiometry_empty", "stoichiometry_full"
 
 
@@ -135,6 +137,15 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
             "windows and the OCPs, or fit rest voltages at SOC 0 and 1 too."
         ]
 
+    def has_plateau(self, electrode: str) -> bool:
+        """Whether its potential is next to flat anywhere in the middle of its window."""
+        empty, full = (float(self.at(f"{electrode}.{end}")) for end in _ENDS)
+        x, curves = (
+            empty + (full - empty) * np.linspace(0.1, 0.9, 17),
+            potentials(self.model, self.electrodes, self.reference),
+        )
+        return bool(np.abs(np.gradient(curves.of(electrode.removeprefix(self.cell), x), x)).min() < _FLAT)
+
     def _windows(self) -> np.ndarray:
         return np.array([[self.at(f"{electrode}.{end}") for end in _ENDS] for electrode in self.electrodes])
 
@@ -176,7 +187,7 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
                 f"{at}.film.activation_energy", REACTION_ENERGY.only(scales.sees_arcs), scales
             )
         if isinstance(electrode.sizes, LogNormalSizes | NormalSizes):
-            widest = 1.0 if isinstance(electrode.sizes, LogNormalSizes) else 1 / 3
+            widest = 0.8 if isinstance(electrode.sizes, LogNormalSizes) else 1 / 3
             yield f"{at}.sizes.spread", Span((0.01, widest), (0.25 * widest, 0.7 * widest), slow)
         if isinstance(electrode.ocp, CorrectedOCP):
             measured = len(np.unique(scales.seen.rest[0])) > 2
@@ -185,9 +196,9 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
             )
             yield f"{at}.ocp.correction", volts
         optional = {
-            "ocp_gradient_exponent": Span((0.0, 1.2), (0.3, 1.0), slow),
-            "stoichiometry_exponent": Span((0.0, 4.0), (0.3, 1.0), prior=(0.5, 1.5)),
-            "vacancy_exponent": Span((0.0, 4.0), (0.3, 1.5), prior=(0.5, 1.5)),
+            "ocp_gradient_exponent": Span((0.0, 1.5), (0.3, 1.0), slow),
+            "stoichiometry_exponent": Span((0.0, 10.0), (0.3, 1.5), prior=(0.5, 1.5)),
+            "vacancy_exponent": Span((0.0, 10.0), (0.3, 1.5), prior=(0.5, 1.5)),
             "double_layer_exponent": EXPONENT.only(scales.sees_arcs),
         }
         for name, span in optional.items():

@@ -17,7 +17,7 @@ from ..guide import AbstractGuide, Observations, Pair, Usual
 from .scales import Scales
 
 _MOST_KNOTS = 12  # A longer table was measured, and only its size is fitted.
-_TREND = 1.5  # The standard deviation of the prior on each slope of a trend, in the logarithm.
+_ENERGY_TREND = 2e4  # The standard deviation of the prior on each energy of a trend, in J/mol.
 _OHM_AH = 1e-3, 10.0  # |Z| × capacity is 0.01 to 1 Ω A h, from a coin cell to a large one, warm or cold.
 
 
@@ -30,11 +30,13 @@ class Span(NamedTuple):
     """Whether the data can inform it."""
     prior: Pair | None = None
     """A mean and a standard deviation that settle it where the data does not."""
+    trend: float = 1.5
+    """The standard deviation of the prior on each slope of its trend, in the logarithm."""
 
     def times(self, factor: float, power: int = 1) -> "Span":
         """The span of `factor` × the number to the `power`."""
         bounds, likely = (sorted(factor * end**power for end in pair) for pair in self[:2])
-        return Span((bounds[0], bounds[1]), (likely[0], likely[1]), self.usual)
+        return self._replace(bounds=(bounds[0], bounds[1]), likely=(likely[0], likely[1]))
 
     def only(self, usual: bool) -> "Span":
         """The same span, which is usual only if this holds too."""
@@ -134,7 +136,8 @@ class AbstractSpanGuide(AbstractGuide):
 
     def energy(self, path: str, span: Span, scales: Scales, of: str = "") -> Spans:
         """An activation energy. It may be negative if the property at `of` has a temperature law already."""
-        if of and depends_on_temperature(self.at(of)):
+        own = self.at(of) if of else 0.0
+        if depends_on_temperature(own.base if isinstance(own, Trend) else own):
             span = Span((-6e4, 8e4), (-1e4, 1e4), span.usual)
         yield path, span.only(scales.warms)
 
@@ -168,8 +171,10 @@ class AbstractSpanGuide(AbstractGuide):
                 )
             ]
         if isinstance(value, Trend):
-            slopes = Span((-5.0, 5.0), (-0.3, 0.3), span.usual, (0.0, _TREND))
-            return [*self._handles(f"{path}.base", span), (f"{path}.slopes", slopes)]
+            slopes = Span((-4 * span.trend, 4 * span.trend), (-0.3, 0.3), span.usual, (0.0, span.trend))
+            energies = Span((-1e5, 1e5), (-3e3, 3e3), span.usual, (0.0, _ENERGY_TREND))
+            warming = [] if value.energies is None else [(f"{path}.energies", energies)]
+            return [*self._handles(f"{path}.base", span), (f"{path}.slopes", slopes), *warming]
         if isinstance(value, Scaled):
             return [(f"{path}.factor", span.times(1 / self._typical(path, value.base)))]
         if isinstance(value, Reciprocal):

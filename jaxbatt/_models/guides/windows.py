@@ -28,10 +28,14 @@ class Potentials(NamedTuple):
     negative: np.ndarray
     positive: np.ndarray
 
+    def of(self, side: str, x: np.ndarray) -> np.ndarray:
+        """The potential of the "negative" or the "positive" electrode."""
+        return np.interp(x, _GRID, getattr(self, side))
+
     def voltage(self, windows: np.ndarray, soc: np.ndarray) -> np.ndarray:
         """The cell's rest voltage."""
         negative, positive = windows[:, :1] + np.diff(windows) * soc
-        return np.interp(positive, _GRID, self.positive) - np.interp(negative, _GRID, self.negative)
+        return self.of("positive", positive) - self.of("negative", negative)
 
     def through(self, soc: np.ndarray, voltage: np.ndarray) -> np.ndarray:
         """The windows that come closest to these rest voltages."""

@@ -1,0 +1,287 @@
+"""The verb `auto_fit`."""
+
+import dataclasses
+import time
+import warnings
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ..._data.measurements import RestVoltage, Spectrum, TimeSeries
+from ..._fitting import FitResult, Weights, cross_validate, fit
+from ..._fitting.analysis.folds import SAME, levels, make_folds
+from ..._fitting.objective.adapters import adapt
+from ..._fitting.objective.study import make_study
+from ..._fitting.search.strategy import INTERRUPTED
+from ..._fitting.unknowns import Data, Fixed, Measurement, Tied
+from ..._fitting.unknowns.fixed import tie
+from ..._fitting.unknowns.usual import observe, usual_arguments
+from ..._models.contract import AbstractModel
+from ..._models.guides.cells import AbstractElectrodeGuide, places_windows
+from ..._models.guides.reduced import LumpedGuide
+from ..._models.guides.scales import Scales
+from ..._numerics.progress import progress_bar
+from ..._parameters.paths import replace
+from ..._response.impedance import open_circuit_voltage
+from .bench import Bench
+from .parts import CORRECTION, DECAY, WINDOWS, extended, guides, on_offer, without
+from .selection import NOISE, Selection, is_noise
+
+# The error that is reported is a mean of moduli, and this loss comes closer to it than squares do.
+_WEIGHTS = Weights(loss="soft_l1", threshold=2.0)
+_POINTS = 20, 600, 40  # While parts are tried: at least so many of a spectrum, about so many in all, at most.
+_SMALL_MISFIT, _MOST_EMPHASIS = 0.007, 16
+_MOST_FOLDS = 9
+_LIMIT_SIGMA = 1e-4  # V
+_INTERRUPTED = "it was interrupted"
+
+
+def auto_fit(
+    model: AbstractModel | FitResult,
+    data: Data,
+    *,
+    by: str | None = None,
+    weights: str | Weights | None = None,
+    seed: int = 0,
+    tied: Tied | None = None,
+    fixed: Fixed | None = None,
+    progress: bool | None = None,
+) -> FitResult:
+    """Fit a model, and add to it whatever physics predicts left-out spectra better.
+
+    It begins with the usual `fit`, and tries films, particle sizes, hysteresis, non-ideal double layers,
+    trends in the state of charge and the other parts of a real electrode, one at a time. `summary()` says
+    what was tried, why it stopped and what is assumed. `validation` holds that evidence, and `recipe` the
+    arguments of `fit` with which to go on by hand. Ctrl-C ends the trials with the best model so far.
+
+    Args:
+        model: a built-in model with the capacity of your cell, and its potentials if you have them.
+        data: at least three spectra with their states of charge, and any rest voltages and time series.
+        by: what is left out, as in `cross_validate`. By default each SOC, or else each temperature.
+        weights: as in `fit`. By default the loss is `"soft_l1"`, and rest voltages count up to 16 times.
+        seed: the same seed gives the same result.
+        tied: as in `fit`.
+        fixed: as in `fit`. No part is tried that would change a path that is tied or fixed.
+        progress: whether to show the trials. By default they are shown on a terminal.
+
+    Example:
+        >>> result = jb.auto_fit(jb.GroupedSPMe.from_cell(cell), [*spectra, rest_voltages])  # doctest: +SKIP
+        >>> again = jb.fit(**result.recipe)  # doctest: +SKIP
+    """
+    began, given = time.perf_counter(), [each.measurement for each in adapt(data)]
+    by = _grouping([each for each in given if isinstance(each, Spectrum)], by)
+    if per_measurement := [path for path, value in dict(fixed or {}).items() if np.ndim(value)]:
+        raise ValueError(
+            f"auto_fit takes one number or a label for each fixed path, but {per_measurement[0]} has "
+            "several. Set an array with jaxbatt.replace, or give each measurement a label with its value."
+        )
+    common = _Common(_WEIGHTS if weights is None else weights, dict(tied or {}), dict(fixed or {}), seed)
+    with progress_bar(progress, bar_format="{desc} [{elapsed}]") as bar:
+
+        def tell(words: str, lasting: bool = False) -> None:
+            if lasting and not bar.disable:
+                bar.write(words, file=bar.fp)
+            bar.set_description_str(words)
+
+        tell("Fitting the plain model")
+        quick = [each for each in given if not isinstance(each, TimeSeries)]
+        result = common.fit(model, quick)
+        if weights is None:
+            # The spectra's misfit is not noise, and the larger it is, the harder it pulls the windows.
+            factor = np.clip((result.errors.mean() / _SMALL_MISFIT) ** 2, 1, _MOST_EMPHASIS).round()
+            common = common._replace(weights=dataclasses.replace(_WEIGHTS, rest_voltages=float(factor)))
+        choice = _choose(result, by, common, tell)
+        if choice.parts:
+            tell("Fitting the chosen model to all points")
+            result = common.fit(choice.model, quick + choice.limits, choice.held, starts=1)
+        tell("Cross-validating it")
+        try:
+            validation = cross_validate(
+                result, by, tied=result.settings["tied"] | common.tied, progress=False
+            )
+        except KeyboardInterrupt:
+            warnings.warn("auto_fit was interrupted before its result was validated.", stacklevel=2)
+            return result
+        if len(quick) < len(given):
+            tell("Fitting the time series too")
+            result = common.fit(result.model, given + choice.limits, choice.held, starts=1)
+    if choice.stopped == _INTERRUPTED:
+        warnings.warn("auto_fit was interrupted. Its result is the best model so far.", stacklevel=2)
+    assumed = tuple(_assumed(result, given, choice.parts))
+    validation = dataclasses.replace(
+        validation, trials=choice.trials, stopped=choice.stopped, assumed=assumed
+    )
+    search = result.search | {"seconds": time.perf_counter() - began}
+    return dataclasses.replace(result, search=search, validation=validation)
+
+
+class _Common(NamedTuple):
+    """The arguments that all fits share."""
+
+    weights: str | Weights
+    tied: Tied
+    fixed: Fixed
+    seed: int
+
+    def fit(
+        self,
+        model: AbstractModel | FitResult,
+        data: list[Measurement],
+        held: Sequence[str] = (),
+        starts: int | None = None,
+    ) -> FitResult:
+        """The usual fit, less the paths that are `held`."""
+        free, tied = None, self.tied
+        if held and isinstance(model, AbstractModel):
+            model, free, usual_ties = usual_arguments(model, data, [*held, *self.tied, *self.fixed])
+            tied = {**usual_ties, **tied}
+        return fit(
+            model,
+            data,
+            free,
+            self.weights,
+            None,
+            starts,
+            self.seed,
+            tied=tied,
+            fixed=self.fixed,
+            progress=False,
+        )
+
+
+class _Choice(NamedTuple):
+    """The outcome of the trials."""
+
+    model: AbstractModel
+    stopped: str
+    trials: tuple[dict[str, Any], ...] = ()
+    parts: Collection[str] = ()
+    limits: list[Measurement] = []  # noqa: RUF012
+    """The rest voltages that hold the model on its voltage limits, if a part could move it off them."""
+    held: Sequence[str] = ()
+    """The windows, if those rest voltages are not to free them."""
+
+
+def _choose(plain: FitResult, by: str, common: _Common, tell: Callable[[str, bool], None]) -> _Choice:
+    """Try the parts that the model of a plain fit lacks."""
+    fitted = [(s, z) for s, z in zip(plain.data, plain.predictions, strict=True) if isinstance(s, Spectrum)]
+    spectra, limits = [spectrum for spectrum, _ in fitted], _limits(plain.model, plain.data)
+    sample = [*_thinned(spectra), *(each for each in plain.data if not isinstance(each, Spectrum)), *limits]
+    seen = observe(sample)
+    assert seen is not None
+    offer = on_offer(plain.model, seen, _states_of_charge(spectra), [*common.tied, *common.fixed])
+    if plain.search["outcome"] == INTERRUPTED:
+        return _Choice(plain.model, _INTERRUPTED)
+    if is_noise([((z - s.impedance) / np.abs(s.impedance))[np.argsort(s.frequency)] for s, z in fitted]):
+        return _Choice(plain.model, NOISE)
+    if not offer:
+        return _Choice(plain.model, f"there is no part that this {type(plain.model).__name__} could take")
+    selection = None
+    try:
+        whole, parts = extended(plain.model, offer)
+        study = make_study("auto_fit", whole, sample, None, common.weights, common.tied, common.fixed)
+        folds = make_folds(spectra, by)
+        outer = np.isin(folds, [0, folds.max()]) & (by in SAME)
+        selection = Selection(Bench(study, parts, folds % _MOST_FOLDS, common.seed), parts, outer, tell)
+        stopped = selection.run()
+    except KeyboardInterrupt:
+        if jax.process_count() > 1:  # The other processes would not join in the last fit.
+            raise
+        stopped = _INTERRUPTED
+    if selection is None:
+        return _Choice(plain.model, stopped)
+    chosen, values, _ = selection.fit
+    whole = tie(replace(study.problem.model, study.layout.by_path(values)), study.problem.ties)
+    rejected = [part for part in parts if part.name not in chosen]
+    limits = limits if chosen & {WINDOWS, CORRECTION} else []
+    held = [path for part in rejected if limits and part.name == WINDOWS for path in part.numbers]
+    return _Choice(without(whole, rejected), stopped, tuple(selection.trials.values()), chosen, limits, held)
+
+
+def _grouping(spectra: Sequence[Spectrum], by: str | None) -> str:
+    """What the folds go by, once it is known that there are enough of them."""
+    if len(spectra) < 3:
+        raise ValueError(
+            "auto_fit judges a model by spectra that it leaves out, so it needs at least three, at different "
+            f"states of charge or temperatures, but got {len(spectra)}. Measure more, or use "
+            "jaxbatt.fit(model, data), which adds no parts. A jaxbatt.Circuit suits a single spectrum."
+        )
+    if by is None:
+        if unknown := [spectrum for spectrum in spectra if spectrum.soc is None]:
+            raise ValueError(
+                f"auto_fit needs the state of charge of each spectrum, but {unknown[0]!r} has none. Pass "
+                "soc=, from 0 to 1, when you read or build it. jaxbatt.soc_at finds it from a rest voltage."
+            )
+        groups = {
+            name: levels([getattr(spectrum, name) for spectrum in spectra], SAME[name]) for name in SAME
+        }
+        if len(set(zip(*groups.values(), strict=True))) < 3:
+            raise ValueError(
+                "auto_fit needs spectra at three or more states of charge or temperatures, but these repeat "
+                "one or two. Check their soc and temperature, or use jaxbatt.fit(model, data)."
+            )
+        by = next((name for name, members in groups.items() if members.max() >= 2), "spectrum")
+    make_folds(spectra, by)
+    return by
+
+
+def _states_of_charge(spectra: Sequence[Spectrum]) -> np.ndarray:
+    soc = np.sort([spectrum.soc or 0.0 for spectrum in spectra])
+    return soc[np.unique(levels(soc, SAME["soc"]), return_index=True)[1]]
+
+
+def _limits(model: AbstractModel, data: Sequence[Measurement]) -> list[Measurement]:
+    """If no rest voltages place the windows, the two that hold them on the voltage limits."""
+    seen = observe(data)
+    for _, guide in guides(model._guide()):
+        if (
+            seen
+            and isinstance(guide, AbstractElectrodeGuide)
+            and not (guide.is_half_cell or places_windows(seen))
+        ):
+            ends = np.array([0.0, 1.0])
+            volts = open_circuit_voltage(model, ends, guide.reference)
+            return [
+                RestVoltage(ends, volts, guide.reference, labels={"assumed": "limits"}, sigma=_LIMIT_SIGMA)
+            ]
+    return []
+
+
+def _thinned(spectra: Sequence[Spectrum]) -> Iterator[Spectrum]:
+    """The spectra with few enough points to try many parts, by rising frequency."""
+    fewest, total, most = _POINTS
+    for spectrum in spectra:
+        count = min(len(spectrum), np.clip(total // len(spectra), fewest, most))
+        yield spectrum._points(
+            np.argsort(spectrum.frequency)[np.linspace(0, len(spectrum) - 1, count).round().astype(int)]
+        )
+
+
+def _assumed(result: FitResult, given: Sequence[Measurement], chosen: Collection[str]) -> Iterator[str]:
+    """Sentences on what the data did not tell."""
+    seen, found = observe(given), [guide for _, guide in guides(result.model._guide())]
+    if seen is None or not found:
+        return
+    if isinstance(found[0], AbstractElectrodeGuide) and not places_windows(seen):
+        yield (
+            "There are no rest voltages, so the capacity, the voltage limits and the level of both OCPs are "
+            "assumed to be those of the model that you passed. If its OCPs are not your cell's, spectra "
+            "are still predicted as stated, but the rest voltage and long runs are not, and how the arcs and "
+            "the tail divide between the electrodes says nothing of your materials."
+        )
+    if any(name.endswith("hysteresis") for name in chosen) and not seen.reverses:
+        yield (
+            f"Spectra tell only gap × decay of a hysteresis, so its decay is assumed to be {DECAY:g}. Rest "
+            "voltages that were reached_by charge and by discharge would tell both."
+        )
+    if not Scales(seen, found[0].reference).warms:
+        yield "All data is at one temperature, so the activation energies are assumed, not fitted."
+    if any(isinstance(each, TimeSeries) for each in given):
+        yield "The parts were chosen and cross-validated without the time series, which the last fit saw."
+    elif isinstance(found[0], AbstractElectrodeGuide | LumpedGuide):
+        yield (
+            f"The spectra end at {seen.frequency[0]:.2g} Hz, so anything much slower than "
+            f"{1 / seen.frequency[0]:.0f} s is assumed. Check a long run against a measured one."
+        )
