@@ -34,6 +34,7 @@ FREE = {
     "positive.capacitance": (0.05, 50),
     "positive.diffusion_time.y": (1e4, 1e7),
     "positive.ocp_gradient_exponent": (0, 2.5),
+    "positive.sizes.spread": (0.01, 0.8),
 }
 TIED = {f"{side}.electrolyte_time": "separator_electrolyte_time" for side in ("negative", "positive")}
 WEIGHTS = jb.Weights(loss="soft_l1", threshold=1.0)  # The model misses the last points of each tail.
@@ -54,6 +55,8 @@ def starting_model(data: Dataset) -> jb.GroupedSPMe:
         "positive.vacancy_exponent": 0.5,
         "positive.ocp_gradient_exponent": 1.0,
         "positive.diffusion_time": jb.Curve(np.linspace(*cathode, 4), np.full(4, 5e4), log=True),
+        "positive.sizes": jb.LogNormalSizes(0.3, count=5),
+        "mesh": jb.Mesh(10, 2, 10, 12),  # Fine enough at this cell's currents, and quick on a long record.
         # Spectra cannot determine these; they are near those of the LG M50.
         "transference_number": 0.26,
         "negative.relative_porosity": 0.6,
@@ -66,7 +69,7 @@ def starting_model(data: Dataset) -> jb.GroupedSPMe:
 def fit(data: Dataset, seed: int = 0) -> jb.FitResult:
     """Fit the spectra and the rest voltages."""
     rest = dataclasses.replace(data.rest_voltages, sigma=REST_SIGMA)
-    return jb.fit(starting_model(data), [*data.spectra, rest], FREE, WEIGHTS, seed=seed, tied=TIED)
+    return jb.fit(starting_model(data), [*data.spectra, rest], FREE, WEIGHTS, starts=24, seed=seed, tied=TIED)
 
 
 def run(folder: Path) -> None:
