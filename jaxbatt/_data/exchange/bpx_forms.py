@@ -83,9 +83,11 @@ def form_entries(name: str, value: Any) -> dict[str, float]:
         return {name + _MARK + _POLYNOMIAL: 0.0} | {f"{name} {key}": number for key, number in own.items()}
     for form in _FORMS:
         blank, places = _blank(form)
+        if blank.template != value.template:
+            continue
         ours, theirs = (
             np.delete(np.asarray(each.coefficients), list(places.values())) for each in (blank, value)
         )
-        if blank.template == value.template and np.array_equal(ours, theirs):
+        if np.array_equal(ours, theirs):
             return {name + _MARK + form: 0.0} | {f"{name} {key}": numbers[at] for key, at in places.items()}
     return {}
