@@ -2,9 +2,11 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxbatt as jb
+from jaxbatt._recipes.balance.curves import slow_curve
 
 X = np.linspace(0, 1, 1501)
 # Graphite and NMC811 of Chen et al. (2020), and a silicon-like material.
@@ -115,6 +117,45 @@ def test_a_cycle_with_rests_and_a_table_against_state_of_charge():
     np.testing.assert_allclose([result.lithium_ah[0], result.positive_capacity_ah[0]], FRESH[::2], rtol=0.002)
     jb.plot.balance(result)
     plt.close("all")
+
+
+def joined(*records):
+    starts = np.cumsum([0, *(each.time[-1] + 1 for each in records)])
+    time = np.concatenate([start + each.time for start, each in zip(starts, records, strict=False)])
+    return jb.TimeSeries(
+        time, *(np.concatenate([getattr(each, name) for each in records]) for name in ("current", "voltage"))
+    )
+
+
+@pytest.mark.parametrize("ending", ["hold", "cut-off", "fast cycle"])
+def test_only_the_slow_steps_of_a_check_up_count(ending):
+    slow, time = curve(), np.linspace(0, 9000, 300)
+    level = curve(noise=0.0).voltage[-1] + np.random.default_rng(0).normal(0, 2e-4, 300)
+    others = {
+        "hold": [jb.TimeSeries(time, 0.2 * np.exp(-time / 6000), level)],
+        "cut-off": [jb.TimeSeries(time, 0.2, level)],
+        "fast cycle": [curve(current=-2.5), curve(current=2.5)],
+    }[ending]
+    result = jb.fit_balance(*OCPS, [slow, joined(slow, *others)])
+    np.testing.assert_allclose(losses_of(result), 0, atol=0.002)
+    assert result.voltage_errors[1] < 6e-4
+    jb.plot.balance(result)
+    plt.close("all")
+
+
+def test_a_plateau_is_not_taken_for_a_hold():
+    place = np.linspace(0, 1, 400)
+    record = jb.TimeSeries(36_000 * place, 0.1, 3.3 + 0.003 * place - 0.5 * np.exp(-40 * place))
+    assert slow_curve(record, "it").span_ah == pytest.approx(1.0)
+
+
+def test_an_ocp_may_be_written_in_numpy_or_be_a_table_of_two_columns(result):
+    for ocps in (
+        (lambda x: np.interp(x, X, GRAPHITE), lambda x, temperature: np.interp(x, X, NMC)),
+        (np.column_stack([X, GRAPHITE]), pd.DataFrame({"x": X, "volts": NMC})),
+    ):
+        other = jb.fit_balance(*ocps, result.curves)
+        np.testing.assert_allclose(losses_of(other), losses_of(result), atol=2e-4)
 
 
 def test_the_errors_reach_the_answer_of_other_ocps(result):

@@ -33,9 +33,12 @@ def check_reach(balance: Balance, curve: SlowCurve, name: str) -> None:
     )
 
 
-def cautions(balance: Balance, curve: SlowCurve, values: np.ndarray, errors: np.ndarray) -> Iterator[str]:
+def cautions(
+    balance: Balance, curve: SlowCurve, values: np.ndarray, errors: np.ndarray, longest_ah: float
+) -> Iterator[str]:
     """Sentences that go on from the curve's name. `errors` are the relative ones of its inventory."""
-    capacity = max(inventory(values, curve)[0].min(), curve.span_ah)
+    # A short curve's own inventory is a guess, so the longest curve of the series sets a floor.
+    capacity = max(inventory(values, curve)[0].min(), longest_ah)
     covered, rate = curve.span_ah / capacity, curve.current / capacity
     misses = balance.predict(values, curve.means).voltage - curve.means.voltage
     error, worst = np.sqrt(np.mean(misses**2)), np.abs(misses).argmax()
@@ -43,23 +46,23 @@ def cautions(balance: Balance, curve: SlowCurve, values: np.ndarray, errors: np.
     poor = error > _POOR or abs(values[OFFSET]) > _SLACK or abs(misses[worst]) > 2 * _SLACK
     if rate > _FASTEST:
         yield (
-            f"the rate is too high, at about {rate:.2g}C. Diffusion then blurs the features, which "
-            "biases the modes. Use C/10 or slower, or fit a model with "
-            "jaxbatt.Aged to the record."
+            f"the rate is too high, at about {rate:.2g}C. Diffusion then blurs the features, which biases "
+            "the modes. Use C/10 or slower, or fit a model with jaxbatt.Aged to the record."
         )
     elif poor:
         yield (
             f"the OCPs cannot reach the measured voltage. The fit shifts them by {1e3 * values[OFFSET]:.0f} "
-            f"mV and still misses by {1e3 * error:.1f} mV RMS, most at {curve.means.voltage[worst]:.2f} V. "
+            f"mV and misses by {1e3 * error:.1f} mV RMS, most at {curve.means.voltage[worst]:.2f} V. "
             "Check that they are this cell's, and that the tables are complete."
         )
-    if covered < _SHORT or (loose and covered < _PARTIAL):
+    unexplained = loose and not poor and rate <= _FASTEST
+    if covered < _SHORT or (unexplained and covered < _PARTIAL):
         yield (
             f"the curve is too short to determine the modes. It passes {curve.span_ah:.3g} A h between "
             f"{curve.means.voltage.min():.2f} and {curve.means.voltage.max():.2f} V, about "
             f"{100 * covered:.0f} % of the cell. Use a curve that includes the steep end near empty."
         )
-    elif loose and not poor and rate <= _FASTEST:
+    elif unexplained:
         yield (
             f"the curve does not determine {' or '.join(loose)}. An electrode must show two features within "
             "the curve, and one on a plateau shows none."

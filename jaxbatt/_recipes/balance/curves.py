@@ -11,7 +11,10 @@ from ..._parameters.constants import SECONDS_PER_HOUR
 
 _POINTS = 600
 _FEWEST = 20
-_FLOWING = 0.5  # Samples below this share of the usual current are rests, or the tail of a hold.
+_SLOWEST = 0.25  # The usual current is the greatest of those that pass the slowest quarter of the charge.
+_FLOWING = 0.5, 2.5  # Multiples of it. Below are rests, and above is the faster step that led to the curve.
+_HELD = 0.003  # V. A hold begins this close to its last voltage.
+_LEVEL = 5e-4  # V. Its two halves differ by less.
 
 
 class Points(NamedTuple):
@@ -34,11 +37,11 @@ class SlowCurve:
     samples: Points
     """All samples of the record."""
     weights: np.ndarray
-    """The charge that each stands for, so that the rate of logging does not matter. A rest has none."""
+    """The charge that each stands for, so that the rate of logging does not matter. One left out has none."""
     groups: np.ndarray
     """For each sample with a weight, the step of charge that it falls into. The steps are equal."""
     passed: np.ndarray
-    """The charge that has passed in either direction at each sample, over `span_ah`."""
+    """The charge that those samples have passed in either direction, over `span_ah`."""
     span_ah: float
     current: float
     """Its usual size, in amperes."""
@@ -62,13 +65,15 @@ def slow_curve(record: TimeSeries, name: str) -> SlowCurve:
         raise ValueError(f"{name} has no voltage.")
     current, seconds = record.current, np.diff(record.time)
     steps = seconds * (current[1:] + current[:-1]) / (2 * SECONDS_PER_HOUR)
-    charge, passed = np.append(0.0, np.cumsum(steps)), np.append(0.0, np.cumsum(np.abs(steps)))
-    weights = np.abs(current) * (np.append(seconds, 0.0) + np.append(0.0, seconds))
-    if not passed[-1]:
+    charge, size = np.append(0.0, np.cumsum(steps)), np.abs(current)
+    if not steps.any():
         raise ValueError(f"{name} passes no charge. Pass a slow charge or discharge, with its current.")
-    order = np.argsort(np.abs(current))
-    usual = np.abs(current)[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]]
-    used = (np.abs(current) >= _FLOWING * usual) & (weights > 0)
+    weights = size * (np.append(seconds, 0.0) + np.append(0.0, seconds))
+    weights *= ~_holds(np.sign(current), weights, record.voltage)
+    order = np.argsort(size)
+    usual = size[order[np.searchsorted(np.cumsum(weights[order]), _SLOWEST * weights.sum())]]
+    used = (size >= _FLOWING[0] * usual) & (size <= _FLOWING[1] * usual) & (weights > 0)
+    passed = np.append(0.0, np.cumsum(np.abs(steps) * (used[1:] | used[:-1])))
     bins = np.minimum(passed[used] / passed[-1] * _POINTS, _POINTS - 1).astype(int)
     group = np.unique(bins, return_inverse=True)[1]
     if group.max() + 1 < _FEWEST:
@@ -84,3 +89,21 @@ def slow_curve(record: TimeSeries, name: str) -> SlowCurve:
             f"The voltage of {name} falls as it is charged. Charging current is positive: flip the sign."
         )
     return curve
+
+
+def _holds(direction: np.ndarray, weights: np.ndarray, voltage: np.ndarray) -> np.ndarray:
+    """Which samples end a charge or a discharge at a constant voltage.
+
+    Those are a hold, or the samples of a simulation after its cut-off. The voltage meets them at a corner:
+    its last millivolts take far more charge than as many before them. Unlike a plateau, it then stays level.
+    """
+    held = np.zeros(len(voltage), bool)
+    for run in np.split(np.arange(len(voltage)), np.flatnonzero(np.diff(direction)) + 1):
+        if len(run) < _FEWEST or not direction[run[0]]:
+            continue
+        short = direction[run[0]] * (np.median(voltage[run[-5:]]) - voltage[run])
+        near, there = (np.argmax(short < each) for each in (3 * _HELD, _HELD))
+        if near and weights[run[there + 2 :]].sum() > 3 * weights[run[near:there]].sum():
+            early, late = map(np.median, np.array_split(short[there:], 2))
+            held[run[there:]] = abs(early - late) < _LEVEL
+    return held

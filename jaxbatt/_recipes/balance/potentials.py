@@ -4,15 +4,16 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
 from ..._parameters.curve import Curve
 from ..._parameters.ocp import smooth_ocp, table_noise, tidy_table
-from ..._parameters.properties import evaluate
+from ..._parameters.properties import depends_on_temperature, evaluate
 
-Material: TypeAlias = Callable[..., Array] | tuple[ArrayLike, ArrayLike]
+Material: TypeAlias = Callable[..., Array] | tuple[ArrayLike, ArrayLike] | np.ndarray
 OCP: TypeAlias = Material | Sequence[Material]
 
 _STEPS = 4000
@@ -105,10 +106,13 @@ def tabulate(name: str, ocp: OCP, temperature: float) -> Potential:
 def _material(name: str, ocp: Material, temperature: float) -> Potential:
     from scipy.interpolate import CubicSpline
 
+    if getattr(ocp, "shape", ())[1:] == (2,):  # An array or a data frame with two columns.
+        ocp = tuple(np.asarray(ocp).T)
     if not (callable(ocp) or (isinstance(ocp, list | tuple | np.ndarray) and len(ocp) == 2)):
         raise TypeError(
             f"{name} must be a Curve, a function of stoichiometry such as cell.negative.ocp, a pair of "
-            f"arrays (x, volts), or a list of two of these for a blend, got {ocp!r:.80}."
+            f"arrays (x, volts), a table with those two columns, or a list of two of these for a blend, "
+            f"got {ocp!r:.80}."
         )
     if not callable(ocp) or (isinstance(ocp, Curve) and len(ocp.x) > _MEASURED):
         ocp = _cleaned(ocp)
@@ -122,7 +126,7 @@ def _material(name: str, ocp: Material, temperature: float) -> Potential:
     if isinstance(ocp, Curve) and ocp.method == "cubic" and not ocp.log:
         volts = CubicSpline(np.asarray(ocp.x), np.asarray(ocp.y))(grid)
     else:
-        volts = np.broadcast_to(evaluate(ocp, grid, temperature), grid.shape)
+        volts = _sampled(ocp, grid, temperature)
     if (wrong := ~np.isfinite(volts)).any():
         raise ValueError(
             f"{name} is not finite at a stoichiometry of {grid[wrong][0]:.4g}. Pass it as a table."
@@ -131,6 +135,14 @@ def _material(name: str, ocp: Material, temperature: float) -> Potential:
         raise ValueError(f"{name} is constant, so no curve can tell that electrode's capacity.")
     # A potential falls as the electrode takes up lithium, so a table that rises counts the lithium removed.
     return Potential(1 - grid[::-1], volts[::-1]) if volts[-1] > volts[0] else Potential(grid, volts)
+
+
+def _sampled(ocp: Callable[..., Array], grid: np.ndarray, temperature: float) -> np.ndarray:
+    try:
+        return np.broadcast_to(evaluate(ocp, grid, temperature), grid.shape)
+    except jax.errors.JAXTypeError:  # It is written in NumPy or SciPy, which is enough here.
+        kelvin = [temperature] if depends_on_temperature(ocp) else []
+        return np.array([ocp(x, *kelvin) for x in grid], dtype=float).reshape(grid.shape)
 
 
 def _cleaned(table: Material) -> Curve:

@@ -38,12 +38,14 @@ def fit_balance(
     describe, gets a warning.
 
     Args:
-        negative_ocp: volts against stoichiometry: a `Curve`, a function such as `cell.negative.ocp`, or a
-            raw table `(x, volts)`. A noisy table is smoothed, and the x of one that rises is taken for
-            1 − stoichiometry. A list of two is a blend, whose proportion is fitted for each curve.
+        negative_ocp: volts against stoichiometry: a `Curve`, a function such as `cell.negative.ocp` or one
+            in NumPy, or a raw table, as `(x, volts)` or with those two columns. A noisy table is smoothed,
+            and the x of one that rises is taken for 1 − stoichiometry. A list of two is a blend, whose
+            proportion is fitted for each curve.
         positive_ocp: likewise.
         curves: a record for each check-up, first to last, at C/10 or slower. Each may be a charge, a
-            discharge or both, and may be partial. Rests and holds are left out, and `soc` is not needed.
+            discharge or both, and may be partial. Rests, holds and faster steps are left out, and `soc` is
+            not needed.
         overpotential: whether to fit an overpotential, which may grow towards an empty or a full electrode.
         uneven: whether the stoichiometry may scatter within each electrode, which blurs its features.
         dvdq_weight: how much dV/dQ counts beside the voltage. With 1 they count about alike, and with 10 the
@@ -89,10 +91,11 @@ def fit_balance(
         values = np.array([each[0].values for each in minima])
         spreads = [spread(balance, *each) for each in zip(slow, minima, strict=True)]
         rivals = [_amounts([each[0].values for each in search(other, slow)], slow) for other in others]
+    longest_ah = max(curve.span_ah for curve in slow)
     found = [
         f"Curve {index}: {sentence}"
-        for index, each in enumerate(zip(slow, values, spreads, strict=True))
-        for sentence in cautions(balance, *each[:2], np.sqrt(each[2].variances))
+        for index, (curve, best, own) in enumerate(zip(slow, values, spreads, strict=True))
+        for sentence in cautions(balance, curve, best, np.sqrt(own.variances), longest_ah)
     ]
     for sentence in found:
         warnings.warn(sentence, stacklevel=2)
