@@ -85,6 +85,22 @@ def test_a_stated_sigma_is_the_white_noise_and_the_misfit_adds_to_it():
     assert second.standard_errors == pytest.approx(dict(first.standard_errors), rel=0.05)
 
 
+@pytest.mark.parametrize(("white", "smooth"), [(0, 3), (0.3, 3), (1, 1), (1, 0)])
+@pytest.mark.parametrize("correlated", [True, False])
+def test_the_errors_are_called_too_small_only_if_a_small_sigma_makes_them_so(white, smooth, correlated):
+    circuit = jb.Circuit("R0-p(R1,C1)")
+    spectrum = intervals.disturbed(arc_spectra()[0], np.random.default_rng(0), white, smooth, 0.5)
+    stated = dataclasses.replace(spectrum, sigma=1e-4 * abs(spectrum.impedance))
+    right, result = (
+        jb.fit(circuit, spectrum),
+        jb.fit(circuit, stated, weights=jb.Weights(correlated=correlated)),
+    )
+    share = np.median([result.standard_errors[path] / right.standard_errors[path] for path in right.names])
+    text = " ".join(result.summary().split())
+    assert "times the stated sigma" in text
+    assert share < 0.95 if "too small" in text else share > 0.8
+
+
 def test_profiles_the_density_and_the_report_follow():
     result = jb.fit(Arc(), wavy(smooth=0.1), ARC_BOUNDS, starts=1)
     assert jb.identifiability(result).standard_errors == pytest.approx(dict(result.standard_errors))

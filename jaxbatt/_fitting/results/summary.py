@@ -14,6 +14,7 @@ from ..objective.adapters import DEFAULT_NOISE, adapt, sigmas
 from ..unknowns.groups import Measurement, nominal_temperature
 
 _MOST_ROWS, _MOST_DIRECTIONS = 24, 3
+_FEW_RESIDUALS = 24  # So few may not have shown the errors their correlation.
 
 
 def count(number: int, noun: str) -> str:
@@ -161,8 +162,9 @@ def band_sentence(pairs: Sequence[tuple[Spectrum, np.ndarray]]) -> Iterator[str]
 def inflation_sentence(factors: np.ndarray) -> str:
     """By what the correlation of the residuals has changed the finite standard errors."""
     low, middle, high = np.quantile(factors, [0, 0.5, 1])
-    ends = f" (from {low:.2g} to {high:.3g})" if high > 1.05 * low else ""
-    return f"Allowing for correlated residuals, the standard errors grew by a factor of {middle:.3g}{ends}."
+    ends = f" (from {low:.3g} to {high:.3g})" if high > 1.05 * low else ""
+    verb = "grew" if middle > 1 else "changed"
+    return f"Allowing for correlated residuals, the standard errors {verb} by a factor of {middle:.3g}{ends}."
 
 
 def noise_cautions(
@@ -175,12 +177,11 @@ def noise_cautions(
     ):
         order = np.argsort(each.abscissa(), kind="stable")
         scaled.append((each.parts(prediction - each.measured) / sigma)[:, order])
-    if stated := [r for r, m in zip(scaled, data, strict=True) if m.sigma is not None]:
-        # Differences between neighbours leave out the smooth part, for which the errors may have allowed.
-        parts = [np.diff(r) / np.sqrt(2) if allowed and r.shape[1] > 12 else r for r in stated]
-        excess = np.sqrt(np.mean(np.concatenate(parts, axis=None) ** 2))
-        if excess > 1.2 + 3 / np.sqrt(sum(r.size for r in stated)):
-            yield f"The misfit is {excess:.2g} times the stated sigma, so the standard errors are too small."
+    stated = [
+        (each.kind, r) for each, r in zip(adapters, scaled, strict=True) if each.measurement.sigma is not None
+    ]
+    for kind in dict(stated):
+        yield from _sigma_caution(kind, [r for own, r in stated if own == kind], allowed)
     total, points = sum(np.sum(r**2) for r in scaled), sum(r.size for r in scaled)
     neighbours = sum(np.sum(r[:, 1:] * r[:, :-1]) for r in scaled)
     if total > 1e-10 * points and neighbours > max(0.5, 3 / np.sqrt(points)) * total:
@@ -188,4 +189,21 @@ def noise_cautions(
             "The model lacks something, and may be wrong in a way that no residual shows."
             if allowed
             else "The standard errors assume independent noise, so they are too small."
+        )
+
+
+def _sigma_caution(kind: str, scaled: Sequence[np.ndarray], allowed: bool) -> Iterator[str]:
+    """A sentence if these residuals, in units of their stated sigma, are larger than it explains."""
+    points = sum(r.size for r in scaled)
+    size, limit = np.sqrt(sum(np.sum(r**2) for r in scaled) / points), 1.2 + 3 / np.sqrt(points)
+    # Differences between neighbours show the white part, for which the errors trust the sigma. They hold a
+    # little of a smooth misfit too, so they matter only if they are much of the whole.
+    steps = np.concatenate([np.diff(r) / np.sqrt(2) if r.shape[1] > 1 else r for r in scaled], axis=None)
+    scatter = np.sqrt(np.mean(steps**2))
+    smooth = allowed and points > _FEW_RESIDUALS and scatter < max(limit, size / np.sqrt(2))
+    if size > limit:
+        yield f"The misfit of the {kind.replace('_', ' ')} is {_rounded(size)} times the stated sigma" + (
+            ". It is mostly smooth, and the standard errors allow for that."
+            if smooth
+            else ", so the standard errors are too small. Without a sigma, the noise is estimated."
         )
