@@ -7,6 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from .memory import chunk_bytes, peak_bytes
+
 
 def preferred_lanes() -> int:
     """How many independent problems to solve side by side: a cacheful on a CPU, enough to fill a GPU."""
@@ -14,7 +16,10 @@ def preferred_lanes() -> int:
 
 
 def map_points(
-    function: Callable[..., Any], arguments: Mapping[str, tuple[Any, Any]], lanes_each: int
+    function: Callable[..., Any],
+    arguments: Mapping[str, tuple[Any, Any]],
+    lanes_each: int,
+    budgeted: bool = True,
 ) -> Any:
     """`function` at every point of the arguments' broadcast batch shape.
 
@@ -52,21 +57,36 @@ def map_points(
     def one(point: dict[int, Any]) -> Any:
         return function(*jax.tree.unflatten(structure, [point.get(i, leaf) for i, leaf in enumerate(leaves)]))
 
-    result = map_chunks(one, mapped, max(preferred_lanes() // max(lanes_each, 1), 1))
+    result = map_chunks(one, mapped, max(preferred_lanes() // max(lanes_each, 1), 1), budgeted)
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), result)
 
 
-def map_chunks(function: Callable[[Any], Any], batch: Any, size: int) -> Any:
-    """`vmap` in equal chunks of at most `size`. The last is padded, so that the function compiles once."""
+def map_chunks(function: Callable[[Any], Any], batch: Any, size: int, budgeted: bool = True) -> Any:
+    """`vmap` in equal chunks of at most `size`, or of fewer where that many would exceed `chunk_bytes`.
+
+    The last is padded, so that the function compiles once. A caller that counts the bytes itself saves some
+    tracing with `budgeted=False`.
+    """
     count = len(jax.tree.leaves(batch)[0])
-    if count <= size:
-        return jax.vmap(function)(batch)
-    chunks = -(-count // size)
-    size = -(-count // chunks)
+    solve: Any = jax.vmap(function)
+    if budgeted:
+        solve = jax.jit(solve, inline=True)  # What is traced to be measured is then not traced again.
+    while True:
+        chunks = max(-(-count // size), 1)
+        size = -(-count // chunks)
+        if size <= 1 or not budgeted:
+            break
+        chunk = jax.tree.map(lambda leaf, size=size: leaf[:size], batch)
+        excess = peak_bytes(solve.trace(chunk).jaxpr) / chunk_bytes()
+        if excess <= 1:
+            break
+        size = max(int(size / excess), 1)
+    if chunks == 1:
+        return solve(batch)
 
     def split(leaf: Any) -> Any:
         padding = [(0, chunks * size - count)] + [(0, 0)] * (leaf.ndim - 1)
         return jnp.pad(leaf, padding, mode="edge").reshape(chunks, size, *leaf.shape[1:])
 
-    result = jax.lax.map(jax.vmap(function), jax.tree.map(split, batch))
+    result = jax.lax.map(solve, jax.tree.map(split, batch))
     return jax.tree.map(lambda leaf: leaf.reshape(chunks * size, *leaf.shape[2:])[:count], result)

@@ -1,5 +1,6 @@
 """Sharing a batch of independent problems among all devices, on one host or on several."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -36,41 +37,52 @@ def replicate(tree: Any) -> Any:
     return tree if jax.device_count() == 1 else _place(tree, PartitionSpec())
 
 
-def start(function: Callable[[Any, Any], Any], shared: Any, batch: Any) -> Callable[[], Any]:
-    """Begin `function(shared, part)` on each device, for its own part of the first axis of `batch`.
+def start(function: Callable[[Any, Any], Any], shared: Any, batch: Any) -> Any:
+    """Begin `function(shared, part)` on each device, for its own equal part of the first axis of `batch`.
 
     `function` must be the same object from call to call, or it compiles again. Every leaf of its result
     has the part's length first. Every process passes the same arguments.
 
     Returns:
-        A function that waits for the whole result, and gives it to every process as NumPy arrays.
+        The result, at once. It stays on the devices until `gather` or `own_parts` waits for it.
     """
-    count, devices = len(jax.tree.leaves(batch)[0]), jax.device_count()
-    if devices == 1:
-        result = _on_one(function, shared, batch)
-    else:
-        batch = _place(pad(batch, -(-count // devices) * devices), PartitionSpec(_AXIS))
-        result = _on_all(function, replicate(shared), batch)
-
-    def wait() -> Any:
-        if jax.process_count() > 1:
-            from jax.experimental import multihost_utils
-
-            return jax.tree.map(
-                lambda leaf: leaf[:count], multihost_utils.process_allgather(result, tiled=True)
-            )
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], result)
-
-    return wait
+    with _outside_any_mesh():
+        if jax.device_count() == 1:
+            return _on_one(function, shared, batch)
+        return _on_all(function, replicate(shared), _place(batch, PartitionSpec(_AXIS)))
 
 
-def pad(batch: Any, length: int) -> Any:
-    """A batch on the host, lengthened with copies of its last member."""
+def gather(result: Any) -> Any:
+    """The whole of a result of `start`, or of any branch of it, as NumPy arrays on every process."""
+    if jax.process_count() == 1:
+        return jax.tree.map(np.asarray, result)
+    from jax.experimental import multihost_utils
 
-    def one(leaf: Any) -> np.ndarray:
-        return np.pad(leaf, [(0, length - len(leaf))] + [(0, 0)] * (np.ndim(leaf) - 1), mode="edge")
+    with _outside_any_mesh():
+        return multihost_utils.process_allgather(result, tiled=True)
 
-    return jax.tree.map(one, batch)
+
+def own_parts(result: Any) -> dict[int, Any]:
+    """The parts of a result of `start` that this process computed, in NumPy, by where each begins."""
+    leaves, structure = jax.tree.flatten(result)
+    return {
+        shards[0].index[0].start or 0: jax.tree.unflatten(structure, [np.asarray(s.data) for s in shards])
+        for shards in zip(*(leaf.addressable_shards for leaf in leaves), strict=True)
+    }
+
+
+def wait_for_all(name: str) -> None:
+    """Return once every process has come here."""
+    if jax.process_count() > 1:
+        from jax.experimental import multihost_utils
+
+        with _outside_any_mesh():
+            multihost_utils.sync_global_devices(name)
+
+
+def _outside_any_mesh() -> contextlib.AbstractContextManager[None]:
+    """JAX refuses to use one mesh while the caller has set another."""
+    return contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
 
 
 @jit

@@ -2,34 +2,24 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 from numpy.typing import ArrayLike
 
-from .._checks import (
-    ROOM_TEMPERATURE,
-    check_count,
-    check_frequency,
-    check_soc,
-    check_temperature,
-    default_float,
-    is_traced,
-)
+from .._checks import ROOM_TEMPERATURE, check_frequency, check_soc, check_temperature, is_traced
 from .._models.contract import AbstractModel
-from .._numerics import devices
-from .._numerics.batching import map_chunks, preferred_lanes
-from .._numerics.progress import progress_bar
+from .._numerics.batching import preferred_lanes
 from .._parameters.fields import check_all
-from .._parameters.paths import lookup, replace
+from .._parameters.paths import replace
 from .impedance import check_model, checked_spectra
-from .sweep_store import DiskStore, MemoryStore
+from .sets import check_columns, map_sets, report_failures
 
-# This is enough work to hide the cost of a call, and little enough to bound the memory.
+# A chunk that stays in a CPU's cache takes about as long as a call does. This many hide that cost.
 _CHUNKS_IN_A_CALL = 16
 
 
@@ -70,66 +60,24 @@ def sweep(
         (1000, 60)
     """
     check_model(model)
-    columns = _columns(model, values)
-    count = len(next(iter(columns.values())))
+    columns = check_columns(model, values)
     soc = None if soc is None else check_soc(soc)
     point = check_frequency(frequency), soc, check_temperature(temperature)
-    shape = _shape(*point)
-    if chunk_size is None:
-        chunk_size = max(preferred_lanes() // max(math.prod(shape), 1), 1)
-    chunk_size = check_count("chunk_size", chunk_size)
-    shared = model, point, chunk_size
-    if is_traced((shared, columns)):
-        if out is not None:
-            raise ValueError("A sweep under jit, vmap or grad cannot write to a file. Drop out=.")
-        return _rows(shared, columns)
-    check_all(model)
-
-    dtype = np.result_type(default_float(), np.complex64)
-    whole, inputs = (count, *shape), (model, point, columns)
-    store = MemoryStore(whole, dtype) if out is None else DiskStore(out, whole, dtype, inputs)
-    # The rows of a call are a power of four, so that most values of N compile nothing new.
-    enough = 4 ** math.ceil(math.log(max(count / jax.device_count(), 1), 4))
-    step = min(_CHUNKS_IN_A_CALL * chunk_size, enough) * jax.device_count()
-    shared = devices.replicate(shared)
-
-    def launch(first: int) -> Any:
-        part = {path: column[first : first + step] for path, column in columns.items()}
-        return devices.start(_rows, shared, devices.pad(part, step)) if first < count else None
-
-    with store, progress_bar(progress, total=count, initial=store.done, unit="set", desc="sweep") as bar:
-        running = launch(store.done)
-        for first in range(store.done, count, step):
-            finished, running = running, launch(first + step)  # The devices work while the host stores.
-            rows = finished()[: count - first]
-            store.append(rows)
-            bar.update(len(rows))
-    _report(model, columns, store.failed)
-    return store.result()
-
-
-def _columns(model: AbstractModel, values: Mapping[str, ArrayLike]) -> dict[str, Any]:
-    if hasattr(values, "items") and not isinstance(values, Mapping):
-        values = dict(values.items())  # A data frame has items, but is not a mapping.
-    if not isinstance(values, Mapping) or not values:
-        raise ValueError(f"values must map at least one path to its values, got {values!r:.80}.")
-    columns = {}
-    for path, given in values.items():
-        present, _ = lookup(model, path)
-        column = jnp.asarray(given) if is_traced(given) else np.asarray(given)
-        if column.dtype.kind not in "fiu":
-            raise TypeError(f"The values of {path} must be real numbers, got {given!r:.80}.")
-        wanted = () if callable(present) else np.shape(present)
-        if column.ndim == 0 or column.shape[1:] != wanted:
-            raise ValueError(f"The values of {path} must have shape {('N', *wanted)}, got {column.shape}.")
-        columns[path] = column.astype(default_float(), copy=False)
-    lengths = {path: len(column) for path, column in columns.items()}
-    if len(set(lengths.values())) > 1:
-        raise ValueError(
-            f"Every path needs the same number of values, got {lengths}. "
-            "For every combination, flatten the arrays of numpy.meshgrid."
-        )
-    return columns
+    if not is_traced((model, point, columns)):
+        check_all(model)
+    z, failed = map_sets(
+        _row,
+        (model, point),
+        columns,
+        name="sweep",
+        preferred=max(preferred_lanes() // max(math.prod(_shape(*point)), 1), 1),
+        chunks_in_a_call=_CHUNKS_IN_A_CALL if jax.default_backend() == "cpu" else 1,
+        chunk_size=chunk_size,
+        out=out,
+        progress=progress,
+    )
+    report_failures(model, columns, failed, "its impedance is not finite.")
+    return z
 
 
 def _shape(frequency: Any, soc: Any, temperature: Any) -> tuple[int, ...]:
@@ -141,28 +89,7 @@ def _shape(frequency: Any, soc: Any, temperature: Any) -> tuple[int, ...]:
         ) from None
 
 
-def _rows(shared: tuple[AbstractModel, tuple[Any, ...], int], columns: dict[str, Any]) -> jax.Array:
-    model, (frequency, soc, temperature), chunk_size = shared
-
-    def one(changes: dict[str, Any]) -> jax.Array:
-        z, healthy = checked_spectra(replace(model, changes), frequency, soc, temperature, None, None, False)
-        return jnp.where(healthy, z, complex(math.nan, math.nan))
-
-    return map_chunks(one, columns, chunk_size)
-
-
-def _report(model: AbstractModel, columns: dict[str, np.ndarray], failed: list[int]) -> None:
-    if not failed:
-        return
-    try:
-        replace(model, {path: column[failed[0]] for path, column in columns.items()})
-        cause = "its impedance is not finite."
-    except ValueError as error:
-        cause = str(error)
-    rows = ", ".join(map(str, failed[:10])) + (", ..." if len(failed) > 10 else "")
-    warnings.warn(
-        f"{len(failed)} of the parameter sets failed, and their rows are NaN: {rows}. "
-        f"In row {failed[0]}, {cause}",
-        RuntimeWarning,
-        stacklevel=3,
-    )
+def _row(shared: tuple[AbstractModel, tuple[Any, ...]], changes: dict[str, Any]) -> tuple[Array, Array]:
+    model, (frequency, soc, temperature) = shared
+    z, healthy = checked_spectra(replace(model, changes), frequency, soc, temperature, None, None, False)
+    return jnp.where(healthy, z, complex(math.nan, math.nan)), healthy

@@ -120,7 +120,7 @@ def test_a_killed_sweep_resumes_to_the_same_result(tmp_path, monkeypatch):
 
     written, append = [], DiskStore.append
     monkeypatch.setattr(
-        DiskStore, "append", lambda self, rows: (written.append(len(rows)), append(self, rows))
+        DiskStore, "append", lambda self, *call: (written.append(call[-1].sum()), append(self, *call))
     )
     arguments = (
         jb.SPM(jb.cells.chen2020()),

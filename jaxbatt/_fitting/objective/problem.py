@@ -162,7 +162,7 @@ class Problem(eqx.Module):
             "vectors": (block.vectors, 1),
             "scalars": (block.scalars, 0),
         }
-        rows = map_points(row, arguments, block.width)
+        rows = map_points(row, arguments, block.width, budgeted=False)
         return jnp.broadcast_to(rows, (*jnp.shape(block.members), *rows.shape[-2:]))
 
 

@@ -145,10 +145,13 @@ class _Runner:
         rows = zip(*(leaves[id(job.problem)] for job in padded), strict=True)
         stacked = jax.tree.unflatten(self.structure, [np.array(column) for column in rows])
         lanes = jax.tree.map(lambda *rows: np.array(rows), *(job.lane for job in padded))
-        wait = devices.start(self.function, self.shared, (stacked, lanes, until))
+        result = devices.start(self.function, self.shared, (stacked, lanes, until))
 
         def finish() -> int:
-            stepped, linearisations = wait()
+            stepped = devices.gather(result[0])
+            # The Jacobians are most of the result, so they stay on the devices unless they are wanted.
+            wanted = any(request.linearise for _, request in chunk)
+            linearisations = devices.gather(result[1]) if wanted else None
             for index, (job, request) in enumerate(chunk):
                 job.lane = _row(stepped, index)
                 job.linearisation = _row(linearisations, index) if request.linearise else None
