@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 WORKERS ?= 2
 
-.PHONY: demo test test-slow test-exhaustive lint notebooks docs benchmark clean
+.PHONY: demo test test-slow test-exhaustive lint notebooks site benchmark clean
 
 demo: $(VENV)/.core
 	$(BIN)/python -m jaxbatt demo
@@ -28,8 +28,10 @@ lint: $(VENV)/.lint
 notebooks: $(VENV)/.notebooks
 	$(BIN)/python notebooks/run.py
 
-docs: $(VENV)/.core
-	$(BIN)/python tools/api_reference.py
+site: $(VENV)/.site
+	rm -rf build/site
+	$(BIN)/python -m sphinx -q -W -E -c tools/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks

@@ -3,7 +3,6 @@
 import ast
 import graphlib
 import inspect
-import runpy
 import textwrap
 from pathlib import Path
 
@@ -88,8 +87,3 @@ def test_everything_public_is_listed_and_documented(module):
     assert not [name for name in module.__all__ if not written_docstring(getattr(module, name))]
     if module is jb:
         assert {name for name in vars(jb) if not name.startswith("_")} == set(jb.__all__)
-
-
-def test_the_api_reference_is_current():
-    text = runpy.run_path(ROOT / "tools" / "api_reference.py")["reference"]()
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == text, "run `make docs`"

@@ -36,7 +36,7 @@ import jaxbatt as jb  # noqa: E402
 
 def names():
     """Every public name with its arguments, or None if it takes none. Only documented members count."""
-    documented = runpy.run_path(RELEASE / "tools" / "api_reference.py")["members"]
+    documented = runpy.run_path(ROOT / "tools" / "site" / "public.py")["members"]
     found = {}
     for module in (jb, jb.cells, jb.datasets, jb.plot):
         for name in module.__all__:
@@ -50,7 +50,7 @@ def names():
                 *(thing._fields if tuple in thing.__mro__ else ()),
             ]:
                 found[f"{name}.{field}"] = None
-            members = [re.match(r"\*\*`\.(\w+)", text)[1] for text in documented(thing)]
+            members = list(documented(thing))
             if issubclass(thing, jb.AbstractStateModel):
                 members += [member for member in dir(jb.AbstractStateModel) if not member.startswith("_")]
             if any("__call__" in vars(ancestor) for ancestor in thing.__mro__):
