@@ -39,6 +39,9 @@ def test_a_window_keeps_its_part_of_it():
         ({"Re(Z2)/(mOhm/A)": 1e3 * Z2.real, "-Im(Z2)/(mOhm/A)": -1e3 * Z2.imag}, {}),
         ({"Z₂' (Ω/A)": Z2.real, "Z₂'' (Ω/A)": Z2.imag}, {}),
         ({"second_harmonic": Z2}, {}),
+        ({"Z2r (Ohm/mA)": Z2.real / 1e3, "Z2i (Ohm/mA)": Z2.imag / 1e3}, {}),
+        ({"2nd harmonic real": Z2.real, "2nd harmonic imag": Z2.imag}, {}),
+        ({"Z2 real (mOhm/A)": 1e3 * Z2.real, "Z2 imag": 1e3 * Z2.imag}, {"units": {"z2": "mohm/A"}}),
         (
             {"a": 1e3 * Z2.real, "b": 1e3 * Z2.imag},
             {"columns": {"z2_real": "a", "z2_imag": "b"}, "units": {"z2": "mohm/A"}},
@@ -53,6 +56,22 @@ def test_it_is_read_under_its_usual_headings(columns, options):
 
 def test_the_impedance_of_a_second_channel_is_not_taken_for_it():
     (read,) = jb.read_spectra(Z | {"Re(Z2)/Ohm": Z["z_real"], "-Im(Z2)/Ohm": Z["z_imag"]})
+    assert read.second_harmonic is None
+
+
+@pytest.mark.parametrize(
+    ("headings", "message"),
+    [
+        (("z_real", "z_imag", "Z2 real (mOhm/A)", "Z2 imag"), "'Z2 imag' gives no unit"),
+        (("Re Z (mOhm)", "Im Z (mOhm)", "Z2 real", "Z2 imag"), "'Z2 real' gives no unit"),
+        (("z_real", "z_imag", "|Z2| (Ohm/A)", "Phase(Z2) (deg)"), "may hold a second harmonic"),
+    ],
+)
+def test_one_that_cannot_be_read_for_sure_is_left_out_with_a_warning(headings, message):
+    first = spectrum()
+    columns = first.impedance.real, first.impedance.imag, Z2.real, Z2.imag
+    with pytest.warns(UserWarning, match=message):
+        (read,) = jb.read_spectra({"frequency": first.frequency} | dict(zip(headings, columns, strict=True)))
     assert read.second_harmonic is None
 
 

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..._checks import check_soc, check_temperature
 from ..labels import with_history
 from ..measurements import Spectrum
-from .columns.cells import is_missing
 from .columns.conditions import assume_temperature, condition
 from .columns.request import Columns, Request, Units
 from .columns.rows import NoRows
@@ -21,10 +20,10 @@ from .columns.table import SPECTRUM_INDEX, warn
 from .formats.limits import within_memory
 from .formats.patterns import stated
 from .formats.sources import Source, expand, load_tables
+from .harmonic import HARMONIC, second_harmonic
 
 _LAYOUTS = (("frequency", "z_real", "z_imag"), ("frequency", "modulus", "phase"), ("frequency", "impedance"))
 _OPTIONAL = ("soc", "temperature", "sigma_real", "sigma_imag")
-_HARMONIC = ("z2_real", "z2_imag", "z2", "sigma_z2")
 _SAME = {"soc": 0.01, "temperature": 3.0}  # Smaller differences than these are not worth a warning.
 
 
@@ -84,7 +83,7 @@ def read_spectra(
     if temperature is not None:
         temperature = np.asarray(check_temperature(_by_file("temperature", temperature, sources)))
     options = columns, units, imag_sign, sheet, decimal, encoding, skip_bad_rows
-    request = Request("spectrum", _LAYOUTS, (_LAYOUTS[0], _LAYOUTS[2]), _OPTIONAL, *options, _HARMONIC)
+    request = Request("spectrum", _LAYOUTS, (_LAYOUTS[0], _LAYOUTS[2]), _OPTIONAL, *options, HARMONIC)
     names = [stated(each.fields, request) for each in found]
     sweeps = [sweep for i, source in enumerate(sources) for sweep in _read_sweeps(source, i, request)]
     socs = _conditions("soc", soc, sweeps, names)
@@ -143,33 +142,6 @@ class _Sweep:
         )
 
 
-def _second_harmonic(selection: Selection) -> dict[str, np.ndarray]:
-    """Z₂ and its noise, if the table has them. Their columns then make no labels."""
-    found = {name: first for name in _HARMONIC if (first := next(selection.extras(name), None))}
-    parts = [name for name in _HARMONIC[:2] if name in found]
-    if len(parts) == 2:
-        values = found["z2_real"][1] + 1j * found["z2_imag"][1]
-    elif "z2" in found and np.nan_to_num(found["z2"][1].imag).any():
-        values, parts = found["z2"][1], ["z2"]
-    else:
-        if parts:
-            warn(
-                f"{selection.table.origin} has {parts[0]} but not the other part of the second harmonic, "
-                'which is left out. Name both, as in columns={"z2_real": ..., "z2_imag": ...}.'
-            )
-        return {}
-    table = selection.table
-    for column, numbers in (found[name] for name in [*parts, "sigma_z2"] if name in found):
-        selection.others.pop(table.headings[column], None)
-        if (garbled := np.isnan(numbers) & ~is_missing(table.columns[column])).any():
-            warn(
-                f"{selection.place(int(garbled.argmax()))}: {table.name(column)} holds no plain number, here "
-                f"and in {garbled.sum() - 1} more rows, so those have no second harmonic. Mend them."
-            )
-    noise = {"second_harmonic_sigma": found["sigma_z2"][1]} if "sigma_z2" in found else {}
-    return {"second_harmonic": values} | noise
-
-
 def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
     selections, empty = [], []
     tables = load_tables(source, request)
@@ -190,7 +162,7 @@ def _read_sweeps(source: Any, number: int, request: Request) -> list[_Sweep]:
                     f"{selection.values[quantity][negative][0]:g}, but cannot be negative. If the column "
                     "holds a logarithm or something else, convert it or choose another with columns=."
                 )
-        harmonic = _second_harmonic(selection)
+        harmonic = second_harmonic(selection)
         for indices in split_sweeps(selection):
             labels = ({"sheet": selection.table.sheet} if len(sheets) > 1 else {}) | selection.labels(indices)
             labels.pop(SPECTRUM_INDEX, None)

@@ -51,7 +51,7 @@ def _part_of_z2(words: str) -> str:
     return _joined(_Z2, words, "_ part") + " " + _joined(words, "_ part", _Z2)
 
 
-_Z2 = "z2 secondharmonic"
+_Z2 = "z2 secondharmonic 2ndharmonic"
 ANGULAR = ("angularfrequency", "angularfreq", "omega", "ω", "w")
 _REAL = _part_of_z("re real") + " z' z'a zs' zr zprime realteil " + _joined("impedance real", "z'")
 _REAL += " impedance' impedancer"
@@ -97,8 +97,8 @@ NAMES = {
     "impedance": ["z impedance zcomplex complexz compleximpedance"],
     "sigma_real": ["sigmareal"],
     "sigma_imag": ["sigmaimag"],
-    "z2_real": [_part_of_z2("re real") + " z2'"],
-    "z2_imag": [_part_of_z2("im imag imaginary") + " z2''"],
+    "z2_real": [_part_of_z2("re real") + " z2' z2r"],
+    "z2_imag": [_part_of_z2("im imag imaginary") + " z2'' z2i"],
     "z2": [_Z2],
     "sigma_z2": ["sigmaz2"],
     "time": [

@@ -35,7 +35,8 @@ def _prefixed(spellings: str) -> dict[str, Unit]:
 # A code page that lacks the ohm sign saves it as "?", "O" or the replacement character.
 _UNITS = {
     "impedance": _prefixed("ohm ohms ω omega o ? \ufffd"),
-    "second harmonic": _prefixed("ohm/a ohms/a ω/a ohmpera ohmspera ohma-1 ωa-1 v/a2 vpera2"),
+    "second harmonic": _prefixed("ohm/a ohms/a ω/a ohmpera ohmspera ohma-1 ωa-1 v/a2 vpera2")
+    | _spelt(Unit(1e3), "ohm/ma ohms/ma ω/ma ohmperma"),
     "frequency": _prefixed("hz hertz") | _spelt(Unit(over=2 * math.pi), "rad/s rads rads-1 rad/sec radpers"),
     "phase": _spelt(Unit(math.pi, 180), "deg degs degree degrees ° ? \ufffd")
     | _spelt(Unit(), "rad radian radians")
