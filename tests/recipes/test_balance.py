@@ -105,6 +105,7 @@ def test_a_blend_an_uneven_electrode_and_a_weight_on_the_slope():
     result = jb.fit_balance([(X, GRAPHITE), (X, SILICON)], OCPS[1], curves, dvdq_weight=1.0)
     np.testing.assert_allclose(losses_of(result)[1], [0.15, 0.1, 0.05], atol=0.005)
     np.testing.assert_allclose(result.blend, [[0.2, 0], [0.12, 0]], atol=0.01)
+    assert f"{100 * result.blend[1, 0]:.1f} %" in result.summary()
     np.testing.assert_allclose(result.unevenness[:, 0], 0.02, atol=0.004)
 
 

@@ -69,8 +69,8 @@ def bound_met(value: float, low: float, high: float) -> str | None:
     return next((note for note, gap in gaps.items() if gap <= close), None)
 
 
-def _rounded(number: float) -> str:
-    return f"{float(f'{number:.2g}'):g}"
+def _rounded(number: float, digits: int = 2) -> str:
+    return f"{float(f'{number:.{digits}g}'):g}"
 
 
 def captions(data: Sequence[Measurement]) -> list[str]:
@@ -162,9 +162,9 @@ def band_sentence(pairs: Sequence[tuple[Spectrum, np.ndarray]]) -> Iterator[str]
 def inflation_sentence(factors: np.ndarray) -> str:
     """By what the correlation of the residuals has changed the finite standard errors."""
     low, middle, high = np.quantile(factors, [0, 0.5, 1])
-    ends = f" (from {low:.3g} to {high:.3g})" if high > 1.05 * low else ""
-    verb = "grew" if middle > 1 else "changed"
-    return f"Allowing for correlated residuals, the standard errors {verb} by a factor of {middle:.3g}{ends}."
+    ends = f" (from {_rounded(low, 3)} to {_rounded(high, 3)})" if high > 1.05 * low else ""
+    change = f"{'grew' if middle > 1 else 'changed'} by a factor of {_rounded(middle, 3)}"
+    return f"Allowing for correlated residuals, the standard errors {change}{ends}."
 
 
 def noise_cautions(

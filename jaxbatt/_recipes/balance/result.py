@@ -109,19 +109,22 @@ class BalanceResult:
             f"{words} {getattr(self, name)[0]:.4g} ± {self.standard_errors[name][0]:.2g} A h"
             for words, name in zip(("lithium", "negative", "positive"), AMOUNTS, strict=True)
         )
-        rows = [("curve", "lithium", "negative", "positive", "mV RMS")]
+        sides = zip(("negative", "positive"), self.blend.T, strict=True)
+        blends = {f"{side} blend": shares for side, shares in sides if shares.any()}
+        rows = [("curve", "lithium", "negative", "positive", *blends, "mV RMS")]
         for index, error in enumerate(self.voltage_errors):
             lithium, negative, positive = (
                 f"{100 * getattr(self, name)[index]:.2f} ± {100 * self.standard_errors[name][index]:.2f} "
                 f"({100 * self.ocp_errors[name][index]:.2f})"
                 for name in LOSSES
             )
-            rows.append((str(index), lithium, negative, positive, f"{1e3 * error:.2f}"))
+            shares = (f"{100 * each[index]:.1f} %" for each in blends.values())
+            rows.append((str(index), lithium, negative, positive, *shares, f"{1e3 * error:.2f}"))
         head = (
             f"First check-up: {first}.\n"
             "Losses in % ± one standard error. In brackets, the part of it that depends on the choice of OCP."
         )
-        parts = head, summary.table(rows, ">>>>>"), summary.bullets(self.cautions)
+        parts = head, summary.table(rows, ">" * len(rows[0])), summary.bullets(self.cautions)
         return printable("\n\n".join(filter(None, parts)))
 
     def _position(self, checkup: int) -> int:
