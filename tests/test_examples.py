@@ -49,8 +49,10 @@ def test_the_demo_recovers_what_the_spectra_determine(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_measured_demo_beats_the_paper(tmp_path, data_dir):
+@pytest.mark.optimised
+def test_the_measured_demo_predicts_what_it_has_not_seen(tmp_path, data_dir):
     text, result = demo(tmp_path, "--measured")
-    assert len(result.names) <= 40 and len(result.errors) == 9 and result.errors.mean() <= 0.02
+    assert len(result.names) <= 30 and len(result.errors) == 9 and result.errors.mean() <= 0.013
     assert not any(isinstance(measurement, jb.TimeSeries) for measurement in result.data)
+    assert float(re.search(r"left out, SOC 0.2 to 0.8, % +([\d.]+)", text)[1]) <= 2.0
     assert float(re.search(r"drive cycle, mV RMS +([\d.]+)", text)[1]) <= 4.0
