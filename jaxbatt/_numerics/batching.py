@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from .memory import chunk_bytes, peak_bytes
+from .sharding import mesh_of
 
 
 def preferred_lanes() -> int:
@@ -68,25 +69,36 @@ def map_chunks(function: Callable[[Any], Any], batch: Any, size: int, budgeted: 
     tracing with `budgeted=False`.
     """
     count = len(jax.tree.leaves(batch)[0])
+    # On a mesh, each chunk takes members from every device's share, so that a sharded batch stays so.
+    mesh = mesh_of(batch)
+    shares = math.gcd(count, math.prod(mesh.shape[name] for name in mesh.auto_axes))
+    share = count // shares
     solve: Any = jax.vmap(function)
     if budgeted:
         solve = jax.jit(solve, inline=True)  # What is traced to be measured is then not traced again.
     while True:
-        chunks = max(-(-count // size), 1)
-        size = -(-count // chunks)
-        if size <= 1 or not budgeted:
+        chunks = max(-(-share // max(size // shares, 1)), 1)
+        each = -(-share // chunks)
+        size = each * shares
+        if each <= 1 or not budgeted:
             break
         chunk = jax.tree.map(lambda leaf, size=size: leaf[:size], batch)
         excess = peak_bytes(solve.trace(chunk).jaxpr) / chunk_bytes()
         if excess <= 1:
             break
-        size = max(int(size / excess), 1)
+        size = int(size / excess)
     if chunks == 1:
         return solve(batch)
 
     def split(leaf: Any) -> Any:
-        padding = [(0, chunks * size - count)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding, mode="edge").reshape(chunks, size, *leaf.shape[1:])
+        rest = leaf.shape[1:]
+        padding = [(0, 0), (0, chunks * each - share)] + [(0, 0)] * len(rest)
+        padded = jnp.pad(leaf.reshape(shares, share, *rest), padding, mode="edge")
+        return padded.reshape(shares, chunks, each, *rest).swapaxes(0, 1).reshape(chunks, size, *rest)
 
-    result = jax.lax.map(solve, jax.tree.map(split, batch))
-    return jax.tree.map(lambda leaf: leaf.reshape(chunks * size, *leaf.shape[2:])[:count], result)
+    def join(leaf: Any) -> Any:
+        rest = leaf.shape[2:]
+        ordered = leaf.reshape(chunks, shares, each, *rest).swapaxes(0, 1)
+        return ordered.reshape(shares, chunks * each, *rest)[:, :share].reshape(count, *rest)
+
+    return jax.tree.map(join, jax.lax.map(solve, jax.tree.map(split, batch)))

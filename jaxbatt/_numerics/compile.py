@@ -8,6 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
+from .sharding import on_any_mesh
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -23,6 +25,9 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
     """
 
     def flat(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
+        return on_any_mesh(functools.partial(rebuilt, structure, static), numbers)
+
+    def rebuilt(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
         leaves = list(numbers)
         for index, leaf in static:
             leaves[index] = leaf

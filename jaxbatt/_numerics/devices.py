@@ -62,6 +62,22 @@ def gather(result: Any) -> Any:
         return multihost_utils.process_allgather(result, tiled=True)
 
 
+def leave(result: Any, count: int, like: Any = None) -> Any:
+    """The first `count` rows of a result of `start`, still on the devices.
+
+    They are split like the first axis of the array `like`, or else along the mesh that is set, or else among
+    all devices. JAX splits only evenly, so if that is not possible each device gets all rows.
+    """
+    if isinstance(getattr(like, "sharding", None), NamedSharding):
+        layout = NamedSharding(like.sharding.mesh, PartitionSpec(*like.sharding.spec[:1]))
+    else:
+        mesh = _mesh() if jax.sharding.get_mesh().empty else jax.sharding.get_mesh()
+        layout = NamedSharding(mesh, PartitionSpec(None if count % mesh.size else mesh.axis_names))
+    with _outside_any_mesh():
+        rows = jax.tree.map(lambda leaf: leaf if len(leaf) == count else leaf[:count], result)
+        return rows if jax.device_count() == 1 else jax.device_put(rows, layout)
+
+
 def own_parts(result: Any) -> dict[int, Any]:
     """The parts of a result of `start` that this process computed, in NumPy, by where each begins."""
     leaves, structure = jax.tree.flatten(result)

@@ -22,6 +22,7 @@ from .._models.contract import AbstractModel, AbstractStateModel, State, as_stat
 from .._numerics.batching import map_points
 from .._numerics.compile import jit
 from .._numerics.linearised import same_structure
+from .._numerics.sharding import checked_in_place
 from .._parameters.fields import check_all, is_valid
 from .._parameters.hysteresis import History
 from .._parameters.properties import prepare
@@ -118,10 +119,7 @@ def second_harmonic(
         (3, 2)
     """
     check_model(model)
-    soc = None if soc is None else check_soc(soc)
-    return _checked(
-        model, *_harmonics(model, check_frequency(frequency), soc, check_temperature(temperature))
-    )
+    return _checked(model, *_harmonics(model, check_frequency(frequency), *_conditions(soc, temperature)))
 
 
 def open_circuit_voltage(
@@ -140,7 +138,12 @@ def open_circuit_voltage(
         4.200
     """
     model = with_history(model, reached_by)
-    return _checked(model, *_rest_voltages(model, check_soc(soc), check_temperature(temperature)))
+    return _checked(
+        model,
+        *_rest_voltages(
+            model, checked_in_place(check_soc, soc), checked_in_place(check_temperature, temperature)
+        ),
+    )
 
 
 def check_model(model: Any) -> None:
@@ -183,6 +186,11 @@ def at_rest(
     return map_points(one, points, frequency.shape[-1])
 
 
+def _conditions(soc: Any, temperature: Any) -> tuple[Any, Any]:
+    soc = None if soc is None else checked_in_place(check_soc, soc)
+    return soc, checked_in_place(check_temperature, temperature)
+
+
 def _laplace(frequency: Array) -> Array:
     return jax.lax.complex(jnp.zeros_like(frequency), 2 * np.pi * frequency)
 
@@ -198,9 +206,9 @@ def _respond(
         raise ValueError("Pass either soc, for a cell at rest, or state, but not both.")
     if state is None and current is not None:
         raise ValueError("current= needs the state in which it flows. Pass state=, from a simulation.")
-    soc = None if soc is None else check_soc(soc)
+    soc, temperature = _conditions(soc, temperature)
     current = None if current is None else real_array("current", current)
-    arguments = check_frequency(frequency), soc, check_temperature(temperature), state, current
+    arguments = check_frequency(frequency), soc, temperature, state, current
     return _checked(model, *checked_spectra(model, *arguments, shares))
 
 

@@ -20,6 +20,7 @@ from .._numerics.batching import map_chunks
 from .._numerics.compile import jit
 from .._numerics.memory import chunk_bytes, peak_bytes, size_in_bytes
 from .._numerics.progress import progress_bar
+from .._numerics.sharding import is_sharded
 from .._parameters.paths import lookup, replace
 from .sweep_store import DiskStore, MemoryStore
 
@@ -52,6 +53,7 @@ def map_sets(
     chunk_size: int | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    on_devices: bool | None = None,
 ) -> tuple[Any, list[int]]:
     """The rows of all sets, stacked on a first axis, and the numbers of those that are not sound.
 
@@ -65,9 +67,11 @@ def map_sets(
         chunk_size: the user's choice, which overrides `preferred` and the budget.
         out: a file for the rows, if they are a single array.
         progress: whether to show a progress bar.
+        on_devices: whether the rows stay on the devices. By default they do if a column is sharded.
 
     Returns:
-        NumPy arrays. Under a transformation they are JAX arrays, and no failures are listed.
+        NumPy arrays, or JAX arrays if they stay on the devices. So they do under a transformation, where no
+        failures are listed.
     """
     count = len(next(iter(columns.values())))
     example = {path: np.zeros(column.shape[1:], column.dtype) for path, column in columns.items()}
@@ -76,7 +80,22 @@ def map_sets(
     if is_traced((fitting, shared, columns)):
         if out is not None:
             raise ValueError(f"A {name} under jit, vmap or grad cannot write to a file. Drop out=.")
-        return map_chunks(functools.partial(one, shared), columns, size, budgeted=False)[0], []
+        return _in_one_call((one, shared, size), columns)[0], []
+
+    sharded = next(filter(is_sharded, columns.values()), None)
+    columns = {path: _on_host(column) for path, column in columns.items()}
+    if on_devices and out is not None:
+        raise ValueError(
+            f"A {name} either writes to a file or stays on the devices. Drop out= or on_devices=."
+        )
+    if on_devices or (on_devices is None and sharded is not None and out is None):
+        if count == 0:
+            return blank, []
+        rows = np.minimum(np.arange(count + -count % jax.device_count()), count - 1)
+        batch = {path: column[rows] for path, column in columns.items()}
+        result, healthy = devices.start(_in_one_call, (one, shared, size), batch)
+        failed = np.flatnonzero(~devices.gather(healthy)[:count]).tolist()
+        return devices.leave(result, count, sharded), failed
 
     plan = make_plan(count, jax.device_count(), size, chunks_in_a_call, blank)
     store: MemoryStore | DiskStore
@@ -124,6 +143,20 @@ def _measure(one: One, shared: Any, example: dict[str, Array]) -> tuple[Any, Arr
     return jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape), leaf.dtype), row), jnp.zeros((0, fitting))
 
 
+@jit
+def _in_one_call(shared: tuple[One, Any, int], columns: dict[str, Array]) -> Any:
+    one, common, size = shared
+    return map_chunks(functools.partial(one, common), columns, size, budgeted=False)
+
+
+def _on_host(column: Any) -> np.ndarray:
+    return (
+        devices.gather(column)
+        if is_sharded(column) and not column.is_fully_addressable
+        else np.asarray(column)
+    )
+
+
 def _chunks(shared: tuple[One, Any], part: tuple[dict[str, Array], Array]) -> Any:
     """One device's line of rows, of which it computes only the chunks that are needed."""
     solve = jax.vmap(functools.partial(*shared))
@@ -154,7 +187,7 @@ def check_columns(model: AbstractModel, values: Mapping[str, ArrayLike]) -> dict
     columns = {}
     for path, given in values.items():
         present, _ = lookup(model, path)
-        column = jnp.asarray(given) if is_traced(given) else np.asarray(given)
+        column = jnp.asarray(given) if is_traced(given) or is_sharded(given) else np.asarray(given)
         if column.dtype.kind not in "fiu":
             raise TypeError(f"The values of {path} must be real numbers, got {given!r:.80}.")
         wanted = () if callable(present) else np.shape(present)
@@ -175,7 +208,7 @@ def report_failures(model: AbstractModel, columns: dict[str, Any], failed: list[
     if not failed:
         return
     try:
-        replace(model, {path: column[failed[0]] for path, column in columns.items()})
+        replace(model, {path: _on_host(column)[failed[0]] for path, column in columns.items()})
     except ValueError as error:
         cause = str(error)
     rows = ", ".join(map(str, failed[:10])) + (", ..." if len(failed) > 10 else "")

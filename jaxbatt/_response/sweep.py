@@ -33,11 +33,12 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
+    on_devices: bool | None = None,
 ) -> np.ndarray | jax.Array:
     """`impedance` for N parameter sets, in chunks of bounded memory that are shared among all devices.
 
     A set that is out of range, or gives a value that is not finite, has its whole row filled with NaN, and
-    a warning names it. Under `jax.distributed` every process makes the same call and gets the whole result.
+    a warning names it. Under `jax.distributed` every process makes the same call.
 
     Args:
         model: any model. It gives the parameters that are not swept.
@@ -46,12 +47,15 @@ def sweep(
         soc: from 0 to 1, the same for every set.
         temperature: in kelvin. It broadcasts with `soc`.
         out: a `.npy` file to stream the result to. The same call resumes a sweep that was killed.
-        chunk_size: how many sets a device solves side by side. The default suits the backend.
+        chunk_size: how many sets a device solves side by side. The default suits the backend, and keeps
+            a chunk within 256 MiB on a CPU and 2 GiB on a GPU.
         progress: whether to show a progress bar. By default there is one on a terminal.
+        on_devices: whether to leave the result on the devices, as a JAX array that is sharded along N. It
+            takes one call, which shows no progress. This is the default if the values are sharded.
 
     Returns:
         A complex NumPy array in ohms, with N first and then the shape that `impedance` gives. With `out` it
-        is mapped from that file. Under `jit` or `grad` it is a JAX array, computed on one device.
+        is mapped from that file. Under `jit` or `grad` it is a JAX array, which is sharded like the values.
 
     Example:
         >>> radii = np.linspace(2e-6, 8e-6, 1000)
@@ -75,6 +79,7 @@ def sweep(
         chunk_size=chunk_size,
         out=out,
         progress=progress,
+        on_devices=on_devices,
     )
     report_failures(model, columns, failed, "its impedance is not finite.")
     return z
