@@ -5,6 +5,7 @@ parts of the package define. The entry of a class lists its fields with their un
 """
 
 import dataclasses
+import functools
 import inspect
 import re
 
@@ -30,9 +31,11 @@ def public_names():
 def entry(name, thing):
     if not inspect.isclass(thing):
         return f".. autofunction:: jaxbatt.{name}\n"
-    listed = ", ".join(members(thing))
-    options = f"   :members: {listed}\n   :inherited-members:\n   :member-order: bysource\n" if listed else ""
-    return f".. autoclass:: jaxbatt.{name}\n{options}"
+    lines = [f".. autoclass:: jaxbatt.{name}\n"]
+    for member, value in members(thing).items():
+        kind = "property" if isinstance(value, property | functools.cached_property) else "method"
+        lines.append(f"   .. auto{kind}:: {member}\n")
+    return "\n".join(lines)
 
 
 def fill(app, page, source):

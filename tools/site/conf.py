@@ -32,7 +32,6 @@ smartquotes = False
 default_role = "literal"  # The docstrings put code between single backticks.
 add_module_names = False
 autodoc_typehints = "none"
-autodoc_inherit_docstrings = False
 toc_object_entries_show_parents = "hide"
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True
