@@ -101,7 +101,7 @@ from ._response.time import (
     virtual_eis,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DFN",

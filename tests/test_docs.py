@@ -1,5 +1,6 @@
-"""The Python blocks of the README and the manual run, a page at a time, and their links lead somewhere."""
+"""The code of the manual and the notebooks runs, a page at a time, and their links lead somewhere."""
 
+import json
 import re
 import sys
 import types
@@ -8,41 +9,65 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import jaxbatt as jb
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")])
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+LONG_NOTEBOOKS = "2_", "3_", "5_", "7_", "10_"
+
+
+def markdown(page):
+    text = page.read_text(encoding="utf-8")
+    if page.suffix == ".md":
+        return text
+    forms = {"markdown": "{}\n", "code": "```python\n{}\n```\n"}
+    return "".join(
+        forms[cell["cell_type"]].format("".join(cell["source"])) for cell in json.loads(text)["cells"]
+    )
 
 
 def case(page):
-    marks = [] if page.name == "README.md" else [pytest.mark.slow]
-    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
+    mark = pytest.mark.exhaustive if page.name.startswith(LONG_NOTEBOOKS) else pytest.mark.slow
+    return pytest.param(page, id=page.relative_to(ROOT).as_posix(), marks=mark)
 
 
-@pytest.mark.parametrize(
-    "page", [case(page) for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
-)
-def test_the_code_runs(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if BLOCK.search(markdown(page))])
+def test_the_code_runs(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "page", module := types.ModuleType("page"))
-    text = page.read_text(encoding="utf-8")
+    text = markdown(page)
     for block in BLOCK.finditer(text):
+        if "jb.datasets." in block[1]:
+            request.getfixturevalue(
+                "data_dir"
+            )  # It skips the rest of the page, so that nothing is downloaded.
         padding = "\n" * text.count("\n", 0, block.start(1))  # A traceback then names the page's own line.
         exec(compile(padding + block[1], page, "exec"), vars(module))
-    plt.close("all")
+        plt.close("all")
     assert any(not name.startswith("__") for name in vars(module))
 
 
 def test_links_lead_somewhere():
     def anchors(page):
-        titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        titles = re.findall(r"^#+ (.*)", BLOCK.sub("", markdown(page)), re.MULTILINE)
         return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
 
     broken = []
     for page in PAGES:
-        for file, anchor in re.findall(
-            r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
-        ):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", markdown(page))):
             target = page.parent / file if file else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {file}#{anchor}")
     assert not broken
+
+
+def test_the_readme_leads_to_every_page():
+    """Its table is the site's navigation."""
+    table = markdown(ROOT / "README.md").partition("## Documentation")[2]
+    listed = {ROOT / path for path in re.findall(r"\]\(([^)]+)\)", table)}
+    assert [page.name for page in PAGES if page not in listed] == ["README.md"]
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {jb.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -56,7 +56,9 @@ def test_the_size_distribution_tilts_the_tail():
         z = spectrum({"positive.sizes.spread": spread})
         return np.degrees(np.angle(np.conj(z[0] - z[5])))
 
-    assert angle(0.0) > 84 and angle(0.3) < angle(0.0) - 5
+    one, several = angle(0.0), angle(0.3)
+    print(f"The tail leans from {one:.0f} to {several:.0f} degrees.")
+    assert one > 84 and several < one - 5
 
 
 def test_slow_diffusion_in_the_sei_adds_an_arc():
@@ -93,6 +95,7 @@ def test_virtual_eis_agrees_with_the_linearisation():
     model, frequency = jb.HalfCell(CELL), np.geomspace(1e-3, 1e5, 9)
     measured = jb.virtual_eis(model, frequency, amplitude=1e-8, soc=SOC[1])
     error = np.abs(measured.impedance / jb.impedance(model, frequency, SOC[1]) - 1)
+    print(f"Virtual EIS is within {error.max():.3%}.")
     assert error.max() < 1e-3
 
 
