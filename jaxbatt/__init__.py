@@ -77,7 +77,7 @@ from ._parameters.paths import Parameters, parameters, replace
 from ._parameters.sizes import DiscreteSizes, LogNormalSizes, NormalSizes
 from ._recipes.auto.verb import auto_fit
 from ._recipes.balance import BalanceResult, fit_balance
-from ._recipes.sei_procedure import fit_sei
+from ._recipes.sei.procedure import fit_sei
 from ._response.impedance import (
     ImpedanceShares,
     impedance,

@@ -17,8 +17,7 @@ from .._checks import (
 )
 from .._parameters.hysteresis import History, direction_of
 from .._records import check_record
-from .labels import Labels
-from .validation import (
+from .checks import (
     check_length,
     check_numbering,
     check_second_harmonic,
@@ -28,6 +27,7 @@ from .validation import (
     one_number,
     refuse_millivolts,
 )
+from .labels import Labels
 
 _JUMP = 0.02  # Thinning keeps a change in the current of more than this share of its largest size.
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.measurements import Spectrum
-from .._fitting.unknowns.layout import make_layout
-from .._models.closed_forms.sei import SEIModel
-from .._models.contract import KILOHERTZ
+from ..._data.measurements import Spectrum
+from ..._fitting.unknowns.layout import make_layout
+from ..._models.closed_forms.sei import SEIModel
+from ..._models.contract import KILOHERTZ
 
 _RISE = 0.005  # Of the modulus: so much rise in Re Z towards the highest frequency marks a lossy inductance.
 

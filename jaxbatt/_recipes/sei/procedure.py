@@ -7,25 +7,25 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._data.measurements import Spectrum
-from .._fitting.fit import fit
-from .._fitting.objective.adapters import adapt
-from .._fitting.objective.study import Study, make_study
-from .._fitting.objective.weights import Weights
-from .._fitting.results.report import make_result
-from .._fitting.results.result import FitResult
-from .._fitting.search.methods.evolution import DifferentialEvolution
-from .._fitting.search.methods.lanes import AbstractMethod
-from .._fitting.search.methods.levenberg_marquardt import LevenbergMarquardt
-from .._fitting.search.race import Descents
-from .._fitting.search.schedule import complete
-from .._fitting.search.strategy import INTERRUPTED
-from .._fitting.unknowns.free import Free
-from .._fitting.unknowns.groups import describe, group
-from .._models.closed_forms.sei import SEIModel
-from .._numerics.progress import progress_bar
-from .._parameters.paths import lookup, replace
-from .sei_guesses import default_bounds, guesses, has_lossy_tail
+from ..._data.measurements import Spectrum
+from ..._fitting.fit import fit
+from ..._fitting.objective.adapters import adapt
+from ..._fitting.objective.study import Study, make_study
+from ..._fitting.objective.weights import Weights
+from ..._fitting.results.report import make_result
+from ..._fitting.results.result import FitResult
+from ..._fitting.search.methods.evolution import DifferentialEvolution
+from ..._fitting.search.methods.lanes import AbstractMethod
+from ..._fitting.search.methods.levenberg_marquardt import LevenbergMarquardt
+from ..._fitting.search.race import Descents
+from ..._fitting.search.schedule import complete
+from ..._fitting.search.strategy import INTERRUPTED
+from ..._fitting.unknowns.free import Free
+from ..._fitting.unknowns.groups import describe, group
+from ..._models.closed_forms.sei import SEIModel
+from ..._numerics.progress import progress_bar
+from ..._parameters.paths import lookup, replace
+from .guesses import default_bounds, guesses, has_lossy_tail
 
 _BY_SOC = ("conductivity", "cpe_coefficient", "cpe_exponent")
 _NEVER_FALLING = ("thickness", "series_resistance")

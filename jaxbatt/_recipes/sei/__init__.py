@@ -1,0 +1,1 @@
+"""The fit of a surface film: its `procedure`, and the `guesses` from which that starts."""
