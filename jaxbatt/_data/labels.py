@@ -35,9 +35,7 @@ class Labels(Mapping[str, Any]):
         return printable(repr(self._values))
 
 
-def with_history(labels: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments `labels` and `reached_by` of a measurement, from the labels that a file gives it."""
-    history = labels.get("reached_by")
-    if history in ("charge", "discharge") or (isinstance(history, int | float) and abs(history) <= 1):
-        return {"labels": {k: v for k, v in labels.items() if k != "reached_by"}, "reached_by": history}
-    return {"labels": labels}
+def labels_and_history(measurement: Any) -> dict[str, Any]:
+    """A measurement's labels, and how its state was reached, which tells it from others as a label does."""
+    history = {} if measurement.reached_by is None else {"reached_by": measurement.reached_by}
+    return {**measurement.labels, **history}

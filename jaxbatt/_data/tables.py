@@ -116,7 +116,7 @@ def _conditions(result: object) -> dict[str, Any]:
         else []
     )
     facts: list[Any] = [
-        {"soc": m.soc, "temperature_k": m.temperature} | _plain_labels(m)
+        {"soc": m.soc, "temperature_k": m.temperature, "reached_by": m.reached_by} | _plain_labels(m)
         for m in [m for m in data if isinstance(m, Spectrum)] or data
     ]
     return {

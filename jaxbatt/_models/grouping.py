@@ -20,7 +20,7 @@ from .equations import AbstractPhysicsModel
 from .guides.cells import CellGuide
 from .mesh import Mesh, layer_grid, shells
 from .physics.cell import CellState
-from .physics.double_layer import split
+from .physics.double_layer import Lagging, split
 from .physics.electrolyte import Layer, Stack, diffusion_voltage
 from .physics.hysteresis import Loop
 from .physics.interface import Interface
@@ -110,10 +110,7 @@ def intercalation(
         fraction * own.surface * size_factor(each)
         for fraction, own, each in zip(fractions, rates, given, strict=True)
     )
-    lagging = None
-    if electrode.double_layer_exponent is not None:
-        time = jnp.ones(()) if electrode.double_layer_time is None else electrode.double_layer_time
-        double_layer, lagging = split(double_layer, electrode.double_layer_exponent, time)
+    double_layer, lagging = prompt_and_lagging(electrode, double_layer)
     parts: list[AbstractPart] = [Capacitor(double_layer)]
     if (film := electrode.film) is not None:
         resistance = film.resistance / arrhenius(film.activation_energy, temperature, reference)
@@ -130,6 +127,14 @@ def intercalation(
         solid_resistance,
         lagging,
     )
+
+
+def prompt_and_lagging(electrode: Any, capacitance: Scalar) -> tuple[Scalar, Lagging | None]:
+    """What follows at once of an electrode's double layer, and the rest, which an ideal one lacks."""
+    if electrode.double_layer_exponent is None:
+        return capacitance, None
+    time = jnp.ones(()) if electrode.double_layer_time is None else electrode.double_layer_time
+    return split(capacitance, electrode.double_layer_exponent, time)
 
 
 def _material(

@@ -61,14 +61,15 @@ class HalfCell(grouping.AbstractCellModel):
         cell, mesh, zero = self.cell, self.mesh, jnp.zeros(())
         foil = cell.negative
         warming = arrhenius(foil.reaction_activation_energy, temperature, cell.reference_temperature)
+        exchange = cell.area * foil.exchange_current_density * warming
+        double_layer, lagging = grouping.prompt_and_lagging(foil, foil.double_layer_capacitance)
         lithium = Interface(
-            ActiveMaterial(
-                None, jnp.zeros_like, lambda x: cell.area * foil.exchange_current_density * warming
-            ),
+            ActiveMaterial(None, jnp.zeros_like, lambda x: exchange, foil.transfer_coefficient),
             concentration_exponent=foil.concentration_exponent,
             temperature=temperature,
             area=cell.area,
-            parts=(Capacitor(foil.double_layer_capacitance),),
+            parts=(Capacitor(double_layer),),
+            lagging=lagging,
         )
         # The foil's surface is a cell without volume, so the concentration there obeys an algebraic equation.
         layers = [Layer(slab(1), zero, lambda c: zero, lambda c: zero)]

@@ -188,7 +188,10 @@ class LithiumMetal(AbstractChecked):
     reaction_activation_energy: Number = quantity("J/mol", default=0.0)
     sei: PorousSEI | None = part(PorousSEI, default=None)
     concentration_exponent: OptionalNumber = quantity("", NON_NEGATIVE, default=None)
-    """As for an `Electrode`."""
+    """This and the fields below are those of an `Electrode`."""
+    transfer_coefficient: OptionalNumber = quantity("", SHARE, default=None)
+    double_layer_exponent: OptionalNumber = quantity("", NON_IDEAL, default=None)
+    double_layer_time: OptionalNumber = quantity("s", POSITIVE, default=None)
 
 
 class Electrolyte(AbstractChecked):

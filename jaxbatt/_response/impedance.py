@@ -105,6 +105,8 @@ def second_harmonic(
     frequency: ArrayLike,
     soc: ArrayLike | None = None,
     temperature: ArrayLike = ROOM_TEMPERATURE,
+    *,
+    reached_by: History = None,
 ) -> Complex[Array, "*points frequencies"]:
     """The second-harmonic impedance Z₂ at rest, in Ω/A: V(2ω) = Z₂ I(ω)², in peak phasors.
 
@@ -118,7 +120,7 @@ def second_harmonic(
         >>> z2.shape
         (3, 2)
     """
-    check_model(model)
+    model = with_history(model, reached_by)
     return _checked(model, *_harmonics(model, check_frequency(frequency), *_conditions(soc, temperature)))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.labels import labels_and_history
 from .._data.measurements import Spectrum, TimeSeries
 from .._fitting.unknowns.groups import nominal_temperature
 
@@ -20,8 +21,9 @@ def conditions_of(measurements: Sequence[Spectrum | TimeSeries]) -> Conditions:
         "soc": [None if each.soc is None else round(100 * each.soc, 6) for each in measurements],
         "temperature": [_celsius(each) for each in measurements],
     }
-    for name in dict.fromkeys(name for each in measurements for name in each.labels):
-        values = [each.labels.get(name) for each in measurements]
+    labels = [labels_and_history(each) for each in measurements]
+    for name in dict.fromkeys(name for own in labels for name in own):
+        values = [own.get(name) for own in labels]
         conditions.setdefault(name, [v if isinstance(v, int | float | None) else str(v) for v in values])
     return conditions
 

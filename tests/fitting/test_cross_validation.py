@@ -71,6 +71,18 @@ def test_interpolation_is_linear_between_neighbours_at_the_same_temperature():
     np.testing.assert_allclose(points.get_xydata(), 100 * np.c_[SOC * 3, by_soc.errors])
 
 
+def test_the_history_tells_spectra_apart_as_a_label_does():
+    ways = {"charge": 1.0, "discharge": 2.0}
+    spectra = [dataclasses.replace(flat(ways[way] + soc, soc), reached_by=way) for way in ways for soc in SOC]
+    result = jb.fit(jb.Circuit("R0"), spectra)
+    np.testing.assert_allclose(jb.cross_validate(result).interpolation_errors[[1, 2, 5, 6]], 0, atol=1e-14)
+    validation = jb.cross_validate(result, "reached_by")
+    assert validation.folds.tolist() == [0] * 4 + [1] * 4
+    assert "SOC 0.3 reached_by=discharge" in validation.summary()
+    assert list(jb.to_table(validation)["reached_by"]) == [s.reached_by for s in spectra]
+    assert [x.get_text() for x in jb.plot.cross_validation(validation).axes[0].get_xticklabels()] == [*ways]
+
+
 def test_a_knot_that_only_the_left_out_spectrum_informs_does_not_keep_its_value():
     model = Table(jb.Curve([0.0, 0.5, 1.0], [1.0, 1.0, 1.0], method="linear"))
     result = jb.fit(model, [flat(2.0, 0.0), flat(4.0, 0.5), flat(8.0, 1.0)], {"curve.y": (0.1, 10)})

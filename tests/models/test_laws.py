@@ -113,7 +113,10 @@ def build(kind, negative, positive, seed):
         if "blend" in names:
             cell = jb.replace(cell, {f"{side}.blend": second_material(getattr(cell, side))})
     if kind is jb.HalfCell:
-        cell = jb.replace(cell, {"negative": jb.LithiumMetal(10.0, 0.1, sei=jb.PorousSEI(1e-6, 0.1, 1e-11))})
+        shared = ("transfer_coefficient", "double_layer_exponent", "double_layer_time")
+        laws = {name: getattr(cell.negative, name) for name in shared}
+        foil = jb.LithiumMetal(10.0, 0.1, sei=jb.PorousSEI(1e-6, 0.1, 1e-11), **laws)
+        cell = jb.replace(cell, {"negative": foil})
     if kind is not jb.GroupedSPMe:
         return kind(cell, MESH)
     own = {f"{side}.parts": getattr(cell, side).parts for side in ("negative", "positive")}

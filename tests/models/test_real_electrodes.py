@@ -106,6 +106,55 @@ def test_a_measurement_keeps_its_history_where_it_still_holds(tmp_path):
     assert jb.read_timeseries(tmp_path / "record.csv") == record
 
 
+def test_a_column_of_any_name_can_give_the_history():
+    def read(ways, **columns):
+        table = {"f": [10, 1] * 2, "z": [2 - 1j, 3 - 2j] * 2, "way": ways}
+        return [(s.reached_by, dict(s.labels)) for s in jb.read_spectra(table, columns=columns)]
+
+    ways = ["Charging", "Charging", "discharge", "discharge"]
+    assert read(ways, reached_by="way") == read(ways, reached_by=2) == [("charge", {}), ("discharge", {})]
+    assert read(ways) == [(None, {"way": "Charging"}), (None, {"way": "discharge"})]
+    with pytest.warns(UserWarning, match="reached_by is 'up', but must be"):
+        assert read(["up", "up", "-0.5", "-0.5"], reached_by="way") == [
+            (None, {"reached_by": "up"}),
+            (-0.5, {}),
+        ]
+    with pytest.raises(ValueError, match="no column 'direction' for reached_by"):
+        read(ways, reached_by="direction")
+    record = {"time": range(4), "current": [0, 1, 1, 1], "voltage": [3.5, 3.6, 3.7, 3.8], "reached_by": ways}
+    with pytest.warns(UserWarning, match="reached_by changes within one measurement"):
+        assert jb.read_timeseries(record).reached_by is None
+    assert jb.read_timeseries(record, columns={"reached_by": None}).reached_by is None
+
+
+def test_synthetic_spectra_keep_the_history_that_shaped_them():
+    loop = jb.Hysteresis(gap=jb.Formula("0.1 * x"), decay=0.0)
+    model = jb.SPM(jb.replace(LINEAR, {"negative.hysteresis": loop}), MESH)
+    (spectrum,) = jb.synthetic_spectra(model, FREQUENCY, 0.5, reached_by="charge")
+    branch = jb.replace(model, {"cell.negative.ocp": jb.Formula("0.3 - 0.25 * x")})
+    np.testing.assert_allclose(spectrum.impedance, jb.impedance(branch, FREQUENCY, 0.5), rtol=1e-12)
+    assert spectrum.reached_by == "charge"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        jb.ElectrolyteModel(331.55, 379.0, 568.5),
+        jb.LumpedECM(jb.Formula("3 + x"), 2.9),
+        jb.FractionalECM(LINEAR),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_the_reduced_models_have_the_lossy_inductance(model):
+    at = "cell." * hasattr(model, "cell")
+    models = [
+        jb.replace(model, {f"{at}series_inductance": henries, f"{at}inductance_exponent": 0.8})
+        for henries in (0.0, 3e-7)
+    ]
+    bare, wired = (jb.impedance(each, FREQUENCY[4:], 0.5) for each in models)
+    np.testing.assert_allclose(wired - bare, 3e-7 * 2e3 * np.pi * (1j * FREQUENCY[4:] / 1e3) ** 0.8, 1e-8)
+
+
 def test_what_cannot_be_is_refused_with_its_cause():
     upper, lower = jb.Curve([0, 1], [0.33, 0.1]), jb.Curve([0, 1], [0.3, 0.12])
     crossed = jb.Hysteresis(lithiation=lower, delithiation=upper, decay=10.0)
@@ -254,8 +303,8 @@ def build(kind, law):
     if kind is jb.HalfCell:  # Against lithium, with the graphite as its porous electrode.
         graphite = jb.replace(cell.negative, {"stoichiometry_empty": 0.9, "stoichiometry_full": 0.1})
         others = {path: value for path, value in LAWS[law].items() if path.startswith("positive")}
-        foil = {"negative": jb.LithiumMetal(10.0, 0.1), "positive": graphite, "min_voltage": -1.0}
-        cell = jb.replace(cell, foil | others)
+        foil = jb.LithiumMetal(10.0, 0.1, transfer_coefficient=0.6, double_layer_exponent=0.8)
+        cell = jb.replace(cell, {"negative": foil, "positive": graphite, "min_voltage": -1.0} | others)
     return kind.from_cell(cell, MESH) if kind is jb.GroupedSPMe else kind(cell, MESH)
 
 
@@ -268,9 +317,9 @@ CASES = [
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(("kind", "law"), CASES)
 def test_a_sine_wave_finds_the_spectrum(kind, law):
-    model, frequency = build(kind, law).reached_by("discharge"), FREQUENCY[1:-1]
-    measured = jb.virtual_eis(model, frequency, 0.3, amplitude=2e-3, tolerance=1e-8).impedance
-    error = np.abs(measured / jb.impedance(model, frequency, 0.3) - 1).max()
+    model, frequency = build(kind, law), FREQUENCY[1:-1]
+    measured = jb.virtual_eis(model, frequency, 0.3, amplitude=2e-3, tolerance=1e-8, reached_by="discharge")
+    error = np.abs(measured.impedance / jb.impedance(model, frequency, 0.3, reached_by="discharge") - 1).max()
     print(f"{100 * error:.2g} %")
     assert error < 3e-3
 
@@ -284,6 +333,7 @@ def test_lithium_and_charge_are_conserved(kind, law):
     held = {name: np.asarray(x - x[:1]) for name, x in run.variables.items()}
     taken = held["positive_double_layer_charge"] - held["positive_lithium"]
     np.testing.assert_allclose(taken, run.charge, atol=1e-6)
+    print(f"{np.abs(taken - run.charge).max():.1g} A s")
     if kind is not jb.HalfCell:
         given = held["negative_lithium"] - held["negative_double_layer_charge"]
         np.testing.assert_allclose(given, run.charge, atol=1e-6)
@@ -316,6 +366,7 @@ def test_gradients_agree_with_differences(domain):
     along, one = jax.jit(lambda *point: jax.jvp(response, point[:1], point[1:])), np.ones(len(PATHS))
     for path, unit in zip(PATHS, np.eye(len(PATHS)), strict=True):
         difference = (along(one + 1e-3 * unit, unit)[0] - along(one - 1e-3 * unit, unit)[0]) / 2e-3
+        print(path, f"{np.abs(along(one, unit)[1] - difference).max():.1g} of {np.abs(difference).max():.1g}")
         margin = 1e-4 * np.abs(difference).max() + (1e-7 if domain == "time" else 1e-12)
         np.testing.assert_allclose(along(one, unit)[1], difference, atol=margin, rtol=0, err_msg=path)
 

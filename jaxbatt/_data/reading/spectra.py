@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import check_soc, check_temperature
-from ..labels import with_history
 from ..measurements import Spectrum
-from .columns.conditions import assume_temperature, condition
+from .columns.conditions import assume_temperature, condition, split_history
 from .columns.request import Columns, Request, Units
 from .columns.rows import NoRows
 from .columns.selection import Selection, select
@@ -58,8 +57,8 @@ def read_spectra(
         temperature: kelvin, given in the same way. Without it or a column, it is 298.15.
         columns: where to find a quantity, by heading or by position from 0, as in {"z_imag": "X"}; None
             ignores its column. The keys are frequency, z_real, z_imag, modulus, phase, impedance (complex),
-            soc, temperature, sigma_real, sigma_imag, z2_real, z2_imag, z2 (complex) and sigma_z2. Or a list
-            that names every column in order.
+            soc, temperature, sigma_real, sigma_imag, z2_real, z2_imag, z2 (complex), sigma_z2 and reached_by.
+            Or a list that names every column in order.
         units: units that the file lacks or has wrong, as in {"impedance": "mohm", "phase": "rad"}.
             A number multiplies the column.
         imag_sign: 1 if the file holds Im Z or the phase, and -1 if it holds their negatives, whatever the
@@ -138,7 +137,7 @@ class _Sweep:
             noise = np.where(unused, np.nanmax(noise), noise)
             harmonic["second_harmonic_sigma"] = noise[0] if (noise == noise[0]).all() else noise
         return Spectrum(
-            values["frequency"], impedance, soc, temperature, sigma=sigma, **with_history(labels), **harmonic
+            values["frequency"], impedance, soc, temperature, sigma=sigma, **split_history(labels), **harmonic
         )
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import COLDEST, HOTTEST
-from ..labels import with_history
 from ..measurements import TimeSeries
-from .columns.conditions import assume_temperature, condition, numbering, temperatures
+from .columns.conditions import assume_temperature, condition, numbering, split_history, temperatures
 from .columns.headings import OWN_HEADINGS
 from .columns.request import Columns, Request, Units
 from .columns.selection import Selection, select
@@ -57,7 +56,7 @@ def read_timeseries(
         temperature: kelvin. By default the mean of a column, or else 298.15. "column" keeps that column,
             with one value for each sample, and likewise that of the ambient temperature.
         columns: as in `read_spectra`, with the keys time, current, voltage, soc, temperature,
-            ambient_temperature, cycle, step and sigma_voltage.
+            ambient_temperature, cycle, step, sigma_voltage and reached_by.
         units: as in `read_spectra`: {"current": "mA", "time": "h"}.
         current_sign: 1 if charging is positive in the file, and -1 if discharging is, as in PyBaMM.
         sheet, decimal, encoding, skip_bad_rows: as in `read_spectra`.
@@ -80,7 +79,7 @@ def read_timeseries(
         selection = select(one_record(load_tables(source.content, request), request), request, _guess_columns)
         fields = _fields(selection, soc, temperature)
     del selection  # The table is let go before the record copies its arrays.
-    return TimeSeries(**fields | with_history(fields["labels"] | named))
+    return TimeSeries(**fields | split_history(fields["labels"] | named))
 
 
 def _fields(selection: Selection, soc: float | None, temperature: Any) -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """Which spectra are left out together, and what their neighbours alone say of them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ..._data.labels import labels_and_history
 from ..._data.measurements import Spectrum
 from ..unknowns.groups import group
 
@@ -30,7 +32,8 @@ def make_folds(spectra: Sequence[Spectrum], by: str) -> np.ndarray:
     if not spectra:
         raise ValueError("Cross-validation leaves out spectra, and this data has none.")
     known = [
-        {"spectrum", "temperature", *s.labels} | ({"soc"} if s.soc is not None else set()) for s in spectra
+        {"spectrum", "temperature", *labels_and_history(s)} | ({"soc"} if s.soc is not None else set())
+        for s in spectra
     ]
     if lacking := [spectrum for spectrum, names in zip(spectra, known, strict=True) if by not in names]:
         raise ValueError(
@@ -54,15 +57,15 @@ def interpolation_errors(spectra: Sequence[Spectrum], folds: np.ndarray, by: str
     """The error of each spectrum when it is interpolated between those of the other folds, or NaN.
 
     The line runs along `by` if that is a number, and else along the SOC. It joins spectra at the same other
-    conditions, and among those the ones that share the most labels with the spectrum.
+    conditions, and among those the ones that share the most labels with the spectrum, `reached_by` too.
     """
     conditions = {
         "soc": np.array([-1.0 if spectrum.soc is None else spectrum.soc for spectrum in spectra]),
         "temperature": np.array([spectrum.temperature for spectrum in spectra]),
     }
-    labels = [spectrum.labels.get(by) for spectrum in spectra]
-    if by not in SAME and all(isinstance(label, int | float) for label in labels):
-        along = np.array(labels, float)
+    labels = [labels_and_history(spectrum) for spectrum in spectra]
+    if by not in SAME and all(isinstance(own.get(by), int | float) for own in labels):
+        along = np.array([own[by] for own in labels], float)
     else:
         along = conditions.pop(by if by in SAME else "soc")
     errors = np.full(len(spectra), np.nan)
@@ -70,9 +73,7 @@ def interpolation_errors(spectra: Sequence[Spectrum], folds: np.ndarray, by: str
         alike = folds != folds[position]
         for name, values in conditions.items():
             alike &= np.abs(values - values[position]) <= SAME[name]
-        shared = np.array(
-            [sum(_same(s, spectrum, name) for name in spectrum.labels if name != by) for s in spectra]
-        )
+        shared = np.array([_in_common(own, labels[position], by) for own in labels])
         gaps, ends = along - along[position], []
         for side in (alike & (gaps <= 0), alike & (gaps >= 0)):
             side = side & (shared == shared[side].max(initial=0))
@@ -88,8 +89,8 @@ def interpolation_errors(spectra: Sequence[Spectrum], folds: np.ndarray, by: str
     return errors
 
 
-def _same(one: Spectrum, other: Spectrum, label: str) -> bool:
-    return label in one.labels and np.array_equal(one.labels[label], other.labels[label])
+def _in_common(one: dict[str, Any], other: dict[str, Any], apart_from: str) -> int:
+    return sum(np.array_equal(one[name], other[name]) for name in (one.keys() & other.keys()) - {apart_from})
 
 
 def _resampled(source: Spectrum, like: Spectrum) -> np.ndarray:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ..._checks import ROOM_TEMPERATURE
 from ..._data.measurements import Spectrum
 from ..._models.contract import AbstractModel
-from ..._response.impedance import impedance
+from ..._parameters.hysteresis import History
+from ..._response.impedance import impedance, with_history
 from ..._response.impedance import second_harmonic as harmonic_of
 
 
@@ -22,6 +23,7 @@ def synthetic_spectra(
     seed: int = 0,
     labels: Mapping[str, object] | None = None,
     second_harmonic: bool = False,
+    reached_by: History = None,
 ) -> list[Spectrum]:
     """A model's spectrum at each operating point, as if it had been measured.
 
@@ -35,6 +37,7 @@ def synthetic_spectra(
         seed: of that noise.
         labels: for every spectrum.
         second_harmonic: whether the spectra carry Z₂, with the same share of |Z₂| as its noise.
+        reached_by: as for `impedance`. The spectra keep it.
 
     Example:
         >>> jb.synthetic_spectra(jb.SPM(jb.cells.chen2020()), np.logspace(-3, 3, 60), [0.2, 0.5, 0.8])[0]
@@ -42,7 +45,7 @@ def synthetic_spectra(
     """
     if not 0 <= noise < 1:
         raise ValueError(f"noise is a share of |Z| from 0 to below 1, got {noise}. For 1 %, pass 0.01.")
-    frequency = np.atleast_1d(frequency)
+    model, frequency = with_history(model, reached_by), np.atleast_1d(frequency)
     random = np.random.default_rng(seed)
 
     def measured(exact: ArrayLike) -> np.ndarray:
@@ -54,6 +57,6 @@ def synthetic_spectra(
     z2 = measured(harmonic_of(model, frequency, soc, temperature)) if second_harmonic else [None] * len(z)
     points = np.broadcast(np.asarray(soc), np.asarray(temperature))
     return [
-        Spectrum(frequency, first, at, kelvin, labels, second_harmonic=second)
+        Spectrum(frequency, first, at, kelvin, labels, second_harmonic=second, reached_by=reached_by)
         for first, second, (at, kelvin) in zip(z, z2, points, strict=True)
     ]

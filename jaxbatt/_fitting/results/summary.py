@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.labels import labels_and_history
 from ..._data.measurements import Spectrum
 from ..._parameters.paths import Parameters
 from ..._parameters.roles import potentials
@@ -80,7 +81,7 @@ def captions(data: Sequence[Measurement]) -> list[str]:
             "": type(m).__name__,
             "soc": f"SOC {m.soc:.4g}" if isinstance(m.soc, float) else None,
             "temperature": f"{nominal_temperature(m):g} K",
-            **{f"label {name}": f"{name}={value}" for name, value in m.labels.items()},
+            **{f"label {name}": f"{name}={value}" for name, value in labels_and_history(m).items()},
         }
         for m in data
     ]

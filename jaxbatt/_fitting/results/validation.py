@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.labels import labels_and_history
 from ..._data.measurements import Spectrum
 from ..._text import printable
 from ..objective.adapters import SpectrumAdapter
@@ -60,8 +61,9 @@ class CrossValidation:
 
     def to_columns(self) -> dict[str, Any]:
         """A table with one row for each spectrum, as columns of equal length."""
-        labels = dict.fromkeys(name for spectrum in self.spectra for name in spectrum.labels)
-        return {name: [spectrum.labels.get(name) for spectrum in self.spectra] for name in labels} | {
+        labels = [labels_and_history(spectrum) for spectrum in self.spectra]
+        names = dict.fromkeys(name for own in labels for name in own)
+        return {name: [own.get(name) for own in labels] for name in names} | {
             "soc": np.array([spectrum.soc for spectrum in self.spectra], float),
             "temperature_k": np.array([spectrum.temperature for spectrum in self.spectra]),
             "fold": self.folds,

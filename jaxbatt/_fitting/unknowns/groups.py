@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..._data.labels import labels_and_history
 from ..._data.measurements import RestVoltage, Spectrum, TimeSeries
 
 Measurement: TypeAlias = Spectrum | TimeSeries | RestVoltage
@@ -27,12 +28,10 @@ def key_of(measurement: Measurement, position: int | None, per: Sequence[str], p
     """
     if isinstance(measurement.soc, np.ndarray) and {"soc", "spectrum"} & set(per):
         return None
-    known = {**measurement.labels, "spectrum": position, "measurement": position}
+    known = {**labels_and_history(measurement), "spectrum": position, "measurement": position}
     known["temperature"] = nominal_temperature(measurement)
     if measurement.soc is not None:
         known["soc"] = measurement.soc
-    if measurement.reached_by is not None:
-        known["reached_by"] = measurement.reached_by
     for name in per:
         if name not in known:
             raise ValueError(

@@ -280,6 +280,8 @@ class CellGuide(AbstractElectrodeGuide):
             yield "cell.negative.exchange_current_density", ohms.times(self.volts / area, -1)
             yield "cell.negative.double_layer_capacitance", capacitance(scales).times(1 / area)
             yield from self.energy("cell.negative.reaction_activation_energy", REACTION_ENERGY, scales)
+            if self.at(path := "cell.negative.double_layer_exponent") is not None:
+                yield path, EXPONENT.only(scales.sees_arcs)
             if self.at("cell.negative.sei") is not None:
                 yield "cell.negative.sei.diffusivity", Span((1e-17, 1e-10), (1e-14, 1e-12))
 

@@ -16,7 +16,9 @@ from ..._numerics.batching import map_points
 from ..._numerics.compile import jit
 from ..._numerics.stepping.integrate import integrate
 from ..._parameters.fields import is_valid
+from ..._parameters.hysteresis import History
 from ..._parameters.properties import prepare
+from ..impedance import with_history
 from . import arguments
 from .arguments import TOLERANCE
 from .driven import Control, Driven, Recording, status_code
@@ -65,6 +67,7 @@ def virtual_eis(
     harmonics: int = 3,
     settling_periods: int = 2,
     tolerance: float = TOLERANCE,
+    reached_by: History = None,
 ) -> VirtualSpectrum:
     """Measure the impedance as a potentiostat does: drive a sine wave of current, and analyse the voltage.
 
@@ -82,7 +85,7 @@ def virtual_eis(
         current: a direct current in amperes under the sine wave, positive on charge.
         harmonics: how many to return, counting the fundamental.
         settling_periods: how many periods pass before the measurement.
-        tolerance: as for `simulate`.
+        tolerance, reached_by: as for `simulate`.
 
     Raises:
         ValueError: if a wave empties or fills the cell. Under `jit` only the result's `status` tells.
@@ -93,6 +96,7 @@ def virtual_eis(
         >>> bool(np.allclose(result.impedance, jb.impedance(model, [1e-3, 1.0], soc=0.5), rtol=1e-3))
         True
     """
+    model = with_history(model, reached_by, state)
     soc, temperature = arguments.check_start("virtual_eis", model, soc, temperature, state)
     frequency = check_frequency(frequency)
     amplitude = arguments.positive("amplitude", amplitude, "It is the peak current in amperes.")

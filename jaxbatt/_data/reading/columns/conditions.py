@@ -1,4 +1,4 @@
-"""One state of charge or temperature for a measurement, from a column of them."""
+"""One state of charge, temperature or history for a measurement, from a column of them."""
 
 import re
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...._checks import ROOM_TEMPERATURE, check_soc, check_temperature
-from .request import Request
+from .request import HISTORY, Request
 from .selection import Selection
 from .table import warn
 
 _LIKE_TEMPERATURE = re.compile(r"(?<![a-z])temp(?!l|o|ts?\b)|(?-i:[a-z]Temp)|°C|degC", re.I)
 _STATED_TEMPERATURE = re.compile(r"\btemp\w*[^\n\d-]{0,12}(-?\d+)", re.I)
+_WAYS = {stem + end: stem + "e" for stem in ("charg", "discharg") for end in ("e", "ed", "ing")}
 
 
 def condition(selection: Selection, name: str, indices: Any, check: bool = True) -> float | None:
@@ -33,6 +34,20 @@ def condition(selection: Selection, name: str, indices: Any, check: bool = True)
             ) from None
     with np.errstate(all="ignore"):
         return float(values[0] if np.ptp(values) == 0 else values.mean())
+
+
+def split_history(labels: dict[str, Any]) -> dict[str, Any]:
+    """The arguments `labels` and `reached_by` of a measurement, from the labels that its file gives it."""
+    if (given := labels.get(HISTORY)) is None:
+        return {"labels": labels}
+    history = _WAYS.get(given.strip().lower()) if isinstance(given, str) else given
+    if isinstance(history, str) or (isinstance(history, int | float) and abs(history) <= 1):
+        return {"labels": {k: v for k, v in labels.items() if k != HISTORY}, HISTORY: history}
+    warn(
+        f'{HISTORY} is {given!r:.60}, but must be "charge", "discharge" or a number from -1 to 1. It is kept '
+        "as a label, which a model with hysteresis does not heed."
+    )
+    return {"labels": labels}
 
 
 def temperatures(selection: Selection, name: str, values: np.ndarray) -> np.ndarray:

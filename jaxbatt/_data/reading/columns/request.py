@@ -9,11 +9,13 @@ from typing import Any
 
 from .headings import OWN_HEADINGS, UNKNOWN_UNIT, match, squash
 from .names import DIMENSIONS
+from .table import Table
 from .units import EXAMPLES, Unit, find_unit
 
 Columns = Mapping[str, str | int | None] | Sequence[str | None] | None
 Units = Mapping[str, str | float] | None
 
+HISTORY = "reached_by"  # It holds words as well as numbers, so it is read like a label.
 _OWN = 40  # Beside "temperature_k", our own headings go so far up in rank, above every sure match.
 
 
@@ -42,10 +44,12 @@ class Request:
             raise TypeError(f"columns must look like {self.example()}, got {self.columns!r:.80}.")
         if not isinstance(self.units, Mapping | None):
             raise TypeError(f'units must look like {{"current": "mA"}}, got {self.units!r:.80}.')
-        known = [*self.quantities, *self.extras]
-        for argument, keys in ("columns", self.chosen), ("units", self.units or {}):
+        numeric = [*self.quantities, *self.extras]
+        named = numeric if self.what == "curve" else [*numeric, HISTORY]
+        for argument, keys, known in ("columns", self.chosen, named), ("units", self.units or {}, numeric):
             if unknown := [key for key in keys if key not in known]:
                 raise ValueError(f"{argument} has the key {unknown[0]!r}. Its keys can be {known}.")
+        self._history = self.chosen.pop(HISTORY, HISTORY)
         self._units = {key: _unit(key, unit) for key, unit in (self.units or {}).items()}
         if self.sign not in (None, 1, -1):
             raise ValueError(f"A sign must be 1 or -1, got {self.sign!r}.")
@@ -81,6 +85,16 @@ class Request:
         ranks = _ranks(headings, quantity)
         usable = [i for i in ranks if ranks[i] < UNKNOWN_UNIT or self.unit(quantity)]
         return sorted(usable, key=ranks.__getitem__)
+
+    def history(self, table: Table) -> int | None:
+        """The column that says how each state was reached."""
+        found = [] if self._history is None else _named(table.headings, self._history)
+        if not found and self._history not in (None, HISTORY):
+            raise ValueError(
+                f"{table.origin} has no column {self._history!r:.80} for {HISTORY}. Its headings are "
+                f"{table.headings!r:.300}."
+            )
+        return found[0] if found else None
 
     def layout(self, found: Mapping[str, list[int]]) -> tuple[str, ...] | None:
         """The layout to read: the first complete one among those that use most of the chosen columns."""

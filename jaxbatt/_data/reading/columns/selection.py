@@ -12,7 +12,7 @@ from .cells import cell_at, is_missing, is_text, parse_label
 from .headings import describe, match
 from .names import DIMENSIONS
 from .quantities import Converter
-from .request import Request
+from .request import HISTORY, Request
 from .rows import MAY_HAVE_GAPS, usable_rows
 from .sensors import thermometer
 from .table import Table, warn
@@ -79,6 +79,11 @@ class Selection:
                         f"{self.table.origin}: the label {label!r:.60} looks garbled. Give the file's "
                         "encoding=."
                     )
+            elif heading == HISTORY and not is_missing(cells).all():
+                warn(
+                    f"{self.table.origin}: {HISTORY} changes within one measurement, so it is left out. It "
+                    "says how the state of rest before that measurement was reached."
+                )
         return labels
 
 
@@ -113,9 +118,10 @@ def select(table: Table, request: Request, guess: Guess) -> Selection:
     for quantity in values if table.size < len(rows) else ():
         values[quantity] = values[quantity][rows]
     used = {*unplugged[:1], *(column for quantity in columns for column in found[quantity])}
-    others: dict[str, np.ndarray] = {}
+    history = request.history(table)
+    others: dict[str, np.ndarray] = {} if history is None else {HISTORY: table.columns[history]}
     for i, (heading, cells) in enumerate(zip(table.headings, table.columns, strict=True)):
-        if i not in used and heading:
+        if i not in used and i != history and heading not in ("", HISTORY):
             others.setdefault(str(parse_label(heading)) if heading[0] == "'" else heading, cells)
     return Selection(table, values, columns, others, converter, unplugged)
 

@@ -13,7 +13,7 @@ from .table import SPECTRUM_INDEX, Table, warn
 
 # Columns that tell spectra apart by their meaning. Any other might be a reading that drifts, or a range.
 _IDENTIFIER = re.compile(
-    "(spectrum|sweep|scan|loop|z?cycle|file|cell|sample|replicate|run|model|label|name)"
+    "(spectrum|sweep|scan|loop|z?cycle|file|cell|sample|replicate|run|model|label|name|reachedby)"
     "(id|name|number|no|index)?"
 )
 _STEPS = {"soc": 0.005, "temperature": 3.0}  # Smaller changes than these are drift within a sweep.
