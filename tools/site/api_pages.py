@@ -16,6 +16,8 @@ from sphinx.util import logging
 import jaxbatt as jb
 
 MARK = re.compile(r"^<!-- reference: (.*) -->$", re.MULTILINE)
+MARKUP = re.compile(r">>>.*?(?=\n\n|\Z)|`[^`]+`|\*\*\w[\w .]*\*\*|[|*]", re.DOTALL)
+"""An example, code, bold words, or a bare character that reStructuredText would take for markup."""
 
 
 def public_names():
@@ -87,15 +89,21 @@ def escaped(text):
             return re.sub(r" *# doctest: \S+", "", match[0])
         if match[0].startswith("`"):  # A letter that follows the code, as in a plural, needs a separator.
             return match[0] + "\\ " * bool(re.match(r"[\w(\[]", text[match.end() :]))
-        return "\\" + match[0]
+        return match[0] if match[0].startswith("**") else "\\" + match[0]
 
-    return re.sub(r">>>.*?(?=\n\n|\Z)|`[^`]+`|[|*]", escape, text, flags=re.DOTALL)
+    return MARKUP.sub(escape, text)
 
 
 def complete(app, what, name, thing, options, lines):
-    """Add a class's fields to its docstring, unless that lists them."""
-    if what == "class" and "Attributes:" not in thing.__doc__ and (fields := list(field_lines(thing))):
-        lines += ["", ".. rubric:: Fields", "", *fields, ""]
+    """Add a class's fields to its docstring, if there is more to say of them than their names."""
+    if what == "class" and "Attributes:" in lines:
+        lines[lines.index("Attributes:")] = "Fields:"
+    elif what == "class":
+        fields = list(field_lines(thing))
+        if any(not re.fullmatch(r"- `\w+`", line) for line in fields):
+            lines += ["", ".. rubric:: Fields", "", *fields, ""]
+    elif what == "property":
+        lines[0] = f": {lines[0]}"  # Whatever stands before the first colon would be taken for a type.
     lines[:] = escaped("\n".join(lines)).split("\n")
 
 

@@ -34,7 +34,7 @@ add_module_names = False
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"
 napoleon_numpy_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Fields", "params_style")]
 
 html_theme = "furo"
 html_title = f"jaxbatt {release}"

@@ -11,7 +11,7 @@ def mathml(node, latex, display):
     text = convert(latex, display=display)
     if unknown := re.search(r"\\\w+", text):
         logging.getLogger(__name__).warning(f"unknown command {unknown[0]} in an equation", location=node)
-    return text
+    return re.sub(r"<mi>(ln|sinh)</mi>", r'\g<0><mspace width="0.17em" />', text)  # Browsers leave no gap.
 
 
 def visit_inline(writer, node):

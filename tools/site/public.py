@@ -6,6 +6,7 @@ import jaxbatt as jb
 
 CONTRACT = jb.AbstractClosedFormModel, jb.AbstractStateModel
 HOOKS = {*dir(jb.AbstractStateModel), "equations", "prepared", "emphasis", "sigmas", "along"}
+HOOKS |= {"start", "uses_temperature"}
 """Methods that the library calls. They are documented once, on the contract."""
 
 
