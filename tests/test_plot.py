@@ -307,3 +307,18 @@ def test_a_map_has_each_distribution_in_the_row_of_its_condition(ageing):
         plot.drt_map(ageing, by="soc")
     with pytest.raises(ValueError, match="at least two spectra"):
         plot.drt_map(ageing[0])
+
+
+def test_a_modelled_second_harmonic_heeds_how_the_state_was_reached():
+    class Remembering(jb.AbstractClosedFormModel):
+        loop: jb.Hysteresis
+
+        def impedance(self, s, soc, temperature):
+            return 1 + 0 * s
+
+        def second_harmonic(self, s, soc, temperature):
+            return self.loop.state + 0 * s
+
+    spectrum = jb.Spectrum([1.0, 2.0], [1.0, 1.0], second_harmonic=[2.0, 2.0], reached_by="discharge")
+    figure = jb.plot.second_harmonic(spectrum, Remembering(jb.Hysteresis(gap=0.01, decay=10.0)))
+    np.testing.assert_allclose(figure.axes[0].lines[1].get_xdata(), -1.0)

@@ -82,11 +82,16 @@ def _curves(
         spectra, lines = [each for each, _ in shown], [z2 for _, z2 in shown]
     else:
         spectra = [each for each in of_kind(data, Spectrum) if each.second_harmonic is not None]
-        points = [(each.frequency, each.soc, each.temperature) for each in spectra]
-        lines = [] if model is None else [np.asarray(harmonic_of(model, *point)) for point in points]
+        lines = [] if model is None else [_modelled(model, each) for each in spectra]
     if not spectra:
         raise ValueError(
             "None of these spectra has a second harmonic, or none was fitted. Pass second_harmonic= to "
             "Spectrum, and use a model with states."
         )
     return spectra, [np.asarray(each.second_harmonic) for each in spectra], lines
+
+
+def _modelled(model: AbstractModel, like: Spectrum) -> np.ndarray:
+    return np.asarray(
+        harmonic_of(model.reached_by(like.reached_by), like.frequency, like.soc, like.temperature)
+    )
