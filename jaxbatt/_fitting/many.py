@@ -146,6 +146,7 @@ def _unfitted(other: FitResult, data: Any, error: Exception | None) -> FitResult
         converged=False,
         groups={},
         temperatures=(),
+        second_harmonics=(),
         fixed=blank(other.fixed),
         search=other.search | idle | {"outcome": outcome},
     )

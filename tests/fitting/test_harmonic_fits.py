@@ -73,3 +73,10 @@ def test_a_circuit_fits_the_first_harmonic_alone(spectra):
     assert result.second_harmonics == (None,) and result.errors[0] < 0.02
     with pytest.raises(ValueError, match="none was fitted"):
         jb.plot.second_harmonic(result)
+
+
+def test_a_fit_that_failed_among_many_has_no_second_harmonic_of_another(spectra):
+    spoilt = dataclasses.replace(spectra[0], impedance=0 * spectra[0].impedance)
+    with pytest.warns(UserWarning, match="1 of 2 fits failed"):
+        good, bad = jb.fit_many(TWIN, [spectra, [spoilt]], FREE, starts=8)
+    assert good.second_harmonic_errors.size == 1 and bad.second_harmonic_errors.size == 0
