@@ -22,7 +22,9 @@ LAYERS = [
     ["_recipes"],
     ["cells", "datasets", "plot"],
     ["__init__"],
-    ["_demo", "__main__"],
+    ["_report"],
+    ["_demo"],
+    ["_command", "__main__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 STAGES = ["unknowns", "objective", "results", "search", "fit", "many", "analysis", "__init__"]
@@ -51,7 +53,9 @@ def test_imports_point_one_way():
             upward = LEVEL.get(module[0], LEVEL["__init__"]) > LEVEL[layer]
             # The verbs see only the contract. A procedure for a particular model belongs in `_recipes`.
             peeks = layer in ("_response", "_fitting") and module[0] == "_models" and module[1] != "contract"
-            if upward or peeks:
+            # A result's `report` and `_repr_html_` need the plots, and import them when they are called.
+            reports = path.match("_fitting/results/result.py") and module[0] == "_report"
+            if (upward and not reports) or peeks:
                 wrong.append(f"{path.relative_to(ROOT)} imports {'.'.join(module)}")
     assert not wrong
 

@@ -7,7 +7,7 @@ import jaxbatt as jb
 
 
 def write(result: jb.FitResult, folder: Path, **more_figures: Any) -> None:
-    """Save a fit and its plots."""
+    """Save a fit, its report and its plots."""
     import matplotlib.pyplot as plt
 
     figures = {
@@ -17,4 +17,5 @@ def write(result: jb.FitResult, folder: Path, **more_figures: Any) -> None:
         figure.savefig(folder / f"{name}.png", dpi=130)
         plt.close(figure)
     jb.save(result, folder / "fit.json")
-    print(f"\nWrote fit.json, {', '.join(f'{name}.png' for name in figures)} to {folder}")
+    result.report(folder / "report.html")
+    print(f"\nWrote report.html, fit.json, {', '.join(f'{name}.png' for name in figures)} to {folder}")

@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import functools
+import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -253,6 +255,31 @@ class FitResult(AbstractDeriving):
         evidence = self.validation.summary() if self.validation else ""
         sections = head, values, derived, "\n".join(self._quality()), cautions, evidence
         return printable("\n\n".join(filter(None, sections)))
+
+    def report(self, path: str | os.PathLike = "report.html") -> Path:
+        """Write one HTML file that needs no network, and return its path.
+
+        It opens with a verdict: how well the model predicts, which values can be quoted, and what to measure
+        or change next. Then come the plots, the values with their errors, and the call that reproduces it.
+        A notebook shows the verdict and the values of any result that ends a cell.
+
+        Example:
+            >>> import pathlib, tempfile
+            >>> result = jb.fit(jb.Circuit("R0"), jb.Spectrum([1.0, 10.0], [0.0201, 0.0199]))
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     "A good fit" in result.report(pathlib.Path(folder, "fit.html")).read_text("utf-8")
+            True
+        """
+        from ..._report import Origin, write_report
+
+        if self.model is None:
+            raise ValueError(f"There is nothing to report, as the fit {self.search['outcome']}.")
+        return write_report([self], path, Origin())
+
+    def _repr_html_(self) -> str:
+        from ..._report import short_form
+
+        return short_form(self)
 
     def _inflated(self) -> bool:
         """Whether the correlation of the residuals has changed any standard error."""

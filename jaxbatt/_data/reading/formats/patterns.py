@@ -19,7 +19,7 @@ from ..columns.units import Unit, find_unit
 _FIELD = re.compile(r"\{([^\W\d]\w*)(?::([^{}/]+))?\}")
 _WILDCARDS = {"**/": "(?:.*/)?", "*": "[^/]*?", "?": "[^/]"}
 # Names shun the minus and the point, so -2.5 may be written as m2p5.
-_NUMBER = r"(?:[-+−mnMN]|minus|neg)?\d+(?:[.,p]\d+)?"
+NUMBER = r"(?:[-+−mnMN]|minus|neg)?\d+(?:[.,p]\d+)?"
 _CHECKS: dict[str, Callable] = {"soc": check_soc, "temperature": check_temperature}
 _UNIT_IN_NAME = re.compile(r"[ _]?(%|(?i:pct|percent|deg_?[CF]|celsius|kelvin)|°[CF]|[CK](?![a-z]))")
 
@@ -67,7 +67,7 @@ def _expression(pattern: str) -> tuple[re.Pattern, dict[str, str]]:
         if name in units:
             expression += f"(?P={name})"
         else:
-            expression += f"(?P<{name}>{_NUMBER if name in _CHECKS else '[^/]+?'})"
+            expression += f"(?P<{name}>{NUMBER if name in _CHECKS else '[^/]+?'})"
             spelt = _UNIT_IN_NAME.match(after) if name in _CHECKS else None
             units[name] = unit or (spelt[1] if spelt and find_unit(spelt[1], DIMENSIONS[name]) else "")
         expression += _literal(after)

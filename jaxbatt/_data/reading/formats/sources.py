@@ -40,10 +40,12 @@ class Single(NamedTuple):
 
 def expand(source: Any) -> list[Single]:
     """The single sources in one: a list's members, or a pattern's files in the order of their numbers."""
+    if isinstance(source, Single):
+        return [source]
     if hasattr(source, "__next__") and not hasattr(source, "read"):
         source = list(source)
         if all(isinstance(member, os.PathLike | str) for member in source):
-            source.sort(key=_natural)  # Path.glob gives them in no order.
+            source.sort(key=natural_order)  # Path.glob gives them in no order.
     if isinstance(source, list | tuple) and not source:
         raise ValueError("The list of sources is empty. If it comes from a pattern, that matched no file.")
     if isinstance(source, list | tuple) and all(map(_is_source, source)):
@@ -58,9 +60,9 @@ def expand(source: Any) -> list[Single]:
     if path.exists():
         return [Single(path, {})]
     if matches := [Path(match) for match in glob.glob(str(path), recursive=True) if os.path.isfile(match)]:
-        return [Single(match, {}) for match in sorted(matches, key=_natural)]
+        return [Single(match, {}) for match in sorted(matches, key=natural_order)]
     if has_fields(path) and (named := matching_files(path)):
-        return [Single(match, named[match]) for match in sorted(named, key=_natural)]
+        return [Single(match, named[match]) for match in sorted(named, key=natural_order)]
     raise FileNotFoundError(
         f"No file matches '{path}'.{_case_hint(path)} The working folder is {Path.cwd()}."
     )
@@ -76,7 +78,7 @@ def _is_source(member: Any) -> bool:
     return isinstance(member, str | os.PathLike) or hasattr(member, "columns") or hasattr(member, "read")
 
 
-def _natural(path: Any) -> list[Any]:
+def natural_order(path: Any) -> list[Any]:
     """Sorts eis_2 before eis_10, and soc_0.25 before soc_0.5."""
     parts = re.split(r"(\d+(?:\.\d+)?)", os.fspath(path))
     return [[float(part) if i % 2 else part.lower() for i, part in enumerate(parts)], parts]

@@ -1,0 +1,74 @@
+"""The voltages at which the cell rested, from the command line or from a table."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._data import RestVoltage, Spectrum
+from .._data.reading.columns.cells import cell_at, is_text
+from .._data.reading.columns.request import Request
+from .._data.reading.columns.selection import select
+from .._data.reading.formats.sources import load_tables
+from .._fitting.analysis.folds import SAME, levels
+from .._report import Origin
+from . import files, options
+from .models import first_sentence
+from .spectra import has_value
+
+_LAYOUT = "soc", "ocp"
+
+
+def paths_or_volts(texts: Sequence[str]) -> list[Path] | list[float]:
+    try:
+        return [options.volts(text) for text in options.items(texts)]
+    except argparse.ArgumentTypeError:
+        if len(texts) > 1:
+            raise
+        return [Path(texts[0]).expanduser()]
+
+
+def gather(given: argparse.Namespace, spectra: Sequence[Spectrum], origin: Origin) -> list[RestVoltage]:
+    """One measurement for each temperature."""
+    if not given.rest_voltages:
+        return []
+    soc, kelvin = np.array([each.soc for each in spectra]), np.array([each.temperature for each in spectra])
+    if isinstance(path := given.rest_voltages[0], Path):
+        if len(given.rest_voltages) > 1:
+            raise ValueError("--rest-voltages takes one table.")
+        columns = _table(files.remember(origin, path), given.only)
+        soc, volts = columns["soc"], columns["ocp"]
+        kelvin = columns.get("temperature", np.full(len(soc), np.median(kelvin)))
+    elif len(volts := np.array(given.rest_voltages)) != len(spectra):
+        raise ValueError(
+            f"--rest-voltages has {len(volts)} values for {len(spectra)} spectra. Give one for each, or a "
+            "table with the columns SOC and voltage."
+        )
+    groups = levels(kelvin, SAME["temperature"])
+    return [
+        RestVoltage(soc[at], volts[at], kelvin[at].mean(), reached_by=given.reached_by)
+        for at in (groups == group for group in np.unique(groups))
+    ]
+
+
+def _table(path: Path, only: Sequence[tuple[str, str]]) -> dict[str, np.ndarray]:
+    """Its columns, in the rows that --only keeps, where it has a column of that name."""
+    request = Request("table of rest voltages", (_LAYOUT,), (_LAYOUT,), ("temperature",))
+    try:
+        table, *more = load_tables(path, request)
+        if more:
+            raise ValueError(f"{path} holds {1 + len(more)} tables of rest voltages.")
+        found = select(table, request, lambda columns: _LAYOUT if len(columns) == 2 else None)
+    except ValueError as error:
+        raise ValueError(
+            f"{first_sentence(error)} Give one table with the columns SOC and voltage."
+        ) from None
+    kept = np.ones(len(found.values["soc"]), bool)
+    for name in dict(only):
+        if (column := {**found.others, **found.values}.get(name)) is not None:
+            cells = [cell_at(column, row) if is_text(column) else column[row] for row in range(len(kept))]
+            kept &= [any(has_value(cell, name, v) for key, v in only if key == name) for cell in cells]
+    if not kept.any():
+        raise ValueError(f"--only leaves none of the rest voltages in {path}.")
+    return {name: column[kept] for name, column in found.values.items()}
