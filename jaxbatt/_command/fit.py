@@ -18,7 +18,8 @@ import jaxbatt as jb
 from .._fitting.analysis.folds import SAME, levels
 from .._fitting.unknowns.usual import usual_arguments
 from .._report import Origin, checks, values, words, write_report
-from .._report.verdict import spectra_of, verdict
+from .._report.misses import spectra_of
+from .._report.verdict import verdict
 from . import console, models, options, rests, spectra, tables
 
 SUMMARY = "fit a circuit or a physical model to spectra, and write a report"

@@ -13,9 +13,8 @@ import jaxbatt as jb
 
 from .._checks import ROOM_TEMPERATURE
 from .._report import Origin, page, words
+from .._report.misses import GOOD_VOLTS, POOR_VOLTS, grade_of
 from .._report.origin import reproduction
-from .._report.values import GOOD_VOLTS, POOR_VOLTS
-from .._report.verdict import grade_of
 from . import console, files, models, options, steps
 
 SUMMARY = "predict a drive cycle, a cycler's steps or spectra"

@@ -17,14 +17,16 @@ from .._parameters.paths import parameters
 from ..plot._axes import grid
 from ..plot._conditions import conditions_of, is_numeric, title_of
 from . import page, values, words
+from .advice import Checks
 from .checks import checked, graded
+from .misses import is_measured, spectra_of
 from .origin import Origin, reproduction
-from .verdict import Checks, is_measured, spectra_of, verdict
+from .verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NOTEBOOK_ROWS = 40
+_NOTEBOOK_ROWS, _MOST_PANELS = 40, 16
 _CALL = """\
 import jax
 import jaxbatt as jb
@@ -113,6 +115,8 @@ def _drawings(results: Sequence[FitResult], origin: Origin) -> Iterator[tuple[st
             f"lacks.{some}",
             lambda: plot.residuals(spectra, lines),
         )
+        if 1 < len(pairs) <= _MOST_PANELS:
+            yield "Each spectrum on its own.", lambda: plot.nyquist(spectra, lines, panels=True)
     if len(results) > 1:
         yield (
             "The values of each fit, with their standard errors. Hollow ones are to be quoted with care, "

@@ -5,16 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._data.measurements import RestVoltage
 from .._fitting import FitResult
 from . import page, words
+from .misses import CLOSE_AT_REST, GOOD, is_white, misses_its_data, spectra_of, voltage_misses
 from .origin import Origin
 
 PRECISE = 0.1
 """The largest relative standard error of a value that can be quoted as it is."""
-GOOD, POOR = 0.02, 0.05
-"""Mean relative errors of a spectrum: up to the first a model is good, and beyond the second it is poor."""
-GOOD_VOLTS, POOR_VOLTS = 0.015, 0.05
-"""The same for the root mean square error of a voltage."""
 _FROM_PRIOR = 0.7  # If the error is more than this share of the prior's, the data has added less than it.
 _GRADES = {"yes": "good", "with care": "fair", "no": "poor"}
 
@@ -35,9 +33,8 @@ class Value(NamedTuple):
         return f"{self.name} = {words.with_error(self.value, self.error)} {self.unit}".rstrip()
 
 
-def misses_its_data(result: FitResult) -> bool:
-    errors = result.errors
-    return bool(errors.mean() > POOR if len(errors) else result.voltage_errors.mean() > POOR_VOLTS)
+def is_of_an_electrode(name: str) -> bool:
+    return bool({"negative", "positive"} & set(name.split(".")))
 
 
 def _spoilt(result: FitResult) -> str:
@@ -53,12 +50,15 @@ def fitted_values(result: FitResult, origin: Origin) -> list[Value]:
     """The free numbers, each with whether it can be quoted."""
     columns, spoilt = result.to_columns(), _spoilt(result)
     rivals = {name for other in result.alternatives for name in other["differs"]}
+    # With such a misfit, other physics would fit as well, and would share the spectra out differently.
+    lacking = len(result.errors) and result.errors.mean() > GOOD and not is_white(spectra_of([result]))
+    unplaced = max(voltage_misses([result], RestVoltage), default=0) > CLOSE_AT_REST
     values = []
     for index, (name, prior) in enumerate(zip(result.names, _prior_errors(result), strict=True)):
         value, error, low, high = (
             columns[k][index] for k in ("value", "standard_error", "low_95", "high_95")
         )
-        of_electrode = bool({"negative", "positive"} & set(name.split(".")))
+        of_electrode = is_of_an_electrode(name)
         objections = [
             ("no", spoilt, spoilt),
             ("no", name in result.held, "an order holds it"),
@@ -67,6 +67,8 @@ def fitted_values(result: FitResult, origin: Origin) -> list[Value]:
             ("no", error > _FROM_PRIOR * prior, "it comes from its prior"),
             ("with care", name in rivals, "another fit is as good with another value"),
             ("with care", origin.borrowed and of_electrode, "it rests on borrowed OCPs"),
+            ("with care", unplaced and ".stoichiometry_" in name, "the rest voltages are missed"),
+            ("with care", lacking and of_electrode, "the model lacks something that could change it"),
             ("with care", not error <= PRECISE * abs(value), f"its error is over {words.per_cent(PRECISE)}"),
         ]
         quote, reason = next(((q, why) for q, holds, why in objections if holds), ("yes", ""))

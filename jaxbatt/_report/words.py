@@ -29,7 +29,10 @@ def with_error(value: float, error: float) -> str:
     if not (np.isfinite(value) and 0 < error < abs(value)):
         return number(value) + (f" ± {number(error, 2)}" if error > 0 else "")
     digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 6)
-    return f"{_with_zeros(value, digits)} ± {_with_zeros(error, 2)}"
+    shown, doubt = _with_zeros(value, digits), _with_zeros(error, 2)
+    if "e-" in doubt and "e" not in shown and digits < 6:
+        doubt = f"{error:.{1 - int(doubt.partition('e')[2])}f}"
+    return f"{shown} ± {doubt}"
 
 
 def _with_zeros(value: float, digits: int) -> str:

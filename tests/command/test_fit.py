@@ -31,7 +31,7 @@ def test_a_folder_with_a_file_that_cannot_be_read(command, arc, read_page):
     points = pd.read_csv("out/points.csv")
     np.testing.assert_allclose(points["model_real_ohm"], points["z_real_ohm"], rtol=0.005)
     page = read_page(Path("out/report.html"))
-    assert "b" not in dict(page.tags) and len(page.pictures()) == 4
+    assert "b" not in dict(page.tags) and len(page.pictures()) == 5
     digest = hashlib.sha256(Path("eis/cell_soc5.csv").read_bytes()).hexdigest()
     for text in (
         f"{odd}.txt",

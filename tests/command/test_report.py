@@ -26,7 +26,7 @@ def test_a_report_is_one_file_that_opens_with_its_verdict_and_keeps_labels_as_te
     assert plt.get_fignums() == figures
     assert f"{MARKUP}.csv" in page.text
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
-    assert len(page.pictures()) == 4
+    assert len(page.pictures()) == 5
     for source in page.pictures():
         assert base64.b64decode(source.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
     order = [
@@ -75,6 +75,21 @@ def test_each_reason_not_to_quote_a_value(arc):
     assert "prior" in quotes(dataclasses.replace(good, settings=good.settings | {"free": free}))["C1"]
 
 
+def test_an_electrodes_values_need_its_own_potential_a_close_fit_and_the_rest_voltages(arc):
+    names = "series_resistance", "negative.capacitance", "negative.stoichiometry_full"
+    good = dataclasses.replace(jb.fit(CIRCUIT, arc()), names=names)
+
+    def doubted(result, origin=None):
+        return tuple(name for name, word in quotes(result, origin).items() if word != "yes")
+
+    assert doubted(good) == () and doubted(good, Origin(borrowed="another cell")) == names[1:]
+    (z,), rest = good.predictions, jb.RestVoltage([0.2, 0.8], [3.5, 4.0])
+    assert doubted(dataclasses.replace(good, predictions=(1.03 * z,))) == names[1:]
+    for volts, expected in (0.002, ()), (0.01, names[2:]):
+        both = dataclasses.replace(good, data=(*good.data, rest), predictions=(z, rest.voltage + volts))
+        assert doubted(both) == expected
+
+
 def test_the_advice_names_what_the_circuit_lacks_and_the_spectrum_that_drifted(arc, tmp_path, no_figures):
     plain = arc()
     s = 2j * np.pi * plain.frequency
@@ -100,6 +115,7 @@ def test_a_report_replaces_no_other_kind_of_file_and_needs_values(arc, tmp_path)
 
 def test_a_value_has_the_digits_of_its_error():
     assert words.with_error(0.0094179, 0.004) == "0.0094 ± 0.0040"
+    assert words.with_error(0.01425, 4.2e-5) == "0.014250 ± 0.000042"
     assert words.with_error(6812.1, 340) == "6810 ± 340"
     assert words.with_error(1.0, np.inf) == "1 ± ∞"
     rng = np.random.default_rng(0)
