@@ -2,14 +2,14 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Scalar
 
-from .._numerics import linearised
+from .._numerics import linear_solvers, linearised
 from .._parameters.fields import AbstractChecked
 from .._parameters.hysteresis import History, reached
 
@@ -109,6 +109,14 @@ class AbstractStateModel(AbstractModel):
         1.00-1.00j
     """
 
+    linear_solver: ClassVar[Any] = None
+    """The solver of lineax for the model's linear systems. By default they are dense, and solved by LU.
+
+    With `linear_solver = lineax.Tridiagonal()` in the class, each rate may depend only on its own entry of
+    the state and the two beside it, in the order of `jax.tree.leaves`, and the work is linear in the size. An
+    iterative solver, such as `lineax.GMRES(rtol=1e-10, atol=1e-10)`, never forms the matrix.
+    """
+
     @abc.abstractmethod
     def rest_state(self, soc: Scalar, temperature: Scalar) -> State:
         """The state in which all rates vanish at zero current."""
@@ -165,10 +173,10 @@ class AbstractStateModel(AbstractModel):
     ) -> Callable[[State], State]:
         """A function that solves `(shift * mass - d rates/d state) x = b` for a real or complex `shift`.
 
-        This one factorises a dense matrix. The built-in models exploit their structure.
+        This one uses `linear_solver`. The built-in models exploit their structure.
         """
-        return linearised.dense_solver(
-            lambda x: self.rates(x, current, temperature), self.mass(), state, shift
+        return linear_solvers.factorise(
+            lambda x: self.rates(x, current, temperature), self.mass(), state, shift, self.linear_solver
         )
 
     def transfer(

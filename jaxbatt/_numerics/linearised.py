@@ -8,6 +8,9 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Scalar
 
+from .batching import map_chunks
+from .memory import chunk_bytes
+
 Tree = Any
 Solver = Callable[[Tree], Tree]
 
@@ -72,7 +75,9 @@ def transfer(
     forcing, solve = _linear_system(rates, factorise, mass, state, control)
     feedthrough = jax.jvp(lambda u: output(state, u), (control,), (jnp.ones_like(control),))[1]
     observe = on_complex(jax.linearize(lambda x: output(x, control), state)[1])
-    return jax.vmap(lambda shift: jax.tree.map(jnp.add, observe(solve(shift, forcing)), feedthrough))(s)
+    return _at_each(
+        lambda shift: jax.tree.map(jnp.add, observe(solve(shift, forcing)), feedthrough), s, state
+    )
 
 
 def second_harmonic(
@@ -109,7 +114,13 @@ def second_harmonic(
         source, direct = jax.tree.map(lambda leaf: jax.lax.complex(leaf[0], leaf[1]), parts)
         return (observe(solve(2 * shift, source)) + direct) / 4
 
-    return jax.vmap(at)(s)
+    return _at_each(at, s, state)
+
+
+def _at_each(function: Callable[[Scalar], Tree], s: Array, state: Tree) -> Tree:
+    """`function` at every frequency. Its bytes are counted only if a few dense matrices could be too many."""
+    dense = sum(leaf.size for leaf in jax.tree.leaves(state)) ** 2 * s.dtype.itemsize
+    return map_chunks(function, s, max(len(s), 1), budgeted=8 * dense * len(s) > chunk_bytes())
 
 
 def _linear_system(

@@ -28,6 +28,10 @@ from .._parameters.hysteresis import History
 from .._parameters.properties import prepare
 
 Model = TypeVar("Model", bound=AbstractModel)
+_UNSUITED = (
+    "fails if it does not converge, or if the Jacobian lacks the structure that it assumes. "
+    "Try the model without it."
+)
 
 
 class ImpedanceShares(NamedTuple):
@@ -218,10 +222,12 @@ def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
     if not is_traced(healthy) and not healthy:
         check_all(model)
         bad = sum(int(jnp.sum(~jnp.isfinite(leaf))) for leaf in jax.tree.leaves(result))
+        chosen = getattr(model, "linear_solver", None)
         raise FloatingPointError(
             f"{type(model).__name__} gave {bad} values that are not finite. Check that its parameters and "
             "its state are finite, and that its material properties are defined and positive at "
             "these operating points. A Curve with log=True stays positive."
+            + (f" Its linear_solver, {type(chosen).__name__}, {_UNSUITED}" if chosen else "")
         )
     return result
 

@@ -17,7 +17,8 @@ from ..._text import printable
 COMPLETE = "completed"
 FAILURES = {
     "solver stalled": "The equations have no finite solution beyond this point. Check that the model's "
-    "properties are defined there, and the sign and the unit of the current (amperes, positive on charge).",
+    "properties are defined there, and the sign and the unit of the current (amperes, positive on charge). "
+    "If the model chooses a linear_solver, try it without.",
     "too many steps": "Raise max_steps, or loosen the tolerance.",
     "invalid input": "A parameter is out of its range, a number is not finite, time runs backwards, or a "
     "record of temperature is not in kelvin. Outside jit and vmap the call raises an error that names it.",
