@@ -31,6 +31,7 @@ def test_a_slope_is_measured_at_the_two_ends_with_its_closed_form_error():
     assert plan.duration == 2 * (HOUR + 9)
     assert plan.standard_errors["slope"] == pytest.approx(0.01 * np.hypot(1.54, 1.46) / 3 / 0.8)
     assert jb.to_table(plan)["repeats"].tolist() == [9, 9]
+    assert jb.design_experiment(Line(), "level", duration=2 * HOUR, frequency=[10.0]).names == ("level",)
 
 
 def test_an_activation_energy_gets_temperatures_and_a_sum_is_beyond_any_plan(tmp_path):

@@ -42,6 +42,7 @@ def read_study(
         if not 0 < noise < 1:
             raise ValueError(f"noise is a share of |Z| between 0 and 1, got {noise}. For 1 %, pass 0.01.")
         levels["spectra"] = float(noise)
+    free = [free] if isinstance(free, str) else free
     if isinstance(free, list | tuple):
         free = {path: _around(model.model if isinstance(model, FitResult) else model, path) for path in free}
     return make_study(what, model, data, free, "modulus" if weights is None else weights, tied, fixed, levels)

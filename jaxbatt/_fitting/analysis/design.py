@@ -152,7 +152,9 @@ class Design:
             yield "A spectrum has too few frequencies to be checked. Add some quick ones."
 
     def __repr__(self) -> str:
-        return f"Design({len(self.spectra)} spectra in {_hours(self.duration)}; see summary())"
+        return (
+            f"Design({summary.count(len(self.spectra), 'sweep')} in {_hours(self.duration)}; see summary())"
+        )
 
 
 def _hours(seconds: float) -> str:
@@ -210,6 +212,7 @@ def design_experiment(
     if duration is None or (free is None and cell is model):
         raise TypeError("design_experiment needs free and duration, as in (model, paths, duration=86400).")
     check_count("repeats", repeats)
+    free = [free] if isinstance(free, str) else free
     stateless = soc is None and not needs_soc(cell)
     rest = _seconds("rest", (0.0 if stateless else 3600.0) if rest is None else rest)
     duration, periods = _seconds("duration", duration), _seconds("periods", periods)
