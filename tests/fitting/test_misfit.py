@@ -48,6 +48,17 @@ def test_a_misfit_in_the_tails_is_charged_to_the_values_that_the_tails_determine
     np.testing.assert_allclose(np.mean(errors, axis=0), np.std(misses, axis=0), rtol=0.3)
 
 
+def test_long_waves_are_not_taken_for_an_uneven_misfit():
+    """Otherwise a value that rests on a few points gets a small error whenever those happen to be quiet."""
+    random, x = np.random.default_rng(0), np.arange(60.0)
+    jacobian, ratios = np.tile(np.column_stack([x < 3, x > 56]), (18, 1)).astype(float), []
+    for _ in range(12):
+        values = np.concatenate([intervals.error(random, 60, 0.0, 1.0, 15) for _ in range(18)])
+        found = covariance(jacobian, values - jacobian @ np.linalg.pinv(jacobian) @ values, [x] * 18)
+        ratios.append(found[0, 0] / found[1, 1])
+    np.testing.assert_allclose(ratios, 1, rtol=0.01)
+
+
 def test_a_misfit_that_replicates_share_counts_once():
     circuit, misfit, random = jb.Circuit("R0-p(R1,C1)"), wavy(), np.random.default_rng(0)
     replicates = [intervals.disturbed(misfit, random, 0.1, 0, 1) for _ in range(6)]

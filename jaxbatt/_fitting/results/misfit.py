@@ -13,7 +13,7 @@ Or they may show one and the same misfit, which then counts only once.
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,10 @@ _FLOOR = 0.02
 # An envelope follows the residuals over this share of the abscissa. It is tried if it varies by this factor,
 # and kept if it raises the logarithm of the likelihood by this much.
 _WINDOW, _UNEVEN, _CONVINCING = 0.06, 2.5, 40.0
+_BY_PROFILE, _BY_LEVEL = (
+    10.0,
+    1 / 3,
+)  # Together about twice the mean gain by chance in nine simulated spectra.
 _REPEATED = 0.5  # Measurements whose smooth residuals correlate by more than this share one misfit.
 _SEVERAL = 3  # The fewest measurements that can tell an envelope from the waves of a stationary function.
 _FEWEST = 12  # Residuals beyond those that the parameters absorb. Fewer show nothing of their correlation.
@@ -195,11 +199,10 @@ def _estimate(
     evidence, even = under(envelope := np.ones(len(residuals)), False)
     if len(sources) >= _SEVERAL:
         envelope[_rows(curves)] = sizes = _envelope(curves, residuals[_rows(curves)])
-        if (
-            sizes.max() > _UNEVEN * sizes.min()
-            and (other := under(envelope, True))[0] > evidence + _CONVINCING
-        ):
-            return other[1]
+        if sizes.max() > _UNEVEN * sizes.min():
+            better, uneven = under(envelope, True)
+            if better - evidence > max(_CONVINCING, _gain_by_chance(sample, residuals)):
+                return uneven
     return even if even.variances.any() else None
 
 
@@ -264,6 +267,18 @@ def _envelope(curves: Sequence[Curve], residuals: np.ndarray) -> np.ndarray:
     # One curve says little of its own level, so that is drawn towards the level of all.
     levels = np.bincount(owner, squares / profile) / np.bincount(owner)
     return np.sqrt(profile * (levels + levels.mean() / 2)[owner])
+
+
+def _gain_by_chance(curves: Sequence[Curve], residuals: np.ndarray) -> float:
+    """The most that an envelope gains in log likelihood by following the waves of a stationary function.
+
+    Its profile and its levels each gain a little by chance. The floor of white noise then counts that once
+    for every point of a wave, and a wave has as many points as the squares of the autocorrelation add up to.
+    """
+    size = 2 * max(len(curve.rows) for curve in curves)
+    ordered = (residuals[curve.rows[np.argsort(curve.abscissa, kind="stable")]] for curve in curves)
+    power: Any = sum(np.abs(np.fft.fft(each, size)) ** 2 for each in ordered)
+    return (_BY_PROFILE + _BY_LEVEL * len(curves)) * np.mean(power**2) / np.mean(power) ** 2
 
 
 def _with_jackknife(
