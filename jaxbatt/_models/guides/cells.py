@@ -30,7 +30,7 @@ from .windows import MARGIN, potentials
 
 # In seconds. Spectra hardly object to a trend towards very slow diffusion, which would ruin a long run.
 _DIFFUSION_TIME = Span((3.0, 3e5), (5e2, 2e4), trend=0.6)
-_MOBILITY_TIME = Span((3.0, 3e6), (5e2, 5e4), trend=0.6)  # Before the potential's gradient speeds it up.
+_MOBILITY_TIME = Span((3.0, 3e7), (5e2, 5e5), trend=0.6)  # Before the potential's gradient speeds it up.
 _WINDOWS = {"negative": ((MARGIN, 0.4), (0.42, 1 - MARGIN)), "positive": ((0.62, 1 - MARGIN), (MARGIN, 0.6))}
 _DOUBT = np.array([[0.03, 0.12], [0.015, 0.015]])  # In each end of the windows that rest voltages give.
 _OFF_LIMIT = 5e-3  # V. A window that misses its limit by more is moved onto it.
@@ -196,7 +196,8 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
             )
             yield f"{at}.ocp.correction", volts
         optional = {
-            "ocp_gradient_exponent": Span((0.0, 1.5), (0.3, 1.0), slow),
+            # At 2 the tail of a spectrum no longer follows the slope of the OCP, whose details may be wrong.
+            "ocp_gradient_exponent": Span((0.0, 2.5), (0.5, 2.0), slow),
             "stoichiometry_exponent": Span((0.0, 10.0), (0.3, 1.5), prior=(0.5, 1.5)),
             "vacancy_exponent": Span((0.0, 10.0), (0.3, 1.5), prior=(0.5, 1.5)),
             "double_layer_exponent": EXPONENT.only(scales.sees_arcs),

@@ -168,7 +168,7 @@ class _Catalogue:
                 yield from self._optional(
                     f"{side} diffusion down the OCP", 0.0, f"{at}.ocp_gradient_exponent"
                 )
-            yield from self._trend(f"{side} diffusion", f"{at}.{rates.diffusion[0]}", ends, 2)
+            yield from self._trend(f"{side} diffusion", f"{at}.{rates.diffusion[0]}", ends, 3)
             yield from self._trend(f"{side} reaction", f"{at}.{rates.reaction[0]}", ends, 3, warms=True)
 
     def _potentials(self, guide: AbstractElectrodeGuide) -> Iterator[Part]:
@@ -178,7 +178,8 @@ class _Catalogue:
             yield Part(WINDOWS, (), _same, _same, windows)
         at = guide.electrodes[-1]
         if not isinstance(guide.at(f"{at}.ocp"), CorrectedOCP):
-            (low, high), knots = self._window(at), int(np.clip(len(self.soc), 4, 8))
+            # With a knot for each SOC, the correction would fit the tails one by one and predict none.
+            (low, high), knots = self._window(at), int(np.clip(len(self.soc) // 2, 4, 8))
 
             def add(ocp: Any) -> CorrectedOCP:
                 return CorrectedOCP.between(ocp, low, high, knots=knots)
