@@ -49,7 +49,9 @@ class AbstractPhysicsModel(AbstractStateModel):
 
     def impedance(self, s: Laplace, soc: Scalar, temperature: Scalar) -> Laplace:
         equations = self.equations(temperature)
-        return equations.impedance(s, soc) + equations.series_resistance + self.inductive_impedance(s)
+        ohms = equations.series_resistance
+        ohms = ohms(soc) if callable(ohms) else ohms
+        return equations.impedance(s, soc) + ohms + self.inductive_impedance(s)
 
     def open_circuit_voltage(self, soc: Scalar, temperature: Scalar) -> Scalar:
         def one(soc: Scalar, temperature: Scalar) -> Scalar:

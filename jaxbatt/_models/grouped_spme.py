@@ -160,8 +160,8 @@ class GroupedSPMe(AbstractPhysicsModel):
     """F ε_separator c_e L A."""
     separator_electrolyte_time: Number = quantity("s", POSITIVE)
     transference_number: Number = quantity("", TRANSFERENCE)
-    series_resistance: Number = quantity("Ω", NON_NEGATIVE)
-    """Of the contacts, the electrolyte and the solids together."""
+    series_resistance: Property = material_property("Ω", NON_NEGATIVE)
+    """Of the contacts, the electrolyte and the solids together: a number or a function of SOC."""
     series_inductance: Number = quantity("H", NON_NEGATIVE, default=0.0)
     thermodynamic_factor: Number = quantity("", POSITIVE, default=1.0)
     electrolyte_activation_energy: Number = quantity("J/mol", default=0.0)
@@ -265,11 +265,15 @@ class GroupedSPMe(AbstractPhysicsModel):
         layers = [first, layer(mesh.separator, between, 1.0, self.separator_electrolyte_time), last]
         beta = diffusion_voltage(temperature, self.transference_number, self.thermodynamic_factor)
         conduction = arrhenius(self.resistance_activation_energy, temperature, self.reference_temperature)
+
+        def ohms(soc: Scalar | float = 0.0) -> Scalar:
+            return evaluate(self.series_resistance, soc, temperature) / conduction
+
         return ElectrolyteEquations(
             negative=self._interface(negative, temperature),
             positive=self._interface(positive, temperature),
             electrolyte=Stack(layers, lambda c: self.transference_number, lambda c: beta),
-            series_resistance=self.series_resistance / conduction,
+            series_resistance=ohms if callable(self.series_resistance) else ohms(),
             even_potential=self.even_potential,
         )
 

@@ -1,12 +1,13 @@
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 
 import jaxbatt as jb
 from jaxbatt._fitting.unknowns.usual import observe
 from jaxbatt._parameters.scaled import Trend
-from jaxbatt._recipes.auto import parts, selection
+from jaxbatt._recipes.auto import parts, selection, verb
 
 CELL, MESH = jb.cells.chen2020(), jb.Mesh(4, 2, 4, 8)
 GROUPED = jb.replace(jb.GroupedSPMe.from_cell(CELL, MESH), {"series_resistance": 0.01})
@@ -38,6 +39,15 @@ def test_a_trend_is_a_legendre_series_that_levels_off():
     assert trend(50.0, 300.0) == trend(500.0, 300.0)
 
 
+def test_a_series_resistance_that_follows_the_soc_adds_its_ohms_to_the_voltage_and_the_spectrum():
+    sloping = jb.replace(GROUPED, {"series_resistance": jb.Curve([0.0, 1.0], [0.02, 0.01])})
+    kelvin, rest = np.float64(298.15), jax.jit(lambda soc: GROUPED.rest_state(soc, 298.15))(0.25)
+    volts = jax.jit(lambda: [model.voltage(rest, 2.0, kelvin) for model in (sloping, GROUPED)])()
+    assert volts[0] - volts[1] == pytest.approx(2.0 * 0.0075)
+    more = jb.impedance(sloping, FREQUENCY, SOC) - jb.impedance(GROUPED, FREQUENCY, SOC)
+    np.testing.assert_allclose(more, np.outer(0.01 * (1 - SOC), np.ones(24)), atol=1e-12)
+
+
 @pytest.mark.slow
 def test_it_finds_a_trend_tells_of_it_and_hands_back_its_recipe(tmp_path, capsys):
     result = jb.auto_fit(jb.SEIModel(), sloping_film(), progress=True)
@@ -65,6 +75,20 @@ def test_an_interruption_gives_the_best_model_so_far(monkeypatch):
     assert result.validation.stopped == "it was interrupted" and result.errors.mean() < 1.2 * NOISE_ALONE
 
 
+def test_an_interruption_after_the_trials_loses_nothing(monkeypatch):
+    calls = []
+
+    def interrupted_once(*arguments, **settings):
+        calls.append(None)
+        if len(calls) == 1:
+            raise KeyboardInterrupt
+        return jb.cross_validate(*arguments, **settings)
+
+    monkeypatch.setattr(verb, "cross_validate", interrupted_once)
+    spectra = [jb.Spectrum([1.0, 10.0, 100.0], [ohms] * 3, soc) for soc, ohms in [(0, 9), (0.5, 10), (1, 9)]]
+    assert jb.auto_fit(jb.Circuit("R0"), spectra, weights="unit").validation.errors[1] == pytest.approx(0.1)
+
+
 def test_a_circuit_is_fitted_and_validated_as_it_is():
     spectra = [jb.Spectrum([1.0, 10.0, 100.0], [ohms] * 3, soc) for soc, ohms in [(0, 9), (0.5, 10), (1, 9)]]
     result = jb.auto_fit(jb.Circuit("R0"), spectra, weights="unit")
@@ -90,6 +114,7 @@ MODELS = {
     "half cell": jb.HalfCell(jb.cells.mele2024(), MESH),
     "fractional": jb.FractionalECM(CELL),
     "thermal": jb.Thermal(jb.SPM(CELL, MESH), 70.0, 0.1),
+    "aged": jb.Aged(GROUPED, lithium_loss=0.1, negative_loss=0.05),
     "lumped": jb.LumpedECM(jb.Curve([0.0, 0.5, 1.0], [3.2, 3.7, 4.2]), 3.0),
 }
 

@@ -192,7 +192,7 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
         if isinstance(electrode.ocp, CorrectedOCP):
             measured = len(np.unique(scales.seen.rest[0])) > 2
             volts = Span(
-                (-0.2, 0.2), (-2e-3, 2e-3), places_windows(scales.seen), (0.0, 0.01 if measured else 0.03)
+                (-0.2, 0.2), (-2e-3, 2e-3), places_windows(scales.seen), (0.0, 0.01 if measured else 0.05)
             )
             yield f"{at}.ocp.correction", volts
         optional = {

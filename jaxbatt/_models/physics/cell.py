@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -29,7 +30,8 @@ class AbstractEquations(abc.ABC):
     negative: Interface
     positive: Interface
     electrolyte: Stack | None
-    series_resistance: Scalar
+    series_resistance: Scalar | Callable[[Scalar], Scalar]
+    """A number, or a function of the state of charge."""
 
     @abc.abstractmethod
     def flows(self, state: CellState) -> list[Flows]:
@@ -70,7 +72,15 @@ class AbstractEquations(abc.ABC):
 
     def voltage(self, state: CellState, current: Scalar) -> Scalar:
         negative, positive = self.electrode_voltages(state, current)
-        return positive - negative + self.series_resistance * current
+        ohms = self.series_resistance
+        return positive - negative + (ohms(self.state_of_charge(state)) if callable(ohms) else ohms) * current
+
+    def state_of_charge(self, state: CellState) -> Scalar:
+        """By the lithium in the positive electrode."""
+        assert self.positive.particles is not None
+        empty, full = self.positive.window
+        mean = jnp.sum(self.shares()[1] * self.positive.particles.average(state.positive.particles))
+        return (mean - empty) / (full - empty)
 
     def validity(self, state: CellState) -> dict[str, Scalar]:
         """Numbers that are positive while the model's simplifications hold."""

@@ -22,7 +22,7 @@ from .parts import Part
 
 T = TypeVar("T")
 # Choices need only be ranked here. The last fit converges in full.
-_METHOD = LevenbergMarquardt(iterations=40, tolerance=2e-5)
+_METHOD = LevenbergMarquardt(iterations=40, tolerance=1e-4)
 _FOLD_STEPS = 20
 
 

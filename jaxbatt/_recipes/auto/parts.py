@@ -10,7 +10,7 @@ import numpy as np
 from ..._models.contract import AbstractGuide, AbstractModel, Observations
 from ..._models.grouped_spme import GroupedFilm
 from ..._models.guide import JointGuide
-from ..._models.guides.cells import AbstractElectrodeGuide
+from ..._models.guides.cells import AbstractElectrodeGuide, GroupedGuide
 from ..._models.guides.reduced import LumpedGuide, SEIGuide
 from ..._models.guides.scales import Scales
 from ..._models.guides.spans import AbstractSpanGuide
@@ -100,6 +100,8 @@ class _Catalogue:
             for electrode in guide.electrodes:
                 yield from self._electrode(guide, electrode)
             yield from self._potentials(guide)
+            if isinstance(guide, GroupedGuide):
+                yield from self._trend("series resistance", "series_resistance", self.soc[[0, -1]], 2)
         elif isinstance(guide, LumpedGuide | SEIGuide):
             for path in _LUMPED if isinstance(guide, LumpedGuide) else ("conductivity", "cpe_coefficient"):
                 yield from self._trend(

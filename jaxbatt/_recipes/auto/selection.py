@@ -1,7 +1,7 @@
 """Adding parts one at a time, for as long as spectra that are left out are predicted better."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _COST_GAIN = 0.025  # A part that lowers the cost by less than this share is not
 _WHITE = 0.08  # Neighbouring residuals that correlate less than this hold nothing that a part could explain.
 _OUTER = 0.25  # The weight of an extrapolation. Its error is large and erratic, and would decide alone.
 _CHALLENGERS, _MOST_ROUNDS = 7, 5
+Tell: TypeAlias = Callable[[str, bool], None]
+"""It is given a few words on what is going on, and whether they are worth keeping."""
 
 
 def is_noise(misses: Sequence[np.ndarray]) -> bool:
@@ -35,13 +37,8 @@ def _mean(misses: Sequence[np.ndarray], weights: np.ndarray | None = None) -> fl
 class Selection:
     """A forward selection. It can be interrupted, and then still has its best `fit`."""
 
-    def __init__(
-        self, bench: Bench, parts: Sequence[Part], outer: np.ndarray, tell: Callable[[str, bool], None]
-    ) -> None:
-        """`tell` is given a few words on what is going on, and whether they are worth keeping.
-
-        `outer` marks the spectra that are extrapolated when they are left out.
-        """
+    def __init__(self, bench: Bench, parts: Sequence[Part], outer: np.ndarray, tell: Tell) -> None:
+        """`outer` marks the spectra that are extrapolated when they are left out."""
         self.weights = np.where(outer, _OUTER, 1.0)
         self.bench, self.tell = bench, tell
         self.parts = {part.name: part for part in parts if part.name in bench.owners}

@@ -1,16 +1,17 @@
 """The verb `auto_fit`."""
 
 import dataclasses
+import sys
 import time
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ..._data.measurements import RestVoltage, Spectrum, TimeSeries
-from ..._fitting import FitResult, Weights, cross_validate, fit
+from ..._fitting import FitResult, Free, LevenbergMarquardt, Weights, cross_validate, fit
 from ..._fitting.analysis.folds import SAME, levels, make_folds
 from ..._fitting.objective.adapters import adapt
 from ..._fitting.objective.study import make_study
@@ -27,15 +28,18 @@ from ..._parameters.paths import replace
 from ..._response.impedance import open_circuit_voltage
 from .bench import Bench
 from .parts import CORRECTION, DECAY, WINDOWS, extended, guides, on_offer, without
-from .selection import NOISE, Selection, is_noise
+from .selection import NOISE, Selection, Tell, is_noise
 
 # The error that is reported is a mean of moduli, and this loss comes closer to it than squares do.
-_WEIGHTS = Weights(loss="soft_l1", threshold=2.0)
+_WEIGHTS = Weights(loss="soft_l1", threshold=1.0)
+_METHOD = LevenbergMarquardt(iterations=600)  # Under that loss the last digits come slowly.
 _POINTS = 20, 600, 40  # While parts are tried: at least so many of a spectrum, about so many in all, at most.
-_SMALL_MISFIT, _MOST_EMPHASIS = 0.007, 16
-_MOST_FOLDS = 9
+_SMALL_MISFIT, _MOST_DOUBT = 0.007, 4
+_MOST_FOLDS, _FEW_FOLDS, _MANY_SPECTRA = 9, 5, 18
+_POOR_REST = 0.01  # V
 _LIMIT_SIGMA = 1e-4  # V
 _INTERRUPTED = "it was interrupted"
+_FINISHING = "Interrupted. Finishing the best model so far; Ctrl-C again gives it up."
 
 
 def auto_fit(
@@ -60,11 +64,11 @@ def auto_fit(
         model: a built-in model with the capacity of your cell, and its potentials if you have them.
         data: at least three spectra with their states of charge, and any rest voltages and time series.
         by: what is left out, as in `cross_validate`. By default each SOC, or else each temperature.
-        weights: as in `fit`. By default the loss is `"soft_l1"`, and rest voltages count up to 16 times.
+        weights: as in `fit`. By default the loss is `"soft_l1"`, and rest voltages count up to four times.
         seed: the same seed gives the same result.
         tied: as in `fit`.
         fixed: as in `fit`. No part is tried that would change a path that is tied or fixed.
-        progress: whether to show the trials. By default they are shown on a terminal.
+        progress: whether to show the trials. By default they are shown on a terminal and in a notebook.
 
     Example:
         >>> result = jb.auto_fit(jb.GroupedSPMe.from_cell(cell), [*spectra, rest_voltages])  # doctest: +SKIP
@@ -78,7 +82,10 @@ def auto_fit(
             "several. Set an array with jaxbatt.replace, or give each measurement a label with its value."
         )
     common = _Common(_WEIGHTS if weights is None else weights, dict(tied or {}), dict(fixed or {}), seed)
-    with progress_bar(progress, bar_format="{desc} [{elapsed}]") as bar:
+    quick = [each for each in given if not isinstance(each, TimeSeries)]
+    # A notebook is no terminal, but nobody should wait there for minutes without a word.
+    shown = True if progress is None and "ipykernel" in sys.modules else progress
+    with progress_bar(shown, bar_format="{desc} [{elapsed}]") as bar:
 
         def tell(words: str, lasting: bool = False) -> None:
             if lasting and not bar.disable:
@@ -86,30 +93,33 @@ def auto_fit(
             bar.set_description_str(words)
 
         tell("Fitting the plain model")
-        quick = [each for each in given if not isinstance(each, TimeSeries)]
         result = common.fit(model, quick)
+        doubt = float(np.clip(result.errors.mean() / _SMALL_MISFIT, 1, _MOST_DOUBT).round())
+        common = common._replace(doubt=doubt)
         if weights is None:
-            # The spectra's misfit is not noise, and the larger it is, the harder it pulls the windows.
-            factor = np.clip((result.errors.mean() / _SMALL_MISFIT) ** 2, 1, _MOST_EMPHASIS).round()
-            common = common._replace(weights=dataclasses.replace(_WEIGHTS, rest_voltages=float(factor)))
+            common = common._replace(weights=dataclasses.replace(_WEIGHTS, rest_voltages=doubt))
         choice = _choose(result, by, common, tell)
-        if choice.parts:
-            tell("Fitting the chosen model to all points")
-            result = common.fit(choice.model, quick + choice.limits, choice.held, starts=1)
-        tell("Cross-validating it")
         try:
-            validation = cross_validate(
-                result, by, tied=result.settings["tied"] | common.tied, progress=False
-            )
+            result = _validated(result, choice, by, common, tell)
         except KeyboardInterrupt:
-            warnings.warn("auto_fit was interrupted before its result was validated.", stacklevel=2)
-            return result
+            if choice.stopped == _INTERRUPTED or jax.process_count() > 1:
+                raise
+            tell(_FINISHING, True)
+            result = _validated(result, choice, by, common, tell)
+        validation = result.validation
         if len(quick) < len(given):
             tell("Fitting the time series too")
-            result = common.fit(result.model, given + choice.limits, choice.held, starts=1)
+            try:
+                result = common.fit(result.model, given + choice.limits, choice.held, starts=1)
+            except (KeyboardInterrupt, RuntimeError) as error:
+                reason = str(error) or "It was interrupted."
+                warnings.warn(
+                    f"auto_fit did not fit the time series, but only the rest. {reason}", stacklevel=2
+                )
     if choice.stopped == _INTERRUPTED:
         warnings.warn("auto_fit was interrupted. Its result is the best model so far.", stacklevel=2)
-    assumed = tuple(_assumed(result, given, choice.parts))
+    assert validation is not None
+    assumed = tuple(_assumed(result, choice))
     validation = dataclasses.replace(
         validation, trials=choice.trials, stopped=choice.stopped, assumed=assumed
     )
@@ -124,6 +134,19 @@ class _Common(NamedTuple):
     tied: Tied
     fixed: Fixed
     seed: int
+    doubt: float = 1.0
+    """By how much the priors are narrowed. A misfit is no noise: it is much the same at neighbouring points,
+    so the larger it is, the more the spectra outvote the priors and the rest voltages with no right to."""
+
+    def usual(
+        self, model: AbstractModel, data: Sequence[Measurement], held: Sequence[str] = ()
+    ) -> tuple[AbstractModel, dict[str, Free], Tied]:
+        """The model, the free paths and the ties of the usual fit, less the paths that are `held`."""
+        model, free, ties = usual_arguments(model, data, [*held, *self.tied, *self.fixed])
+        for path, each in free.items():
+            if each.prior is not None:
+                free[path] = dataclasses.replace(each, prior=(each.prior[0], each.prior[1] / self.doubt))
+        return model, free, {**ties, **self.tied}
 
     def fit(
         self,
@@ -132,23 +155,12 @@ class _Common(NamedTuple):
         held: Sequence[str] = (),
         starts: int | None = None,
     ) -> FitResult:
-        """The usual fit, less the paths that are `held`."""
+        """That fit. With one start it only refines the model."""
         free, tied = None, self.tied
-        if held and isinstance(model, AbstractModel):
-            model, free, usual_ties = usual_arguments(model, data, [*held, *self.tied, *self.fixed])
-            tied = {**usual_ties, **tied}
-        return fit(
-            model,
-            data,
-            free,
-            self.weights,
-            None,
-            starts,
-            self.seed,
-            tied=tied,
-            fixed=self.fixed,
-            progress=False,
-        )
+        if starts and isinstance(model, AbstractModel):
+            model, free, tied = self.usual(model, data, held)
+        settings = self.weights, _METHOD if starts else None, starts, self.seed
+        return fit(model, data, free, *settings, tied=tied, fixed=self.fixed, progress=False)
 
 
 class _Choice(NamedTuple):
@@ -164,11 +176,22 @@ class _Choice(NamedTuple):
     """The windows, if those rest voltages are not to free them."""
 
 
-def _choose(plain: FitResult, by: str, common: _Common, tell: Callable[[str, bool], None]) -> _Choice:
+def _validated(plain: FitResult, choice: _Choice, by: str, common: _Common, tell: Tell) -> FitResult:
+    """The fit of the chosen model to all the points of the plain fit, with its cross-validation."""
+    result = plain
+    if choice.parts:
+        tell("Fitting the chosen model to all points", False)
+        result = common.fit(choice.model, [*plain.data, *choice.limits], choice.held, starts=1)
+    tell("Cross-validating it", False)
+    validation = cross_validate(result, by, tied=result.settings["tied"] | common.tied, progress=False)
+    return dataclasses.replace(result, validation=validation)
+
+
+def _choose(plain: FitResult, by: str, common: _Common, tell: Tell) -> _Choice:
     """Try the parts that the model of a plain fit lacks."""
     fitted = [(s, z) for s, z in zip(plain.data, plain.predictions, strict=True) if isinstance(s, Spectrum)]
     spectra, limits = [spectrum for spectrum, _ in fitted], _limits(plain.model, plain.data)
-    sample = [*_thinned(spectra), *(each for each in plain.data if not isinstance(each, Spectrum)), *limits]
+    sample = [*_thinned(spectra), *(each for each in plain.data if not isinstance(each, Spectrum))]
     seen = observe(sample)
     assert seen is not None
     offer = on_offer(plain.model, seen, _states_of_charge(spectra), [*common.tied, *common.fixed])
@@ -181,15 +204,18 @@ def _choose(plain: FitResult, by: str, common: _Common, tell: Callable[[str, boo
     selection = None
     try:
         whole, parts = extended(plain.model, offer)
-        study = make_study("auto_fit", whole, sample, None, common.weights, common.tied, common.fixed)
+        whole, free, tied = common.usual(whole, sample + limits)
+        study = make_study("auto_fit", whole, sample + limits, free, common.weights, tied, common.fixed)
         folds = make_folds(spectra, by)
         outer = np.isin(folds, [0, folds.max()]) & (by in SAME)
-        selection = Selection(Bench(study, parts, folds % _MOST_FOLDS, common.seed), parts, outer, tell)
+        folds = folds % (_MOST_FOLDS if len(spectra) <= _MANY_SPECTRA else _FEW_FOLDS)
+        selection = Selection(Bench(study, parts, folds, common.seed), parts, outer, tell)
         stopped = selection.run()
     except KeyboardInterrupt:
         if jax.process_count() > 1:  # The other processes would not join in the last fit.
             raise
         stopped = _INTERRUPTED
+        tell(_FINISHING, True)
     if selection is None:
         return _Choice(plain.model, stopped)
     chosen, values, _ = selection.fit
@@ -259,8 +285,9 @@ def _thinned(spectra: Sequence[Spectrum]) -> Iterator[Spectrum]:
         )
 
 
-def _assumed(result: FitResult, given: Sequence[Measurement], chosen: Collection[str]) -> Iterator[str]:
+def _assumed(result: FitResult, choice: _Choice) -> Iterator[str]:
     """Sentences on what the data did not tell."""
+    given, chosen = result.data[: len(result.data) - len(choice.limits)], choice.parts
     seen, found = observe(given), [guide for _, guide in guides(result.model._guide())]
     if seen is None or not found:
         return
@@ -270,6 +297,13 @@ def _assumed(result: FitResult, given: Sequence[Measurement], chosen: Collection
             "assumed to be those of the model that you passed. If its OCPs are not your cell's, spectra "
             "are still predicted as stated, but the rest voltage and long runs are not, and how the arcs and "
             "the tail divide between the electrodes says nothing of your materials."
+        )
+    pairs = zip(given, result.predictions, strict=False)
+    misses = [np.ravel(volts - each.voltage) for each, volts in pairs if isinstance(each, RestVoltage)]
+    if misses and (miss := np.sqrt(np.mean(np.concatenate(misses) ** 2))) > _POOR_REST:
+        yield (
+            f"The rest voltages are missed by {1e3 * miss:.0f} mV RMS, and parts are chosen by the spectra "
+            "alone. Check the OCPs and the states of charge before you trust a run in time."
         )
     if any(name.endswith("hysteresis") for name in chosen) and not seen.reverses:
         yield (
