@@ -68,7 +68,7 @@ def starting_model(data: Dataset) -> jb.GroupedSPMe:
 
 def fit(data: Dataset, seed: int = 0) -> jb.FitResult:
     """Fit the spectra and the rest voltages."""
-    rest = dataclasses.replace(data.rest_voltages, sigma=REST_SIGMA)
+    rest = dataclasses.replace(data.rest_voltages, sigma=np.asarray(REST_SIGMA))
     return jb.fit(starting_model(data), [*data.spectra, rest], FREE, WEIGHTS, starts=24, seed=seed, tied=TIED)
 
 
