@@ -58,3 +58,29 @@ def test_the_measured_demo_predicts_what_it_has_not_seen(tmp_path, data_dir):
     assert not any(isinstance(measurement, jb.TimeSeries) for measurement in result.data)
     assert float(re.search(r"left out, SOC 0.2 to 0.8, % +([\d.]+)", text)[1]) <= 2.0
     assert float(re.search(r"drive cycle, mV RMS +([\d.]+)", text)[1]) <= 4.0
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_ten_lines_give_a_validated_model_of_the_lfp_cell(data_dir, monkeypatch, capsys):
+    code = re.search(r"```py\n(.*?)```", (EXAMPLES.parent / "docs" / "lfp.md").read_text("utf-8"), re.DOTALL)[
+        1
+    ]
+    monkeypatch.chdir(data_dir / "lfp_26650_eis")
+    exec(code, names := {})
+    assert len([line for line in code.splitlines() if line]) <= 10
+    result = names["result"]
+    assert result.errors.mean() < 0.02 and max(result.voltage_errors) < 6e-3
+    assert float(re.search(r"\nmean +[\d.]+ % +([\d.]+) %", capsys.readouterr().out)[1]) < 2.3
+    # The mean of the measured gaps from SOC 0.1 to 0.9.
+    assert result.parameters["positive.hysteresis.gap"] == pytest.approx(0.0132, abs=1e-3)
+
+
+@pytest.mark.exhaustive
+def test_hysteresis_helps_to_predict_the_lfp_cell(data_dir):
+    table = runpy.run_path(EXAMPLES / "lfp_hysteresis.py")["main"](data_dir / "lfp_26650_eis")
+    table = table.loc[
+        ["spectra, left out, %", "rest voltages, mV RMS", "charge, mV RMS", "discharge, mV RMS"]
+    ]
+    assert (table["with hysteresis"] < table["without"]).all()
+    assert (table["with hysteresis"] < [2.3, 5, 15, 15]).all()
