@@ -114,7 +114,7 @@ class AbstractStateModel(AbstractModel):
 
     With `linear_solver = lineax.Tridiagonal()` in the class, each rate may depend only on its own entry of
     the state and the two beside it, in the order of `jax.tree.leaves`, and the work is linear in the size. An
-    iterative solver, such as `lineax.GMRES(rtol=1e-10, atol=1e-10)`, never forms the matrix.
+    iterative solver, such as `lineax.BiCGStab(rtol=1e-10, atol=1e-10)`, never forms the matrix.
     """
 
     @abc.abstractmethod

@@ -1,5 +1,6 @@
 """Solving `(shift * mass - J) x = b` through lineax, for a model that knows only its equations."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -28,6 +29,11 @@ def factorise(
         raise TypeError(
             f"linear_solver must be a solver of lineax, such as lineax.Tridiagonal(), got {solver!r:.80}."
         )
+    if isinstance(solver, lineax.GMRES) and jax.sharding.get_abstract_mesh().manual_axes:
+        raise TypeError(
+            "lineax.GMRES cannot run inside shard_map, by which sweep and fit use several devices. "
+            "Choose lineax.BiCGStab as the linear_solver."
+        )
     x, unflatten = flatten(state)
     jacobian = jax.linearize(lambda x: flatten(rates(unflatten(x)))[0].astype(x.dtype), x)[1]
     diagonal = shift * flatten(full_mass(mass, state))[0]
@@ -40,14 +46,14 @@ def factorise(
     if isinstance(solver, lineax.Tridiagonal | lineax.Diagonal):
         (middle, below, above), suits = _bands(jacobian, x, isinstance(solver, lineax.Tridiagonal))
         bands = diagonal - middle, -below.astype(diagonal.dtype), -above.astype(diagonal.dtype)
-        operator: Any = lineax.TridiagonalLinearOperator(*bands)
+        operator: Any = _on_any_mesh(lineax.TridiagonalLinearOperator)(*bands)
         if isinstance(solver, lineax.Diagonal):
             operator = lineax.DiagonalLinearOperator(bands[0])
     elif isinstance(solver, lineax.LU | lineax.QR | lineax.SVD | lineax.AutoLinearSolver):
         dense = jax.vmap(jacobian, out_axes=1)(jnp.eye(len(x), dtype=x.dtype))
-        operator = lineax.MatrixLinearOperator(jnp.diag(diagonal) - dense)
+        operator = _on_any_mesh(lineax.MatrixLinearOperator)(jnp.diag(diagonal) - dense)
     else:
-        operator = lineax.FunctionLinearOperator(matrix, jax.ShapeDtypeStruct(x.shape, diagonal.dtype))
+        operator = lineax.FunctionLinearOperator(matrix, _vector_like(diagonal))
     arrays, rest = eqx.partition(operator, eqx.is_array)
     factors = solver.init(eqx.combine(jax.lax.stop_gradient(arrays), rest), {})
 
@@ -67,6 +73,25 @@ def factorise(
         )
 
     return solve
+
+
+def _vector_like(vector: Any) -> jax.ShapeDtypeStruct:
+    """The type that such a vector has here. Inside `shard_map` that names the mesh."""
+    return jax.eval_shape(lambda: 2 * jnp.zeros(vector.shape, vector.dtype))
+
+
+@functools.cache
+def _on_any_mesh(kind: Any) -> Any:
+    """A square operator of lineax. Its own omit the mesh from their types, and refuse every vector."""
+
+    class Operator(kind):
+        def in_structure(self) -> jax.ShapeDtypeStruct:
+            return _vector_like(kind.in_structure(self))
+
+        def out_structure(self) -> jax.ShapeDtypeStruct:
+            return self.in_structure()
+
+    return Operator
 
 
 def _bands(jacobian: Callable[[Array], Array], x: Array, three: bool) -> tuple[tuple[Array, ...], Array]:

@@ -41,6 +41,10 @@ class Iterative(Slab):
     linear_solver = lineax.GMRES(rtol=1e-11, atol=1e-11)
 
 
+class Stabilised(Slab):
+    linear_solver = lineax.BiCGStab(rtol=1e-11, atol=1e-11)
+
+
 def chain(resistance, size=12):
     """The impedance as a continued fraction."""
     admittance = shunt = 2j * np.pi * FREQUENCY / size
@@ -49,7 +53,7 @@ def chain(resistance, size=12):
     return 1 / admittance
 
 
-@pytest.mark.parametrize("kind", [Slab, Banded, Iterative])
+@pytest.mark.parametrize("kind", [Slab, Banded, Stabilised, pytest.param(Iterative, marks=pytest.mark.slow)])
 def test_the_impedance_and_its_gradient_are_exact_with_each_solver(kind):
     def total(resistance):
         z = jb.impedance(kind(resistance), FREQUENCY)
@@ -81,6 +85,21 @@ def test_a_tridiagonal_model_forms_no_square_matrix_and_calls_no_host():
     slope = jax.jit(jax.grad(lambda r: jb.impedance(Banded(r, 2000), FREQUENCY).real.sum()))
     text = slope.trace(2.0).lower(lowering_platforms=("cuda",)).as_text()
     assert "2000x2000" not in text and not re.search("callback|lapack", text)
+
+
+@pytest.mark.parametrize("kind", [Slab, Banded, Stabilised])
+def test_each_solver_can_be_traced_inside_shard_map(kind):
+    def slope(resistance):
+        return jax.grad(lambda r: jb.impedance(kind(r[0]), FREQUENCY).real.sum())(resistance)
+
+    each = jax.sharding.PartitionSpec("cells")
+    mapped = jax.shard_map(
+        slope,
+        mesh=jax.make_mesh((1,), ("cells",), (jax.sharding.AxisType.Auto,)),
+        in_specs=each,
+        out_specs=each,
+    )
+    assert jax.eval_shape(mapped, np.ones(1)).shape == (1,)
 
 
 @pytest.mark.parametrize("reach", [2, 3, 11])
