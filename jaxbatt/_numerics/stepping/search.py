@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
 from ..linearised import Tree
+from ..routines import as_loop
 from .crossings import Bracket, Watch, dips
 from .sizes import LONG, History, blind_steps, next_bends, next_step, step_error
 from .system import (
@@ -117,13 +118,16 @@ def search(
             new, stop = _judge(rules, old, new, stop)
         return Found(new, _put(visited, slot, jnp.asarray(True)), record), stop
 
-    start = _start(system, y, grid, valid)
-    if plan:
-        record = Plan(jnp.zeros(max_steps + 2, jnp.int32), jnp.ones(max_steps + 2))
-    else:
-        record = blank_outputs(system, y, grid.control_at(0), size)
-    carry = Found(start, jnp.zeros(size, bool), record), start if system.tries_stops else None
-    return jax.lax.while_loop(lambda carry: in_any_lane(carry[0].end.outcome == RUNNING), body, carry)[0]
+    def loop() -> Found:
+        start = _start(system, y, grid, valid)
+        if plan:
+            record = Plan(jnp.zeros(max_steps + 2, jnp.int32), jnp.ones(max_steps + 2))
+        else:
+            record = blank_outputs(system, y, grid.control_at(0), size)
+        carry = Found(start, jnp.zeros(size, bool), record), start if system.tries_stops else None
+        return jax.lax.while_loop(lambda carry: in_any_lane(carry[0].end.outcome == RUNNING), body, carry)[0]
+
+    return as_loop(loop)
 
 
 def blank_outputs(system: AbstractSystem, y: Tree, control: Tree, rows: int) -> Tree:
