@@ -9,21 +9,10 @@ from typing import Any, ClassVar
 import diffrax
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Scalar
 
 from .linearised import Solver, Tree
-
-_STAGES = np.array(
-    [
-        # Each stage solves (2 M/h - J) k = f(t + a h, y) + b h df/dt + M c/h, and then sets
-        # y += p c + q k and c = r c + s k. The columns are a, b, p, q, r and s.
-        [0, 1 / 2, 0, 0, 0, 4],
-        [0, 3 / 2, 1 / 2, 0, 1 / 4, -1],
-        [1, 0, 0, 1, 1, -8 / 3],
-        [1, 0, 0, 1, 1, 0],
-    ]
-)
+from .stepping.rodas import differentiable, rodas_step
 
 
 class ImplicitTerm(diffrax.AbstractTerm):
@@ -91,36 +80,7 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
     ) -> tuple[Tree, Tree, dict[str, Tree], None, Any]:
         term = getattr(terms, "term", terms)  # diffeqsolve wraps a term to give it a direction.
         h = t1 - t0
-        solve = _implicit_solver(term, t0, y0, args, 2 / h)
-        each = jax.tree.map
-
-        drift = jax.jvp(lambda t: term.vf(t, y0, args), (t0,), (h,))[1]
-
-        def stage(carry: tuple[Tree, Tree, Tree], row: Array) -> tuple[tuple[Tree, Tree, Tree], None]:
-            (y, history, _), (node, slope, y_by_history, y_by_stage, kept, added) = carry, row
-            rates = term.vf(t0 + node * h, y, args)
-            k = solve(
-                each(lambda f, d, m, c: f + slope * d + m * c * (1 / h), rates, drift, term.mass, history)
-            )
-            y = each(lambda y, c, k: y + (y_by_history * c + y_by_stage * k), y, history, k)
-            return (y, each(lambda c, k: kept * c + added * k, history, k), k), None
-
-        zero = each(jnp.zeros_like, y0)
-        (y1, history, k4), _ = jax.lax.scan(stage, (y0, zero, zero), jnp.asarray(_STAGES))
-        # The history ends as -h y' - h² y'', which gives the middle of the step to second order at no cost.
-        halfway = each(lambda y0, y1, c: (y0 + 3 * y1 + c) / 4, y0, y1, history)
-        return y1, k4, {"y0": y0, "halfway": halfway, "y1": y1}, None, diffrax.RESULTS.successful
-
-
-def _implicit_solver(term: ImplicitTerm, t: Scalar, y: Tree, args: Any, shift: Scalar) -> Solver:
-    """The term's solver, with derivatives that come from its equations and not from its factorisation."""
-    solve = term.factorise(t, y, args, shift)
-
-    def matrix(x: Tree) -> Tree:
-        slope = jax.jvp(lambda y: term.vf(t, y, args), (y,), (x,))[1]
-        return jax.tree.map(lambda m, x, jx: shift * m * x - jx, term.mass, x, slope)
-
-    def solve_transposed(_: Any, b: Tree) -> Tree:
-        return jax.linear_transpose(solve, y)(b)[0]
-
-    return lambda b: jax.lax.custom_linear_solve(matrix, b, lambda _, b: solve(b), solve_transposed)
+        solve = term.factorise(t0, y0, args, 2 / h)
+        solve = differentiable(solve, lambda y: term.vf(t0, y, args), term.mass, y0, 2 / h)
+        y1, error, halfway = rodas_step(lambda x, y: term.vf(t0 + x * h, y, args), term.mass, solve, y0, h)
+        return y1, error, {"y0": y0, "halfway": halfway, "y1": y1}, None, diffrax.RESULTS.successful

@@ -61,7 +61,7 @@ class Routine:
         return _routine.bind(*map(jnp.asarray, arrays), routine=self, batches=())
 
     def __repr__(self) -> str:
-        return getattr(self.function, "__name__", "routine")
+        return "loop" if self.is_loop else "routine"
 
 
 def as_loop(function: Callable[[], R]) -> R:
@@ -73,6 +73,37 @@ def as_loop(function: Callable[[], R]) -> R:
 
     results = loop(*closed.consts) if closed.effects else Routine(loop, closed.out_avals, is_loop=True)(*closed.consts)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def by_platform(
+    on_cpu: Callable[..., R],
+    on_gpu: Callable[..., R],
+    fixed: Any,
+    linear: Any = None,
+    transposed: Callable[[Any, R], Any] | None = None,
+) -> R:
+    """A function of pytrees that is written in two ways. Neither may close over traced values.
+
+    If `linear` is given, it is a second argument in which the function is linear, and
+    `transposed(fixed, cotangents)` is the transpose.
+    """
+    arguments = (fixed,) if linear is None else (fixed, linear)
+    arrays, structure = jax.tree.flatten(arguments)
+    closed, shapes = jax.make_jaxpr(on_cpu, return_shape=True)(*arguments)
+    back = jax.tree.structure((fixed, shapes))
+    routine = Routine(
+        core.jaxpr_as_fun(closed),
+        closed.out_avals,
+        on_gpu=flat(on_gpu, structure),
+        linear=len(jax.tree.leaves(linear)),
+        transposed=transposed and flat(transposed, back),
+    )
+    return jax.tree.unflatten(jax.tree.structure(shapes), routine(*arrays))
+
+
+def flat(function: Callable[..., Any], structure: Any) -> Flat:
+    """`function` as one of the leaves of its arguments, which have this structure, to those of its result."""
+    return lambda *arrays: jax.tree.leaves(function(*jax.tree.unflatten(structure, arrays)))
 
 
 Batches = tuple[tuple[int | None, ...], ...]

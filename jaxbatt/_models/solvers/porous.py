@@ -39,9 +39,13 @@ def factorise(cell: "PorousEquations", state: CellState, current: Scalar, shift:
     )
     _, change = jax.linearize(lambda a, b: cell.face_flows(a, b, current), *cell.beside_faces(state))
     one = jnp.ones(cell.electrolyte.size - 1)
-    still, units = (0 * one, 0 * one), [(-one, 0 * one), (0 * one, -one)]
-    conductance = tuple(zip(*(change(still, unit) for unit in units), strict=True))
-    drift = tuple(zip(*(change(unit, unit) for unit in units), strict=True))
+
+    def slopes(fall: Array) -> tuple[Array, Array]:
+        return change((-fall[0] * one, -fall[1] * one), (-fall[2] * one, -fall[3] * one))
+
+    # Each unknown falls on the right of the faces alone, and then on both sides. A loop compiles this once.
+    flows = jax.lax.map(slopes, jnp.array([[0.0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 1, 0], [0, 1, 0, 1]]))
+    conductance, drift = (tuple((flow[first], flow[first + 1]) for flow in flows) for first in (0, 2))
     solve_chain = ladder.factorise(shunt, conductance, drift)
 
     def solve(b: CellState) -> CellState:

@@ -37,7 +37,7 @@ def replay(system: AbstractSystem, y: Tree, grid: Grid, found: Found) -> tuple[T
     def step(carry: tuple[Tree, Scalar], row: tuple[Move, Array, Array]) -> tuple[tuple[Tree, Scalar], Tree]:
         (y, delay), (move, probes, commits) = carry, row
         move = move._replace(stop=move.stop + delay)
-        new = advance(system, y, move)[0]
+        new = advance(system, y, move, True)[0]
         control = move.control(move.stop)
         margin = jnp.where(probes, system.margins(new, control).min(), 0.0)
         delay -= gain * (margin - jax.lax.stop_gradient(margin))

@@ -10,6 +10,7 @@ from jaxtyping import Array, Scalar
 
 from ..compile import jit
 from ..linearised import Solver, Tree
+from .rodas import differentiable, rodas_step
 
 JUMP_TIME = 1e-15
 """The seconds that a step across a jump lasts: algebraic unknowns follow it, and the others stand still."""
@@ -110,37 +111,39 @@ class Grid(NamedTuple):
 
 
 @jit
-def advance(system: AbstractSystem, y: Tree, move: Move) -> tuple[Tree, Tree, Tree]:
+def advance(system: AbstractSystem, y: Tree, move: Move, derivatives: bool) -> tuple[Tree, Tree, Tree]:
     """The state after a step, an estimate of its error, and a rougher state for the middle of the step.
 
     Across a jump the control takes its new value at once, and the residual that this leaves in the algebraic
     equations is taken to zero in proportion to the way covered. Error control then damps what would be
     Newton's method, and a consistent start needs no solver of its own.
-    """
-    from ..rosenbrock import ImplicitTerm, Rodas3
 
+    Without `derivatives` the step is quicker to trace, and must not be differentiated.
+    """
     jump, part = move.is_jump, move.stop - move.start
     h = jnp.where(jump, JUMP_TIME, part * move.length)
-    zero = jnp.zeros_like(h)
     before, after = move.control(move.start), move.control(move.stop)
-    equations = jax.jit(lambda y, control: system.rates(y, control))
 
-    def control(t: Scalar) -> Tree:
-        return jax.tree.map(lambda before, after: before + (after - before) * (t / h), before, after)
+    def control(fraction: Scalar) -> Tree:
+        return jax.tree.map(lambda before, after: before + (after - before) * fraction, before, after)
 
-    residual = equations(y, control(zero))
+    start, mass = control(jnp.zeros_like(h)), system.mass(y)
+    residual = _rates(system, y, start)
 
-    def rates(t: Scalar, y: Tree, _: None) -> Tree:
-        left = jnp.where(jump, 1 - part / (1 - move.start) * (t / h), 0.0)
-        return jax.tree.map(lambda f, r: f - left * r, equations(y, control(t)), residual)
+    def rates(fraction: Scalar, y: Tree) -> Tree:
+        left = jnp.where(jump, 1 - part / (1 - move.start) * fraction, 0.0)
+        return jax.tree.map(lambda f, r: f - left * r, _rates(system, y, control(fraction)), residual)
 
-    def factorise(t: Scalar, y: Tree, _: None, shift: Scalar) -> Solver:
-        fixed, *point = held((system, y, control(t), shift))
-        return fixed.factorise(*point)
+    fixed, *point = held((system, y, start, 2 / h))
+    solve = fixed.factorise(*point)
+    if derivatives:
+        solve = differentiable(solve, lambda y: _rates(system, y, start), mass, y, 2 / h)
+    return rodas_step(rates, mass, solve, y, h)
 
-    term = ImplicitTerm(rates, system.mass(y), factorise)
-    new, error, within, *_ = Rodas3().step(term, zero, h, y, None, None, False)
-    return new, error, within["halfway"]
+
+@jit
+def _rates(system: AbstractSystem, y: Tree, control: Tree) -> Tree:
+    return system.rates(y, control)
 
 
 def held(tree: Tree) -> Tree:
