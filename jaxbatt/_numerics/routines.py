@@ -30,7 +30,7 @@ Flat = Callable[..., Sequence[Array]]
 _PLAIN = frozenset(
     """abs add add_any and asinh atan atan2 broadcast_in_dim cbrt ceil clamp closed_call concatenate cond
     convert_element_type copy cos cosh custom_jvp_call custom_linear_solve custom_vmap_call div dynamic_slice
-    dynamic_update_slice empty eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le log
+    dynamic_update_slice empty empty2 eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le log
     log1p logistic lt max min mul ne neg not optimization_barrier or pad pow pvary reduce_and reduce_max
     reduce_min reduce_or reduce_sum rem reshape rev round routine rsqrt scan select_n sign sin sinh slice split
     sqrt square squeeze stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905

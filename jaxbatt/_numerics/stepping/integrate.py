@@ -1,4 +1,4 @@
-"""The integrator's entry: the adaptive loop for values, and a replay of its steps for derivatives."""
+"""The integrator's entry: the adaptive loop for values, and a second pass over its steps for derivatives."""
 
 from typing import Any, Literal, NamedTuple
 
@@ -10,9 +10,10 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Scalar
 
 from ..linearised import Tree
-from .replay import replay
+from .replay import Course, trace_step
 from .search import Found, search
-from .system import AbstractSystem, Grid, held, pick, select
+from .slopes import Inputs, tangents
+from .system import COMPLETED, STOPPED, AbstractSystem, Grid, held, pick, select
 
 
 class Run(NamedTuple):
@@ -85,39 +86,58 @@ def integrate(
     grid = jax.tree.map(lambda column: jnp.concatenate([column[:1], column]), Grid(time, control))
     numbers, static = eqx.partition((system, y, grid, tolerance, valid, blind), eqx.is_array)
 
-    def find(numbers: Any, stride: bool, plan: bool, by: tuple[bool, bool] = (False, False)) -> Found:
+    def find(numbers: Any, moves: Any = None) -> Found:
         *problem, blind = eqx.combine(numbers, static)
-        masks = [mask for mask, moves in zip(blind, by, strict=True) if moves and mask is not None]
-        divided = jnp.pad(jnp.stack(masks).any(axis=0), (1, 0)) if masks else None
-        return search(*problem, max_steps=max_steps, stride=stride, divided=divided, plan=plan)
+        parts = (moves[1], *moves[2]) if moves else ((),) * 3
+        by_start, by_time, by_control = (any(jax.tree.leaves(part)) for part in parts)
+        masks = [mask for mask, by in zip(blind, (by_control, by_start), strict=True) if by and mask is not None]
+        fixed = not (by_time or by_control)
+        return search(
+            *problem,
+            max_steps=max_steps,
+            stride=stride == "always" or (stride != "never" and fixed),
+            divided=jnp.pad(jnp.stack(masks).any(axis=0), (1, 0)) if masks else None,
+            plan=moves is not None,
+            skip_repeats=fixed,
+        )
 
-    def summary(found: Found, final: Tree, fraction: Scalar, outputs: Tree) -> _Pass:
+    def summary(found: Found) -> _Pass:
         end = found.end
         how = end.margins, end.outcome, end.attempts, end.watch.first
-        return _Pass(final, fraction, outputs, found.visited, end.sample, *how)
+        return _Pass(end.y, end.fraction, found.outputs, found.visited, end.sample, *how)
 
     @jax.custom_jvp
     def run(numbers: Any) -> _Pass:
-        found = find(numbers, stride != "never", plan=False)
-        return summary(found, found.end.y, found.end.fraction, found.record)
+        return summary(find(numbers))
 
-    def run_jvp(primals: Any, tangents: Any) -> tuple[_Pass, _Pass]:
-        (numbers,), (tangent,) = primals, tangents
+    @jax.custom_jvp
+    def along(numbers: Any, found: Found) -> _Pass:
+        """The same values once the steps are known, so that higher derivatives take the same steps."""
+        return summary(found)
+
+    def run_jvp(primals: Any, changes: Any) -> tuple[_Pass, _Pass]:
+        (numbers, *known), change = primals, changes[0]
         moves = jax.tree.map(
-            lambda x, t: eqx.is_inexact_array(x) and type(t) is not SymbolicZero, numbers, tangent
+            lambda x, t: eqx.is_inexact_array(x) and type(t) is not SymbolicZero, numbers, change
         )
-        by_start, by_time, by_control = (any(jax.tree.leaves(part)) for part in (moves[1], *moves[2]))
-        strides = stride == "always" or (stride != "never" and not (by_time or by_control))
-        found = find(held(numbers), strides, plan=True, by=(by_control, by_start))
-        moving, fixed = eqx.partition(numbers, moves)
+        found = known[0] if known else find(held(numbers), moves)
+        done, (system, y, grid, *_) = along(numbers, found), eqx.combine(numbers, static)
+        slopes = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), done)
+        if not any(jax.tree.leaves(moves[:3])):
+            return done, slopes
 
-        def again(moving: Any) -> _Pass:
-            system, y, grid, *_ = eqx.combine(moving, fixed, static)
-            return summary(found, *replay(system, y, grid, found))
-
-        return jax.jvp(again, (moving,), (eqx.filter(tangent, moves),))
+        end = found.end
+        course = Course(found.plan, end.accepted, jnp.where(end.outcome == STOPPED, end.bracket.gain, 0.0))
+        step, constants = trace_step(system, y, grid, course)
+        by_system = [t if m else None for t, m in zip(*map(jax.tree.leaves, (change[0], moves[0])), strict=True)]
+        by_system += [None] * (len(constants) - len(by_system))
+        moving = Inputs(by_system, *eqx.filter(change[1:3], moves[1:3]))
+        like = (done.final, done.fraction), done.outputs
+        (final, fraction), outputs = tangents(step, Inputs(constants, y, grid), course, moving, like)
+        return done, slopes._replace(final=final, fraction=fraction, outputs=outputs)
 
     run.defjvp(run_jvp, symbolic_zeros=True)
+    along.defjvp(run_jvp, symbolic_zeros=True)
     return _at_samples(system, grid, run(numbers), stride != "never")
 
 
@@ -133,6 +153,7 @@ def _at_samples(system: AbstractSystem, grid: Grid, done: _Pass, strided: bool) 
     last = system.outputs(done.final, control)
     outputs = jax.tree.map(lambda leaf, x: jnp.where(_rows(reached, leaf), leaf, x[None]), outputs, last)
     time = jnp.where(reached, time, end)
+    reached |= done.outcome == COMPLETED  # Copies of the last sample are skipped.
     return Run(time, outputs, reached, done.final, done.margins, done.outcome, done.steps, done.noted)
 
 

@@ -8,6 +8,7 @@ A system may put a stop on trial. The run then goes on for a while as if nothing
 recover in that time, the stop was a transient and is forgotten. Otherwise the run returns to it.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -32,6 +33,7 @@ from .system import (
     advance,
     in_any_lane,
     pick,
+    put,
     select,
 )
 
@@ -63,14 +65,23 @@ class Plan(NamedTuple):
 
     target: Array
     fraction: Array
+    checkpoints: Tree
+    """The state at the start, and after every `checkpoint_spacing` steps."""
+
+
+def checkpoint_spacing(plan: Plan) -> int:
+    """There are about as many checkpoints as steps between them, which takes the least memory."""
+    return math.isqrt(len(plan.target))
 
 
 class Found(NamedTuple):
-    """The result of the loop. `record` is the `Plan`, or else the outputs at the visited samples."""
+    """The result of the loop."""
 
     end: Progress
     visited: Array
-    record: Tree
+    outputs: Tree
+    """At the visited samples."""
+    plan: Plan | None
 
 
 class _Rules(NamedTuple):
@@ -82,6 +93,7 @@ class _Rules(NamedTuple):
     max_steps: int
     bends: Array | None
     divided: Array | None
+    last: Array | int
 
 
 def search(
@@ -95,39 +107,55 @@ def search(
     stride: bool,
     divided: Array | None,
     plan: bool,
+    skip_repeats: bool,
 ) -> Found:
     """Step from the first sample to the last, or to a stop.
 
     `divided` marks the intervals of the grid that take several steps even if the error does not ask for it.
+    With `skip_repeats`, the run is complete where only copies of one sample remain, which may be padding.
     """
     size = len(grid.time)
-    rules = _Rules(system, grid, tolerance, max_steps, next_bends(grid) if stride else None, divided)
+    last = _last_new_sample(grid) if skip_repeats else size - 1
+    rules = _Rules(system, grid, tolerance, max_steps, next_bends(grid) if stride else None, divided, last)
 
     def body(carry: tuple[Found, Progress | None]) -> tuple[Found, Progress | None]:
-        (old, visited, record), stop = carry
+        (old, visited, record, steps), stop = carry
         on_trial = jnp.asarray(False) if stop is None else stop.outcome == STOPPED
         new, target, fraction, outputs = _attempt(rules, old, on_trial)
         # What is not kept goes to a spare row, so that every buffer is updated in place.
         slot = jnp.where(new.sample > old.sample, target, 0)
-        if plan:
-            row = jnp.where(new.accepted > old.accepted, new.accepted, max_steps + 1)
-            record = _put(record, row, Plan(target, fraction))
-        else:
-            record = _put(record, slot, outputs)
+        if steps is not None:
+            steps = _planned(steps, old, new, target, fraction)
         if stop is not None:
             new, stop = _judge(rules, old, new, stop)
-        return Found(new, _put(visited, slot, jnp.asarray(True)), record), stop
+        return Found(new, put(visited, slot, jnp.asarray(True)), put(record, slot, outputs), steps), stop
 
     def loop() -> Found:
-        start = _start(system, y, grid, valid)
-        if plan:
-            record = Plan(jnp.zeros(max_steps + 2, jnp.int32), jnp.ones(max_steps + 2))
-        else:
-            record = blank_outputs(system, y, grid.control_at(0), size)
-        carry = Found(start, jnp.zeros(size, bool), record), start if system.tries_stops else None
+        start, record = _start(system, y, grid, valid), blank_outputs(system, y, grid.control_at(0), size)
+        found = Found(start, jnp.zeros(size, bool), record, _blank_plan(y, max_steps) if plan else None)
+        carry = found, start if system.tries_stops else None
         return jax.lax.while_loop(lambda carry: in_any_lane(carry[0].end.outcome == RUNNING), body, carry)[0]
 
     return as_loop(loop)
+
+
+def _last_new_sample(grid: Grid) -> Array:
+    changes = jnp.stack([column[1:] != column[:-1] for column in jax.tree.leaves(grid)]).any(axis=0)
+    return jnp.where(changes, jnp.arange(1, len(grid.time), dtype=jnp.int32), 1).max()
+
+
+def _blank_plan(y: Tree, max_steps: int) -> Plan:
+    plan = Plan(jnp.zeros(max_steps + 2, jnp.int32), jnp.ones(max_steps + 2), None)
+    count = max_steps // checkpoint_spacing(plan) + 2
+    return plan._replace(checkpoints=jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *x.shape)), y))
+
+
+def _planned(plan: Plan, old: Progress, new: Progress, target: Array, fraction: Array) -> Plan:
+    accepted, spacing, spare = new.accepted > old.accepted, checkpoint_spacing(plan), len(plan.target) - 1
+    ends = put(plan[:2], jnp.where(accepted, new.accepted, spare), (target, fraction))
+    number, rest = jnp.divmod(new.accepted, spacing)
+    row = jnp.where(accepted & (rest == 0), number, (spare - 1) // spacing + 1)
+    return Plan(*ends, put(plan.checkpoints, row, new.y))
 
 
 def blank_outputs(system: AbstractSystem, y: Tree, control: Tree, rows: int) -> Tree:
@@ -154,17 +182,9 @@ def _start(system: AbstractSystem, y: Tree, grid: Grid, valid: Array) -> Progres
     )
 
 
-def _put(buffers: Tree, row: Array, values: Tree) -> Tree:
-    def one(buffer: Array, value: Array) -> Array:
-        return jax.lax.dynamic_update_index_in_dim(buffer, value, row, 0, allow_negative_indices=False)
-
-    return jax.tree.map(one, buffers, values)
-
-
 def _attempt(rules: _Rules, old: Progress, on_trial: Array) -> tuple[Progress, Array, Array, Tree]:
     """Try one step. Returns the progress, where the step was to end, and the outputs there."""
-    system, grid, tolerance, max_steps, bends, divided = rules
-    last = len(grid.time) - 1
+    system, grid, tolerance, max_steps, bends, divided, last = rules
     running, searching = old.outcome == RUNNING, old.bracket.tries > 0
     origin = jnp.minimum(old.sample, last - 1)
     spacing = pick(grid.time, origin + 1) - pick(grid.time, origin)
@@ -258,7 +278,7 @@ def _judge(rules: _Rules, old: Progress, new: Progress, stop: Progress) -> tuple
     left = since + patience - grid.elapsed(new.sample, new.fraction)
 
     is_open = opens | (was_open & ~(new.margins.min() > MARGIN_TOLERANCE))
-    cannot_go_on = (was_open & (new.outcome != RUNNING)) | (new.sample == len(grid.time) - 1)
+    cannot_go_on = (was_open & (new.outcome != RUNNING)) | (new.sample == rules.last)
     upheld = is_open & ((left <= 0.01 * patience) | cannot_go_on)
     going_on = new._replace(
         step=jnp.minimum(new.step, left),

@@ -156,6 +156,15 @@ def pick(array: Array, index: Array | int) -> Array:
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def put(buffers: Tree, row: Array | int, values: Tree) -> Tree:
+    """The buffers with these values in one row, which is known to be in range. Within a loop it is in place."""
+
+    def one(buffer: Array, value: Array) -> Array:
+        return jax.lax.dynamic_update_index_in_dim(buffer, value, row, 0, allow_negative_indices=False)
+
+    return jax.tree.map(one, buffers, values)
+
+
 def select(condition: Array, new: Tree, old: Tree) -> Tree:
     """One of two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
@@ -163,7 +172,7 @@ def select(condition: Array, new: Tree, old: Tree) -> Tree:
 
 @jax.custom_batching.custom_vmap
 def in_any_lane(flag: Array) -> Array:
-    """`flag`, or under `vmap` whether it holds for any member.
+    """`flag`, or under `vmap` whether it holds for any member. Of a count it is the largest.
 
     A loop or a branch on a batched condition selects between copies of all that it carries, which would make
     the cost of a step grow with the length of the record.
@@ -173,4 +182,4 @@ def in_any_lane(flag: Array) -> Array:
 
 @in_any_lane.def_vmap
 def _in_any_lane_batched(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
-    return in_any_lane(flag.any()), False
+    return in_any_lane(flag.max()), False
