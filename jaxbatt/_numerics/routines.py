@@ -1,9 +1,9 @@
 """Functions that JAX treats as one operation, and whose code is chosen once the platform is known.
 
 A time step is thousands of operations on a few hundred numbers. XLA's runtime for CPUs launches each as a
-kernel of its own, which takes longer than the arithmetic, and compiles each apart. A `Routine` can ask for one
-kernel in their place. Under `vmap` a CPU then takes the members in turn, each with its own steps and in its
-own cache, while a GPU takes them side by side.
+kernel of its own, which takes longer than the arithmetic. A `Routine` can ask for one kernel in their place.
+Under `vmap` a CPU then takes the members in turn, each with its own steps and in its own cache, while a GPU
+takes them side by side.
 
 Since JAX sees a single operation, `vmap` and `grad` do not trace what is inside again.
 """
@@ -30,10 +30,10 @@ Flat = Callable[..., Sequence[Array]]
 _PLAIN = frozenset(
     """abs add add_any and asinh atan atan2 broadcast_in_dim cbrt ceil clamp closed_call concatenate cond
     convert_element_type copy cos cosh custom_jvp_call custom_linear_solve custom_vmap_call div dynamic_slice
-    dynamic_update_slice empty empty2 eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le log
-    log1p logistic lt max min mul ne neg not optimization_barrier or pad pow pvary reduce_and reduce_max
-    reduce_min reduce_or reduce_sum rem reshape rev round routine rsqrt scan select_n sign sin sinh slice split
-    sqrt square squeeze stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905
+    dynamic_update_slice empty empty2 eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit
+    le log log1p logistic lt max min mul ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or
+    reduce_sum rem reshape rev round routine rsqrt scan select_n sign sin sinh slice split sqrt square squeeze
+    stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905
 )
 _LONGEST_SUM = 4096
 """XLA hands a reduction of this many numbers to a library, which a kernel cannot call."""
@@ -71,7 +71,11 @@ def as_loop(function: Callable[[], R]) -> R:
     def loop(*arrays: Array) -> Sequence[Array]:
         return core.jaxpr_as_fun(core.ClosedJaxpr(closed.jaxpr, arrays))()
 
-    results = loop(*closed.consts) if closed.effects else Routine(loop, closed.out_avals, is_loop=True)(*closed.consts)
+    results = (
+        loop(*closed.consts)
+        if closed.effects
+        else Routine(loop, closed.out_avals, is_loop=True)(*closed.consts)
+    )
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
@@ -212,7 +216,6 @@ def _as_one_kernel(function: Flat, *arrays: Array) -> Sequence[Array]:
     is_real = all(x.dtype.kind in "fiub" for x in arrays)
     is_plain = is_real and all(map(_fits_a_kernel, _equations(closed.jaxpr)))
     if not is_plain or os.environ.get("JAXBATT_KERNELS") == "0":
-        if os.environ.get("DBG"): print("NOKERNEL", {str(e.primitive) for e in _equations(closed.jaxpr) if not _fits_a_kernel(e)})
         return inner(*arrays)
 
     @jax.jit

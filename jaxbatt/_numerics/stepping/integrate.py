@@ -90,7 +90,9 @@ def integrate(
         *problem, blind = eqx.combine(numbers, static)
         parts = (moves[1], *moves[2]) if moves else ((),) * 3
         by_start, by_time, by_control = (any(jax.tree.leaves(part)) for part in parts)
-        masks = [mask for mask, by in zip(blind, (by_control, by_start), strict=True) if by and mask is not None]
+        masks = [
+            mask for mask, by in zip(blind, (by_control, by_start), strict=True) if by and mask is not None
+        ]
         fixed = not (by_time or by_control)
         return search(
             *problem,
@@ -129,7 +131,9 @@ def integrate(
         end = found.end
         course = Course(found.plan, end.accepted, jnp.where(end.outcome == STOPPED, end.bracket.gain, 0.0))
         step, constants = trace_step(system, y, grid, course)
-        by_system = [t if m else None for t, m in zip(*map(jax.tree.leaves, (change[0], moves[0])), strict=True)]
+        by_system = [
+            t if m else None for t, m in zip(*map(jax.tree.leaves, (change[0], moves[0])), strict=True)
+        ]
         by_system += [None] * (len(constants) - len(by_system))
         moving = Inputs(by_system, *eqx.filter(change[1:3], moves[1:3]))
         like = (done.final, done.fraction), done.outputs

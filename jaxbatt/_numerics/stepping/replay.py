@@ -71,7 +71,7 @@ class Row(NamedTuple):
 
 
 Step = Callable[[list[Array], Carry, tuple[Grid, Grid], Row], tuple[Carry, Tree]]
-"""From the system's numbers, what a pass carries, the ends of a step and its row: the same, and the outputs."""
+"""From the system's numbers, the carry, the ends of a step and its row: the new carry, and the outputs."""
 
 
 def trace_step(system: AbstractSystem, y: Tree, grid: Grid, course: Course) -> tuple[Step, list[Array]]:
@@ -97,7 +97,9 @@ def trace_step(system: AbstractSystem, y: Tree, grid: Grid, course: Course) -> t
 
     def step(numbers: list[Array], *others: Tree) -> tuple[Carry, Tree]:
         function = core.jaxpr_as_fun(core.ClosedJaxpr(program, numbers[own:]))
-        return jax.tree.unflatten(jax.tree.structure(shapes), function(*numbers[:own], *jax.tree.leaves(others)))
+        return jax.tree.unflatten(
+            jax.tree.structure(shapes), function(*numbers[:own], *jax.tree.leaves(others))
+        )
 
     return step, [*jax.tree.leaves(arrays), *closed.consts]
 
@@ -120,7 +122,9 @@ def replay(step: Step, numbers: list[Array], y: Tree, grid: Grid, course: Course
 
     def collect(carry: tuple[Carry, Tree], first: Array) -> tuple[Tree, None]:
         state, buffers = carry
-        rows = jax.vmap(lambda row: course.row(row, row <= total, _PROBES))(first + jnp.arange(size, dtype="i4"))
+        rows = jax.vmap(lambda row: course.row(row, row <= total, _PROBES))(
+            first + jnp.arange(size, dtype="i4")
+        )
         state, new = _unless_idle(chunk, blank(size))(state, (first <= total, rows))
         return (state, jax.tree.map(lambda buffer, new: buffer.at[rows.slot].add(new), buffers, new)), None
 

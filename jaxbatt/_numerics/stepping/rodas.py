@@ -49,7 +49,9 @@ def rodas_step(
     return y1, last, each(lambda y0, y1, c: (y0 + 3 * y1 + c) / 4, y0, y1, history)
 
 
-def differentiable(solve: Solver, rates: Callable[[Tree], Tree], mass: Tree, y: Tree, shift: Scalar) -> Solver:
+def differentiable(
+    solve: Solver, rates: Callable[[Tree], Tree], mass: Tree, y: Tree, shift: Scalar
+) -> Solver:
     """`solve`, with derivatives that come from the equations and not from their factorisation."""
 
     def matrix(x: Tree) -> Tree:

@@ -157,7 +157,7 @@ def pick(array: Array, index: Array | int) -> Array:
 
 
 def put(buffers: Tree, row: Array | int, values: Tree) -> Tree:
-    """The buffers with these values in one row, which is known to be in range. Within a loop it is in place."""
+    """The buffers with these values in one row, which must be in range. Within a loop it is in place."""
 
     def one(buffer: Array, value: Array) -> Array:
         return jax.lax.dynamic_update_index_in_dim(buffer, value, row, 0, allow_negative_indices=False)
