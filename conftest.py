@@ -6,6 +6,7 @@ from pathlib import Path
 
 os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("JAXBATT_QUIET", "1")
 # The tests spend most of their time compiling, and XLA does that in under half the time without optimising.
 # Set XLA_FLAGS, even to nothing, to test the optimised programs. An unknown flag is fatal, so the second is
 # given only to the releases that are known to have it.

@@ -98,6 +98,7 @@ from ._response.time import (
     VirtualSpectrum,
     run_protocol,
     simulate,
+    simulate_many,
     virtual_eis,
 )
 
@@ -201,6 +202,7 @@ __all__ = [
     "save",
     "second_harmonic",
     "simulate",
+    "simulate_many",
     "smooth_ocp",
     "soc_at",
     "sweep",

@@ -63,7 +63,7 @@ def fit(
         >>> print(f"{result.model.resistance:.5f} Ω, {result.model.capacitance:.4f} F")
         0.02000 Ω, 3.0000 F
     """
-    study = make_study("fit", model, data, free, weights, tied, fixed)
+    study = make_study("fit", model, data, free, weights, tied, fixed, in_classes=True)
     search = Search(study, method, starts, seed)
     begin_all([search])
     try:

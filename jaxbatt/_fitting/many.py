@@ -82,7 +82,7 @@ def fit_many(
         waiting: dict[int, Search] = {}
         for position, data in enumerate(datasets):
             try:
-                study = make_study("fit_many", model, data, free, weights, tied, fixed)
+                study = make_study("fit_many", model, data, free, weights, tied, fixed, in_classes=True)
                 waiting[position] = Search(study, method, starts, seed)
             except _FAILURES as error:
                 errors[position] = error

@@ -7,24 +7,43 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
+from jax.extend import core
 
 from .sharding import on_any_mesh
+from .waiting import begin_wait
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _NUMBERS = (jax.Array, np.ndarray, np.generic, float, complex)
+# They take a third off the compilation of a DFN, and nothing off its speed. Later releases lack the last.
+_LOOP_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
+if jax.__version__.startswith("0.10."):
+    _LOOP_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 
 
-def jit(function: Callable[P, R]) -> Callable[P, R]:
+def is_staging() -> bool:
+    """Whether the caller's own `jit`, `scan` or the like is tracing, and will compile what is called."""
+    with core.take_current_trace() as trace:
+        is_direct = type(trace).__name__ == "EvalTrace"  # This only saves the time of the test below.
+    return not is_direct and isinstance(jax.lax.iota(np.int32, 1), jax.core.Tracer)
+
+
+def jit_of_loop(function: Callable[P, R]) -> Callable[P, R]:
+    """`jit` for a run in time. Called directly on a CPU, it compiles with options for one long kernel."""
+    return jit(function, _LOOP_OPTIONS)
+
+
+def jit(function: Callable[P, R], options: dict[str, Any] | None = None) -> Callable[P, R]:
     """`jax.jit` that traces arrays and floats, and treats every other leaf as static.
 
     It differs from `eqx.filter_jit` in tracing Python floats, so that a user's model that holds them
     does not recompile, and in walking the arguments once, which matters for calls under a millisecond.
-    The function must return arrays.
+    The function must return arrays. `options` are XLA's for a CPU, which a user's `XLA_FLAGS` override.
     """
 
     def flat(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
+        begin_wait()
         return on_any_mesh(functools.partial(rebuilt, structure, static), numbers)
 
     def rebuilt(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
@@ -36,20 +55,27 @@ def jit(function: Callable[P, R]) -> Callable[P, R]:
 
     flat.__name__ = function.__name__
     compiled = jax.jit(flat, static_argnums=(0, 1))
+    options = {
+        name: value for name, value in (options or {}).items() if name not in os.getenv("XLA_FLAGS", "")
+    }
+    tuned = jax.jit(flat, static_argnums=(0, 1), compiler_options=options)
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         leaves, structure = jax.tree.flatten((args, kwargs))
-        static = []
+        static, is_direct = [], bool(options) and jax.default_backend() == "cpu" and not is_staging()
         for index, leaf in enumerate(leaves):
             if isinstance(leaf, float):
                 leaves[index] = np.asarray(leaf)  # A weak type would compile apart from an array.
             elif isinstance(leaf, np.ndarray):
                 leaves[index] = leaf.view()  # JAX remembers the precision in which it first saw an array.
+            elif isinstance(leaf, jax.core.Tracer):
+                begin_wait()  # A derivative compiles anew, though the function is not traced again.
+                is_direct = False
             elif not isinstance(leaf, _NUMBERS):
                 static.append((index, leaf))
                 leaves[index] = None
-        return compiled(structure, tuple(static), leaves)
+        return (tuned if is_direct else compiled)(structure, tuple(static), leaves)
 
     return call
 

@@ -91,7 +91,9 @@ def _pivots_in_pairs(chain: tuple[Block, Block, Block]) -> Block:
         )
 
     shunt, _, outward = chain
-    faces = jax.tree.map(lambda entry: entry[:-1], (*chain, jax.tree.map(jnp.zeros_like, shunt)))
+    faces = jax.tree.map(
+        lambda x: x[:-1].astype(shunt[0][0].dtype), (*chain, jax.tree.map(jnp.zeros_like, shunt))
+    )
     first, conductance, onward, last = jax.lax.associative_scan(join, faces)
     behind = _add(last, _product(first, _product(_inverse(_add(first, onward)), conductance)))
     behind = jax.tree.map(lambda x, like: jnp.concatenate([jnp.zeros_like(like[:1]), x]), behind, shunt)

@@ -20,8 +20,9 @@ from .._checks import (
 )
 from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc, uses_soc
 from .._numerics.batching import map_points
-from .._numerics.compile import jit
+from .._numerics.compile import is_staging, jit
 from .._numerics.linearised import same_structure
+from .._numerics.padding import cut, lengthened, size_class
 from .._numerics.sharding import checked_in_place
 from .._parameters.fields import check_all, is_valid
 from .._parameters.hysteresis import History
@@ -214,8 +215,29 @@ def _respond(
         raise ValueError("current= needs the state in which it flows. Pass state=, from a simulation.")
     soc, temperature = _conditions(soc, temperature)
     current = None if current is None else real_array("current", current)
-    arguments = check_frequency(frequency), soc, temperature, state, current
-    return _checked(model, *checked_spectra(model, *arguments, shares))
+    frequency, kept = check_frequency(frequency), None
+    if state is None and _may_pad(frequency, soc, temperature):
+        frequency, soc, temperature, kept = _in_classes(frequency, soc, temperature)
+    result, healthy = checked_spectra(model, frequency, soc, temperature, state, current, shares)
+    return _checked(model, result if kept is None else cut(result, kept), healthy)
+
+
+def _may_pad(frequency: Any, *conditions: Any) -> bool:
+    """Whether these are vectors or numbers on the host, and no caller's `jit` fixes their sizes."""
+    given = [x for x in conditions if x is not None]
+    on_host = all(isinstance(x, np.ndarray) and x.ndim < 2 and x.size for x in (frequency, *given))
+    return on_host and len({x.shape for x in given} - {()}) < 2 and not is_staging()
+
+
+def _in_classes(frequency: np.ndarray, soc: Any, temperature: Any) -> tuple[Any, Any, Any, Any]:
+    """The arguments padded to classes of sizes, and the index of the result without its padding."""
+    points = {x.shape for x in (soc, temperature) if x is not None} - {()}
+    kept = tuple(slice(length) for shape in (*points, frequency.shape) for length in shape)
+
+    def padded(x: Any, least: int = 1) -> Any:
+        return x if x is None or x.ndim == 0 else lengthened(x, size_class(len(x), least))
+
+    return padded(frequency, 16), padded(soc), padded(temperature), kept or None
 
 
 def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:

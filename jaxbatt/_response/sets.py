@@ -4,7 +4,7 @@ import functools
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +21,7 @@ from .._numerics.compile import jit
 from .._numerics.memory import chunk_bytes, peak_bytes, size_in_bytes
 from .._numerics.progress import progress_bar
 from .._numerics.sharding import is_sharded
+from .._numerics.threads import ahead
 from .._parameters.paths import lookup, replace
 from .sweep_store import DiskStore, MemoryStore
 
@@ -54,6 +55,7 @@ def map_sets(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     on_devices: bool | None = None,
+    threads: int = 1,
 ) -> tuple[Any, list[int]]:
     """The rows of all sets, stacked on a first axis, and the numbers of those that are not sound.
 
@@ -68,6 +70,7 @@ def map_sets(
         out: a file for the rows, if they are a single array.
         progress: whether to show a progress bar.
         on_devices: whether the rows stay on the devices. By default they do if a column is sharded.
+        threads: how many calls a device takes at once. One call of a loop keeps only one core of a CPU busy.
 
     Returns:
         NumPy arrays, or JAX arrays if they stay on the devices. So they do under a transformation, where no
@@ -105,10 +108,12 @@ def map_sets(
         store = DiskStore(out, (count, *blank.shape[1:]), blank.dtype, (*shared, columns))
     on_each = one, devices.replicate(shared)
 
-    def launch(first: int) -> tuple[Any, Array, np.ndarray] | None:
-        if first >= count:
-            return None
-        shares = plan.shares(count - first, jax.device_count())
+    def calls(first: int) -> Iterator[tuple[int, np.ndarray]]:
+        while first < count:
+            yield first, (shares := plan.shares(count - first, jax.device_count()))
+            first += int(shares.sum())
+
+    def launch(first: int, shares: np.ndarray) -> tuple[Any, Array, np.ndarray]:
         # A device's last chunk is filled up with the sets that follow, and the chunks after it are skipped.
         rows = (first + np.cumsum(shares) - shares)[:, None] + np.arange(plan.chunks * plan.size)
         rows = np.minimum(rows, count - 1).reshape(len(shares), plan.chunks, plan.size)
@@ -116,12 +121,9 @@ def map_sets(
         return *devices.start(_chunks, on_each, batch), shares
 
     with store, progress_bar(progress, total=count, initial=store.done, unit="set", desc=name) as bar:
-        running = launch(store.done)
-        while running is not None:
-            taken = int(running[2].sum())
-            finished, running = running, launch(store.done + taken)  # The devices work while the host stores.
+        for finished in ahead(launch, calls(store.done), threads):  # The devices work while the host stores.
             store.append(*finished)
-            bar.update(taken)
+            bar.update(int(finished[2].sum()))
     return store.result(), store.failed
 
 

@@ -9,11 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..._numerics.padding import size_class
 from .adapters import AbstractAdapter
+
+_LEAST_WIDTH = 16
 
 
 class Block(eqx.Module):
-    """One row for each measurement. Short rows repeat their last point, which then has no weight."""
+    """One row for each measurement. Short rows repeat their last point, which then has no weight.
+
+    Nor have rows that repeat the last measurement, to fill a class of sizes.
+    """
 
     adapter: type[AbstractAdapter] = eqx.field(static=True)
     parts: int = eqx.field(static=True)
@@ -43,22 +49,30 @@ class Block(eqx.Module):
         return jax.lax.map(function, dataclasses.replace(self, vectors=vectors, scalars=scalars))
 
 
-def padded(rows: Sequence[np.ndarray], mode: Any = "edge") -> np.ndarray:
-    """Arrays stacked once their last axes have the same length."""
-    width = max(row.shape[-1] for row in rows)
+def padded(rows: Sequence[np.ndarray], width: int, mode: Any = "edge") -> np.ndarray:
+    """Arrays stacked once their last axes have this length."""
     return np.stack([np.pad(r, [(0, 0)] * (r.ndim - 1) + [(0, width - r.shape[-1])], mode) for r in rows])
 
 
-def make_blocks(adapters: Sequence[AbstractAdapter]) -> Iterator[Block]:
-    """The data in blocks whose rows take the same inputs. The costly ones come last."""
+def make_blocks(adapters: Sequence[AbstractAdapter], in_classes: bool) -> Iterator[Block]:
+    """The data in blocks whose rows take the same inputs. The costly ones come last.
+
+    With `in_classes` they are padded, so that data of about the same size compile nothing new.
+    """
     inputs, lengths = [each.conditions() for each in adapters], [len(each.measurement) for each in adapters]
     forms: dict[tuple[Any, ...], list[int]] = {}
     for position, (each, own) in enumerate(zip(adapters, inputs, strict=True)):
         forms.setdefault((type(each), *((k, np.ndim(v)) for k, v in own.items())), []).append(position)
     for kind, *ranks in sorted(forms, key=lambda form: (form[0].costly, not form[0].scouts)):
         for members in _by_length(forms[kind, *ranks], lengths):
+            width = max(lengths[member] for member in members)
+            if in_classes:
+                width = size_class(width, _LEAST_WIDTH)
+                members += members[-1:] * (0 if kind.costly else size_class(len(members)) - len(members))
             rows = [inputs[position] for position in members]
-            vectors = {name: _common(padded([row[name] for row in rows])) for name, rank in ranks if rank}
+            vectors = {
+                name: _common(padded([row[name] for row in rows], width)) for name, rank in ranks if rank
+            }
             scalars = {name: _scalars(name, rows) for name, rank in ranks if not rank}
             yield Block(kind, len(adapters[members[0]].observed()), np.array(members), vectors, scalars)
 

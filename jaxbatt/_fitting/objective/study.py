@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import require_float64
 from ..._models.contract import AbstractModel, Observations, needs_soc
+from ..._numerics.padding import size_class
 from ..._parameters.fields import check_all
 from ..._response.impedance import check_model
 from ..unknowns import Data, FreePaths, Measurement
@@ -39,7 +40,7 @@ class Study:
     emphasis: np.ndarray
     """The factor on each point's squared residual. It is zero for padding."""
     sources: np.ndarray
-    """The position in the data of each point's measurement."""
+    """The position in the data of each point's measurement, or -1 in a row of padding."""
     kinds: np.ndarray
     """The name under which each point's noise is estimated, or "" if its sigma is stated."""
     from_data: Gaps
@@ -92,8 +93,9 @@ def make_study(
     fixed: Fixed | None,
     noise: Mapping[str, float] = DEFAULT_NOISE,
     left_out: Collection[int] = (),
+    in_classes: bool = False,
 ) -> Study:
-    """The study for the arguments of the verb `what`."""
+    """The study for the arguments of the verb `what`. `in_classes` pads its arrays to a class of sizes."""
     require_float64(what)
     earlier = model if isinstance(model, AbstractStage) else None
     model = earlier.model if earlier else model
@@ -127,15 +129,20 @@ def make_study(
             f"{type(model).__name__} depends on the state of charge, but {unknown[0]!r} has none. "
             "Pass soc= when you read or build it."
         )
-    blocks = tuple(make_blocks(adapters))
+    in_classes &= not on_host
+    blocks = tuple(make_blocks(adapters, in_classes))
+    filled = np.minimum(np.arange(size_class(len(data)) if in_classes else len(data)), len(data) - 1)
 
     def flat(arrays: Sequence[np.ndarray], mode: str) -> np.ndarray:
-        return np.concatenate([padded([arrays[m] for m in block.members], mode).ravel() for block in blocks])
+        return np.concatenate([padded([arrays[m] for m in b.members], b.width, mode).ravel() for b in blocks])
 
+    repeats = [np.repeat(np.diff(b.members, prepend=-1) == 0, b.parts * b.width) for b in blocks]
+    is_filler = np.concatenate(repeats)
     measured = [each.observed() for each in adapters]
     emphasis = flat(
         [each.emphasis(weights) * (at not in left_out) for at, each in enumerate(adapters)], "constant"
     )
+    emphasis[is_filler] = 0
     if not emphasis.any():
         raise ValueError("The weights leave no point to fit. Give some band a positive factor.")
     noise = {**DEFAULT_NOISE, "temperatures": weights.temperature_noise, **noise}
@@ -150,14 +157,15 @@ def make_study(
         make_penalties(model, layout),
         float(weights.threshold),
         np.array([index for entry in shared for index in entry.indices.flat], int),
-        _own_positions(own, len(data)),
-        {path: values for path, (_, values) in known.items()},
+        _own_positions(own, len(data))[filled],
+        {path: values[filled] for path, (_, values) in known.items()},
         _slots(shared),
         _slots(own),
         ties,
         weights.loss,
     )
     sources = flat([np.full(values.shape, position) for position, values in enumerate(measured)], "edge")
+    sources[is_filler] = -1
     names = [
         np.broadcast_to(a.unknown_noise()[:, None], m.shape) for a, m in zip(adapters, measured, strict=True)
     ]

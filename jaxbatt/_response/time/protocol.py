@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import ROOM_TEMPERATURE, all_finite, check_count, is_traced
 from ..._models.contract import AbstractStateModel, State
-from ..._numerics.compile import jit
+from ..._numerics.compile import jit_of_loop
 from ..._numerics.stepping.integrate import Blind, Run, integrate
 from ..._numerics.stepping.search import blank_outputs
 from ..._numerics.stepping.system import COMPLETED, MARGIN_TOLERANCE, STOPPED, select
@@ -132,7 +132,7 @@ class _Position(NamedTuple):
     """When each warning was first raised, or infinity."""
 
 
-@jit
+@jit_of_loop
 def _run(
     model: AbstractStateModel,
     settings: Setting,

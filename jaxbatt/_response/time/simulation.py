@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Array, Scalar
 from numpy.typing import ArrayLike
 
-from ..._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE, all_finite, real_array
+from ..._checks import COLDEST, HOTTEST, ROOM_TEMPERATURE, all_finite, is_traced, real_array
 from ..._models.contract import AbstractStateModel, State
-from ..._numerics.compile import jit
+from ..._numerics.compile import is_staging, jit_of_loop
+from ..._numerics.padding import lengthened, wide_class
 from ..._numerics.stepping.integrate import Blind, integrate
 from ..._numerics.stepping.sizes import runs_straight
 from ..._numerics.stepping.system import Grid, held
@@ -24,7 +25,10 @@ from . import arguments
 from .arguments import TOLERANCE, VoltageLimits
 from .driven import Control, Driven, Limits, Recording, limit_code, status_code
 from .regulated import FIRST_SECOND, TOO_MUCH_POWER, Powered, Regulated
-from .solution import Solution, Status, with_warnings
+from .solution import Solution, Status, first_rows, with_warnings
+
+# Records of up to 1,280 samples share a compilation, unless their rows take much memory.
+_LEAST_ROWS, _LEAST_NARROW_ROWS = 80, 1280
 
 
 def simulate(
@@ -76,34 +80,66 @@ def simulate(
         >>> solution.voltage.shape
         (61,)
     """
-    soc, temperature = arguments.check_start("simulate", model, soc, temperature, state)
+    run = time, current, soc, temperature, power, state, limits, variables, states, tolerance, max_steps
+    model, checked, samples = checked_run("simulate", model, *run, reached_by)
+    solution = follow_record(model, *checked)
+    arguments.raise_if_invalid(model, solution.status, solution.voltage)
+    return first_rows(solution, samples)
+
+
+def checked_run(
+    verb: str,
+    model: AbstractStateModel,
+    time: Any,
+    current: Any,
+    soc: Any,
+    temperature: Any,
+    power: Any,
+    state: State | None,
+    limits: VoltageLimits,
+    variables: bool | Sequence[str],
+    states: bool,
+    tolerance: float,
+    max_steps: int | None,
+    reached_by: History,
+    *,
+    pad: bool = True,
+) -> tuple[AbstractStateModel, tuple[Any, ...], int]:
+    """The model, the other arguments of `follow_record`, and how many of its samples are not padding."""
+    soc, temperature = arguments.check_start(verb, model, soc, temperature, state)
     model = with_history(model, reached_by, state)
     if (current is None) == (power is None):
-        raise TypeError("simulate needs either current, in amperes, or power, in watts, but not both.")
+        raise TypeError(f"{verb} needs either current, in amperes, or power, in watts, but not both.")
     name = "current" if power is None else "power"
     drive = real_array(name, current if power is None else power)
     time = check_record(time, 0.0)[0]
-    record = check_record(time, drive if power is None else arguments.per_sample(name, drive, len(time)))[1]
-    solution = _simulate(
-        model,
-        time,
-        record,
+    samples, recording = len(time), arguments.check_recording(variables, states)
+    record = check_record(time, drive if power is None else arguments.per_sample(name, drive, samples))[1]
+    columns = [time, record, arguments.per_sample("temperature", temperature, samples)]
+    if pad and not is_traced(columns) and not is_staging():
+        # Copies of the last sample take no step, so they cost only their memory.
+        is_narrow = verb == "simulate" and not (
+            states or recording.variables or is_traced((model, soc, state))
+        )
+        length = wide_class(samples, _LEAST_NARROW_ROWS if is_narrow else _LEAST_ROWS)
+        columns = [lengthened(column, length) if column.ndim else column for column in columns]
+    checked = (
+        *columns[:2],
         arguments.single("soc", soc),
-        arguments.per_sample("temperature", temperature, len(time)),
+        columns[2],
         state,
         arguments.check_limits(limits),
-        arguments.check_recording(variables, states),
+        recording,
         arguments.check_tolerance(tolerance),
-        arguments.step_budget(max_steps, len(time)),
-        in_watts=power is not None,
-        constant=np.bool_(drive.ndim == 0),
+        arguments.step_budget(max_steps, len(columns[0])),
+        power is not None,
+        np.bool_(drive.ndim == 0),
     )
-    arguments.raise_if_invalid(model, solution.status, solution.voltage)
-    return solution
+    return model, checked, samples
 
 
-@jit
-def _simulate(
+@jit_of_loop
+def follow_record(
     model: AbstractStateModel,
     time: Any,
     drive: Any,
@@ -117,6 +153,7 @@ def _simulate(
     in_watts: bool = False,
     constant: Any = np.False_,
 ) -> Solution:
+    """The compiled core of `simulate`."""
     # The times are compared, and not subtracted: once fused with the product that made them, the difference
     # of two equal ones need not be zero.
     valid = is_valid(model) & (time[1:] >= time[:-1]).all()

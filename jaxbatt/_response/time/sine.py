@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..._checks import ROOM_TEMPERATURE, all_finite, check_count, check_frequency, is_traced, real_array
 from ..._models.contract import AbstractStateModel, State
 from ..._numerics.batching import map_points
-from ..._numerics.compile import jit
+from ..._numerics.compile import jit_of_loop
 from ..._numerics.stepping.integrate import integrate
 from ..._parameters.fields import is_valid
 from ..._parameters.hysteresis import History
@@ -151,7 +151,7 @@ def _analyser(harmonics: int, settling_periods: int) -> tuple[np.ndarray, np.nda
     return phase, 2 * window[None] * np.exp(-1j * np.outer(np.arange(1, harmonics + 1), phase))
 
 
-@jit
+@jit_of_loop
 def _measure(
     model: AbstractStateModel,
     frequency: Any,

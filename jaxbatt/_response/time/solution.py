@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import is_traced
 from ..._models.contract import State
+from ..._numerics.padding import cut
 from ..._text import printable
 
 COMPLETE = "completed"
@@ -207,14 +208,11 @@ class Solution(eqx.Module):
             )
 
 
-def first_rows(solution: Solution, count: int) -> Solution:
-    """The solution cut to `count` samples."""
-
-    def cut(leaf: Array) -> Array:
-        # Slicing on the device would compile for each new length.
-        return leaf[:count] if is_traced(leaf) else jax.device_put(np.asarray(leaf)[:count])
-
+def first_rows(solution: Solution, count: int, batched: bool = False) -> Solution:
+    """The solution, or each of a batch, cut to `count` samples."""
     names = "time", "current", "voltage", "charge", "reached", "variables", "states", "step"
-    return dataclasses.replace(
-        solution, **jax.tree.map(cut, {name: getattr(solution, name) for name in names})
-    )
+    rows = {name: getattr(solution, name) for name in names}
+    if solution.time.shape[batched] == count:
+        return solution
+    rows = jax.tree.map(lambda leaf: leaf[:, :count], rows) if batched else cut(rows, slice(count))
+    return dataclasses.replace(solution, **rows)
