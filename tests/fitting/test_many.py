@@ -41,10 +41,10 @@ def test_an_error_in_a_shared_argument_is_raised():
 def test_ctrl_c_keeps_the_finished_fits(monkeypatch):
     make_study = many.make_study
 
-    def interrupted(what, model, data, *rest):
+    def interrupted(what, model, data, *rest, **options):
         if data is CELLS[-1]:
             raise KeyboardInterrupt
-        return make_study(what, model, data, *rest)
+        return make_study(what, model, data, *rest, **options)
 
     monkeypatch.setattr(many, "make_study", interrupted)
     with pytest.warns(UserWarning, match="Interrupted after"):
