@@ -15,7 +15,7 @@ _SHARE, _PER_CENT = r"(\d+(?:[.,p]\d+)?)", r"[ _]?(%|pct|percent)"
 _SOC_FIRST = rf"(?<![a-z])soc{{}}{_SHARE}(?:{_PER_CENT}|(?![a-z\d°]|[.,]\d|-\d+%))"
 _SOC_LAST = rf"(?<![a-z\d.,]){_SHARE}(?:{_PER_CENT})?{{}}soc(?![a-z])"
 # The ways to write a condition in a name, which find a number and a unit. The closest bond goes first.
-_WAYS = {
+_WAYS: dict[str, list[tuple[str, ...]]] = {
     "soc": [(_SOC_FIRST.format(gap), _SOC_LAST.format(gap)) for gap in ("=?", "[ _-]")],
     # A bare C may be a rate, and in cell-10degC the dash may be a minus or not.
     "temperature": [(rf"(?:(?<![a-z\d.,+−-])|(?<=(?<![a-z])t))({NUMBER})[ _]?(deg_?C|°C)(?![a-z])",)],
@@ -70,7 +70,7 @@ def stated_in_names(paths: Sequence[Path], condition: str) -> dict[Path, Field]:
     >>> [field.text for field in stated_in_names(list(names), "soc").values()]
     ['50', '20', '0p5']
     """
-    found = {}
+    found: dict[Path, tuple[str, str]] = {}
     for path in paths:
         for ways in _WAYS[condition]:
             if readings := [reading for way in ways for reading in re.findall(way, path.name, re.I)]:

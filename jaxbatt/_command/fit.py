@@ -15,10 +15,11 @@ import numpy as np
 
 import jaxbatt as jb
 
+from .._data.screening import FEWEST_POINTS
 from .._fitting.analysis.folds import SAME, levels
 from .._fitting.unknowns.usual import usual_arguments
 from .._report import Origin, checks, values, words, write_report
-from .._report.misses import spectra_of
+from .._report.misses import GOOD, spectra_of
 from .._report.verdict import verdict
 from . import console, models, options, rests, spectra, tables
 
@@ -33,6 +34,7 @@ examples:
   jaxbatt fit eis.csv --capacity 4.9 --rest-voltages ocv.csv --negative-ocp n.csv --positive-ocp p.csv"""
 _FILES = "report.html", "fit.json", "parameters.csv", "spectra.csv", "points.csv"
 _DEFAULT_CELL, _DEFAULT_MODEL = "nmc", "grouped"
+_SAMPLE = 5  # So many spectra suggest a circuit.
 _OF_A_CELL = "cell model capacity voltage_limits negative_ocp positive_ocp rest_voltages reached_by plain"
 
 
@@ -92,7 +94,7 @@ def run(given: argparse.Namespace, origin: Origin) -> None:
     if given.drop_suspect:
         read = _cleaned(read, origin)
     if model is None:
-        model = jb.Circuit(checks.usual_circuit(spectra.each_of(read, jb.drt, origin)), ordered=given.ordered)
+        model = _suggested(read, given.ordered)
     # A wrong name to fix, and a capacity that cannot be right, are refused before anything is written.
     jb.replace(model, settings["fixed"])
     if given.circuit is None:
@@ -162,9 +164,26 @@ def _cleaned(read: list[jb.Spectrum], origin: Origin) -> list[jb.Spectrum]:
     dropped: list[int] = []
     kept = spectra.each_of(read, clean, origin)
     if any(dropped):
-        of = words.spectra_count(np.count_nonzero(dropped))
+        of = words.spectra_count(sum(map(bool, dropped)))
         console.note(origin, f"--drop-suspect left out {sum(dropped)} of the points of {of}.")
     return kept
+
+
+def _suggested(read: list[jb.Spectrum], ordered: bool) -> jb.Circuit:
+    """The circuit of the relaxation times, with fewer arcs if more of the values can then be quoted."""
+    usable = [each for each in read if np.unique(each.frequency).size >= FEWEST_POINTS] or read
+    sample = [usable[at] for at in np.unique(np.linspace(0, len(usable) - 1, _SAMPLE).round().astype(int))]
+    texts = [checks.usual_circuit(jb.drt(sample))]
+    for number in range(texts[0].count("p("), 1, -1):
+        texts.append(texts[-1].replace(f"-p(R{number},CPE{number})", ""))
+    shares = {}
+    for text in texts if len(texts) > 1 else ():
+        results = jb.fit_many(jb.Circuit(text, ordered=ordered), sample)
+        if not np.median([result.errors for result in results]) <= GOOD / 2:
+            break
+        judged = [each for result in results for each in values.fitted_values(result, Origin())]
+        shares[text] = np.mean([each.quote == "yes" for each in judged])
+    return jb.Circuit(max(shares, key=shares.__getitem__, default=texts[0]), ordered=ordered)
 
 
 def _fit_circuit(
@@ -189,7 +208,8 @@ def _fit_cell(
     origin: Origin,
 ) -> jb.FitResult:
     groups = {name: levels([getattr(each, name) for each in read], SAME[name]) for name in SAME}
-    points, data = len(set(zip(*groups.values(), strict=True))), [*read, *voltages]
+    points = len(set(zip(*groups.values(), strict=True)))
+    data: list[jb.Spectrum | jb.RestVoltage] = [*read, *voltages]
     if (name := models.built_in(given.cell or _DEFAULT_CELL)) and not given.capacity:
         capacity = words.number(models.capacity_of(model) or np.nan)
         console.note(

@@ -16,7 +16,8 @@ class Parser(argparse.ArgumentParser):
     """Its errors take one line, and it takes -10C for a value and not for a flag."""
 
     def __init__(self, *arguments: Any, **settings: Any) -> None:
-        super().__init__(*arguments, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+        super().__init__(*arguments, **settings)
+        self.formatter_class = argparse.RawDescriptionHelpFormatter
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:

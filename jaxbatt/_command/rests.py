@@ -3,11 +3,12 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._data import RestVoltage, Spectrum
-from .._data.reading.columns.cells import cell_at, is_text
+from .._data.reading.columns.conditions import split_history
 from .._data.reading.columns.request import Request
 from .._data.reading.columns.selection import select
 from .._data.reading.formats.sources import load_tables
@@ -30,25 +31,30 @@ def paths_or_volts(texts: Sequence[str]) -> list[Path] | list[float]:
 
 
 def gather(given: argparse.Namespace, spectra: Sequence[Spectrum], origin: Origin) -> list[RestVoltage]:
-    """One measurement for each temperature."""
+    """One measurement for each temperature, and for each way in which the states were reached."""
     if not given.rest_voltages:
         return []
     soc, kelvin = np.array([each.soc for each in spectra]), np.array([each.temperature for each in spectra])
+    histories: list[Any] = [each.reached_by for each in spectra]
     if isinstance(path := given.rest_voltages[0], Path):
         if len(given.rest_voltages) > 1:
             raise ValueError("--rest-voltages takes one table.")
         columns = _table(files.remember(origin, path), given.only)
         soc, volts = columns["soc"], columns["ocp"]
         kelvin = columns.get("temperature", np.full(len(soc), np.median(kelvin)))
+        shared = histories[0] if len(set(histories)) == 1 else None
+        histories = [each or shared for each in columns["reached_by"]]
     elif len(volts := np.array(given.rest_voltages)) != len(spectra):
         raise ValueError(
             f"--rest-voltages has {len(volts)} values for {len(spectra)} spectra. Give one for each, or a "
             "table with the columns SOC and voltage."
         )
-    groups = levels(kelvin, SAME["temperature"])
+    histories = [given.reached_by or history for history in histories]
+    groups = list(zip(levels(kelvin, SAME["temperature"]), histories, strict=True))
+    members = {group: np.array([each == group for each in groups]) for group in groups}
     return [
-        RestVoltage(soc[at], volts[at], kelvin[at].mean(), reached_by=given.reached_by)
-        for at in (groups == group for group in np.unique(groups))
+        RestVoltage(soc[at], volts[at], kelvin[at].mean(), reached_by=history)
+        for (_, history), at in members.items()
     ]
 
 
@@ -64,11 +70,13 @@ def _table(path: Path, only: Sequence[tuple[str, str]]) -> dict[str, np.ndarray]
         raise ValueError(
             f"{first_sentence(error)} Give one table with the columns SOC and voltage."
         ) from None
-    kept = np.ones(len(found.values["soc"]), bool)
+    rows = [split_history(found.labels([row])) for row in range(len(found.values["soc"]))]
+    columns = found.values | {"reached_by": np.array([row.get("reached_by") for row in rows], object)}
+    kept = np.ones(len(rows), bool)
     for name in dict(only):
-        if (column := {**found.others, **found.values}.get(name)) is not None:
-            cells = [cell_at(column, row) if is_text(column) else column[row] for row in range(len(kept))]
+        cells = list(columns[name]) if name in columns else [row["labels"].get(name) for row in rows]
+        if any(cell is not None for cell in cells):
             kept &= [any(has_value(cell, name, v) for key, v in only if key == name) for cell in cells]
     if not kept.any():
         raise ValueError(f"--only leaves none of the rest voltages in {path}.")
-    return {name: column[kept] for name, column in found.values.items()}
+    return {name: column[kept] for name, column in columns.items()}

@@ -101,7 +101,7 @@ def gather(given: argparse.Namespace, origin: Origin, besides: Collection[Path] 
 def _read(source: Single, settings: dict[str, Any]) -> _File:
     try:
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
-            spectra = read_spectra(source, **settings)
+            spectra = read_spectra(source, **settings)  # type: ignore[arg-type]
     except Exception as error:  # The readers of vendors' formats raise all kinds.
         return _File(source, [], [], console.naming(str(source.content), console.cause(error)))
     return _File(source, spectra, [in_flags(str(each.message)) for each in raised])
@@ -177,7 +177,10 @@ def _chosen(spectra: list[Spectrum], only: Sequence[tuple[str, str]]) -> list[Sp
     """Several values for one name are alternatives."""
     for name in dict(only):
         wanted = [value for key, value in only if key == name]
-        facts = [{"soc": each.soc, "temperature": each.temperature, **each.labels} for each in spectra]
+        facts = [
+            {**{key: getattr(each, key) for key in (*_CONDITIONS, "reached_by")}, **each.labels}
+            for each in spectra
+        ]
         if name not in (names := list(dict.fromkeys(key for each in facts for key in each))):
             raise ValueError(
                 f"--only {name}: the spectra have no such column, only {words.listed(names, 12)}."

@@ -15,7 +15,7 @@ def write(path: Path, spectra: Sequence[Spectrum], parts: Sequence[dict[str, Any
 
     frames = []
     for number, (spectrum, part) in enumerate(zip(spectra, parts, strict=True), 1):
-        own = {"spectrum": number, "soc": spectrum.soc, "temperature_k": spectrum.temperature}
+        own: dict[str, Any] = {"spectrum": number, "soc": spectrum.soc, "temperature_k": spectrum.temperature}
         for name, value in spectrum.labels.items():
             plain = value if isinstance(value, int | float) else str(value)
             own[f"label_{name}" if name in own or name in part else name] = plain

@@ -16,6 +16,8 @@ _PHRASES = {
     r"Leave it out and pick from the list": "Leave it out and pick with --only",
     r"and set [^.]*(?:\.area[^.]*)? with jaxbatt\.replace\. If both.*": "and give it with --capacity.",
     r"Circuit\(text, ordered=True\)": "--ordered",
+    r"kramers_kronig needs": "The Kramers-Kronig check needs",
+    r"drt needs": "The relaxation times need",
     r"spectrum\.between\(low\)": "--frequencies LOW HIGH",
 }
 

@@ -70,9 +70,9 @@ def _for_a_circuit(results: Sequence[FitResult], origin: Origin) -> Iterator[str
         dict.fromkeys(n for result in results for n in (*result.undetermined, *result.at_bounds))
     ):
         yield (
-            f"The data does not settle {words.listed(loose)}{' in every fit' * (len(results) > 1)}. Measure "
-            "a wider range of frequencies, take an element out, or hold a value that you know with "
-            + origin.either("fixed=.", "--fix.")
+            f"{'In some of the fits the' if len(results) > 1 else 'The'} data does not settle "
+            f"{words.listed(loose)}. Measure a wider range of frequencies, take an element out, or hold a "
+            "value that you know with " + origin.either("fixed=.", "--fix.")
         )
 
 

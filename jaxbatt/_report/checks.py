@@ -159,3 +159,5 @@ def _drawings(
         f"Kramers-Kronig residuals. They are what no linear, steady cell could have made.{some}",
         lambda: plot.kramers_kronig(shown),
     )
+    if 1 < len(spectra) <= words.MOST_PANELS:
+        yield "Each spectrum on its own.", lambda: plot.nyquist(spectra, panels=True)

@@ -26,7 +26,7 @@ from .verdict import verdict
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NOTEBOOK_ROWS, _MOST_PANELS = 40, 16
+_NOTEBOOK_ROWS = 40
 _CALL = """\
 import jax
 import jaxbatt as jb
@@ -115,7 +115,7 @@ def _drawings(results: Sequence[FitResult], origin: Origin) -> Iterator[tuple[st
             f"lacks.{some}",
             lambda: plot.residuals(spectra, lines),
         )
-        if 1 < len(pairs) <= _MOST_PANELS:
+        if 1 < len(pairs) <= words.MOST_PANELS:
             yield "Each spectrum on its own.", lambda: plot.nyquist(spectra, lines, panels=True)
     if len(results) > 1:
         yield (
@@ -157,11 +157,10 @@ def _values(result: FitResult, origin: Origin) -> page.Content:
         for path, value in table.items()
         if path not in result.parameters and not np.ndim(value)
     ]
+    columns = result.to_columns()
     bounds = [
         (name, words.number(low), words.number(high))
-        for name, low, high in zip(
-            result.names, *map(result.to_columns().get, ("lower_bound", "upper_bound")), strict=True
-        )
+        for name, low, high in zip(result.names, columns["lower_bound"], columns["upper_bound"], strict=True)
     ]
     weights = ", ".join(f"{name}={value!r}" for name, value in result.settings["weights"].items())
     search = f"{result.search['method']}: {result.search['outcome']} in {result.search['seconds']:.1f} s."

@@ -82,7 +82,8 @@ def table(
         graded = (Graded(cell, "") if isinstance(cell, str) else cell for cell in cells)
         pairs = zip(graded, alignment, strict=True)
         return tag(
-            "tr", (tag(name, text, style=grade or "number" * (at == ">")) for (text, grade), at in pairs)
+            "tr",
+            (tag(name, text, style=(grade + " number" * (at == ">")).strip()) for (text, grade), at in pairs),
         )
 
     body = tag("tbody", (row("td", cells) for cells in rows[:most]))

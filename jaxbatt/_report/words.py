@@ -10,7 +10,7 @@ from .._data.measurements import Spectrum
 from ..plot._conditions import conditions_of, describe, telling
 
 T = TypeVar("T")
-MOST_DRAWN = 48
+MOST_DRAWN, MOST_PANELS = 48, 16
 
 
 def per_cent(fraction: float) -> str:

@@ -111,7 +111,7 @@ def test_check_grades_each_spectrum_and_finds_its_arc(command, arc, read_page):
     gamma = pd.read_csv("jaxbatt-check/drt.csv").query("spectrum == 1")
     area = np.trapezoid(gamma["distribution_ohm"], np.log(gamma["time_constant_s"]))
     assert area == pytest.approx(0.01, rel=0.05)
-    assert len(read_page(Path("jaxbatt-check/check.html")).pictures()) == 4
+    assert len(read_page(Path("jaxbatt-check/check.html")).pictures()) == 5
 
 
 def test_check_takes_a_spectrum_too_narrow_for_relaxation_times(command, no_figures):
@@ -162,6 +162,16 @@ def test_spectra_alone_borrow_the_potentials_and_say_so(command, no_figures):
     table = pd.read_csv("jaxbatt-fit/parameters.csv", index_col="parameter")["quote"]
     assert table["series_resistance"] == "yes" and "yes" not in set(table.filter(like="tive."))
     assert "three or more states of charge" in command("fit a.csv --only soc=0.5").out
+
+
+@pytest.mark.slow
+def test_a_real_cell_gets_no_more_arcs_than_its_spectra_settle(command, data_dir, no_figures):
+    file = data_dir / "panasonic_18650pf" / "eis.csv"
+    command(f"fit '{file}' --only temperature=25 --only soc=0.8 --only soc=0.5 --only soc=0.3 --circuit auto")
+    results = jb.load("jaxbatt-fit/fit.json")
+    for result in results:
+        assert len(result.model.arcs()) < len(jb.drt(result.data[0]).peaks)
+    assert len(results) == 3 and np.median([result.errors for result in results]) <= 0.01
 
 
 def test_a_real_instrument_file(command, data_dir, no_figures):

@@ -12,8 +12,9 @@ import pytest
 
 import jaxbatt as jb
 from jaxbatt import _command
-from jaxbatt._command import files, fit
+from jaxbatt._command import files, fit, rests
 from jaxbatt._command.wording import in_flags
+from jaxbatt._report import Origin
 
 ROOT = Path(__file__).parents[2]
 
@@ -96,6 +97,27 @@ def test_conditions_in_names(name, soc, temperature):
 def test_names_that_only_count_give_no_state_of_charge():
     assert not files.stated_in_names([Path(f"soc{number}.csv") for number in (1, 2, 3)], "soc")
     assert files.short_names([Path("a/x/1.csv"), Path("a/y/1.csv")]) == ["x/1.csv", "y/1.csv"]
+
+
+def test_rest_voltages_go_by_temperature_and_history_and_follow_only(arc, tmp_path):
+    def read(flags):
+        given = _command._parser().parse_args(["fit", "eis", *shlex.split(flags)])
+        found = rests.gather(given, [arc(soc=0.2), arc(soc=0.8, temperature=273.15)], Origin())
+        return [
+            (each.soc.tolist(), each.voltage.tolist(), each.temperature, each.reached_by) for each in found
+        ]
+
+    rows = "A;20;3500;25;charge", "A;80;4000;25;charge", "A;20;3250;25;discharge", "B;20;3750;0;charge"
+    (path := tmp_path / "rest.csv").write_text("\n".join(["cell;SOC (%);U (mV);T (degC);reached_by", *rows]))
+    assert read(f"--rest-voltages '{path}' --only cell=A") == [
+        ([0.2, 0.8], [3.5, 4.0], 298.15, "charge"),
+        ([0.2], [3.25], 298.15, "discharge"),
+    ]
+    assert read(f"--rest-voltages '{path}' --only temperature=0C") == [([0.2], [3.75], 273.15, "charge")]
+    assert read("--rest-voltages 3.5 4000mV --reached-by discharge") == [
+        ([0.2], [3.5], 298.15, "discharge"),
+        ([0.8], [4.0], 273.15, "discharge"),
+    ]
 
 
 def test_a_remedy_names_flags_and_a_name_stays_as_it_is():
