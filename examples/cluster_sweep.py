@@ -1,6 +1,7 @@
 """A million spectra on every device of a cluster job. Submit it with `sbatch examples/cluster_sweep.slurm`.
 
-It also runs on one machine. If the job is killed, submit it again and it goes on where it was.
+It also runs on one machine. The devices take equal shares, and each process writes its own rows to the file.
+If the job is killed, submit it again, on any number of nodes, and it goes on where it was.
 """
 
 import os

@@ -6,5 +6,5 @@
 #SBATCH --time=00:10:00
 #SBATCH --requeue
 
-# One process for each GPU. Run it from a folder that all nodes share, with the cuda extra installed.
+# One process for each GPU. Run it from a folder that all nodes share, with the cuda or cuda12 extra installed.
 srun python examples/cluster_sweep.py

@@ -99,6 +99,10 @@ z = jb.sweep(model, values, frequency, soc=[0.3, 0.7], chunk_size=2)
 out = f"{folder}/z{devices}{processes}.npy"
 stored = jb.sweep(model, values, frequency, soc=[0.3, 0.7], chunk_size=2, out=out)
 assert np.array_equal(z, stored)
+first = {"positive.diffusion_time": values["positive.diffusion_time"][:300]}
+left = jb.sweep(model, first, frequency, soc=[0.3, 0.7], chunk_size=2, on_devices=True)
+assert [len(shard.data) for shard in left.addressable_shards] == [300 // jax.device_count()] * devices
+assert all(np.allclose(shard.data, z[:300][shard.index], rtol=1e-12) for shard in left.addressable_shards)
 cells = [[jb.Spectrum(frequency, *pair) for pair in zip(rows, (0.3, 0.7))] for rows in z[10:300:60]]
 free = {"positive.diffusion_time": (5e2, 1e4), "negative.charge_transfer_time": (1e3, 5e4)}
 free["series_resistance"] = 0, 0.05

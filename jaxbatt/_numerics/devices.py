@@ -62,6 +62,14 @@ def gather(result: Any) -> Any:
         return multihost_utils.process_allgather(result, tiled=True)
 
 
+def fetch(result: Any, index: int) -> Any:
+    """One row of a result of `start`, in NumPy on every process. The others stay on the devices."""
+    if jax.process_count() == 1 and jax.default_backend() == "cpu":  # The host reads it in place.
+        return jax.tree.map(lambda leaf: leaf[index].copy(), gather(result))
+    with _outside_any_mesh():
+        return jax.tree.map(np.array, _row(result, np.asarray(index)))
+
+
 def leave(result: Any, count: int, like: Any = None) -> Any:
     """The first `count` rows of a result of `start`, still on the devices.
 
@@ -99,6 +107,12 @@ def wait_for_all(name: str) -> None:
 def _outside_any_mesh() -> contextlib.AbstractContextManager[None]:
     """JAX refuses to use one mesh while the caller has set another."""
     return contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
+
+
+@jit
+def _row(result: Any, index: Any) -> Any:
+    row = jax.tree.map(lambda leaf: leaf[index], result)
+    return jax.lax.with_sharding_constraint(row, NamedSharding(_mesh(), PartitionSpec()))
 
 
 @jit

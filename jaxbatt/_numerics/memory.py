@@ -1,10 +1,16 @@
 """How much memory a traced program needs, and how much a chunk of a batch may take."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, Jaxpr, Var
+from jaxtyping import Array
+
+from .compile import jit
 
 
 def chunk_bytes() -> int:
@@ -15,6 +21,22 @@ def chunk_bytes() -> int:
 def size_in_bytes(tree: Any) -> int:
     """The size of all arrays in `tree`, which may be abstract."""
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def copies_that_fit(function: Callable[[Any, Any], Any], shared: Any, member: Any) -> int:
+    """How many calls like `function(shared, member)` a chunk has room for side by side, but at least one."""
+    return _room(function, shared, member).shape[1]
+
+
+@jit
+def _room(function: Callable[[Any, Any], Any], shared: Any, member: Any) -> Array:
+    """The answer is the shape of an empty array, so JAX remembers it and computes nothing."""
+    return jnp.zeros((0, room_for(jax.make_jaxpr(functools.partial(function, shared))(member))))
+
+
+def room_for(program: ClosedJaxpr) -> int:
+    """How many copies of a program a chunk has room for, but at least one."""
+    return max(chunk_bytes() // max(peak_bytes(program), 1), 1)
 
 
 def peak_bytes(program: ClosedJaxpr) -> int:

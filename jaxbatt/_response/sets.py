@@ -18,7 +18,7 @@ from .._models.contract import AbstractModel
 from .._numerics import devices
 from .._numerics.batching import map_chunks
 from .._numerics.compile import jit
-from .._numerics.memory import chunk_bytes, peak_bytes, size_in_bytes
+from .._numerics.memory import chunk_bytes, room_for, size_in_bytes
 from .._numerics.progress import progress_bar
 from .._numerics.sharding import is_sharded
 from .._numerics.threads import ahead
@@ -141,7 +141,7 @@ def _measure(one: One, shared: Any, example: dict[str, Array]) -> tuple[Any, Arr
     Both answers are shapes, so JAX remembers them for each kind of argument and computes nothing.
     """
     program, (row, _) = jax.make_jaxpr(functools.partial(one, shared), return_shape=True)(example)
-    fitting = max(chunk_bytes() // max(peak_bytes(program), 1), 1)
+    fitting = room_for(program)
     return jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape), leaf.dtype), row), jnp.zeros((0, fitting))
 
 

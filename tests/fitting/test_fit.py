@@ -221,3 +221,20 @@ def test_a_winner_that_left_the_race_early_is_still_run_to_its_end(monkeypatch):
     result = jb.fit(WRONG, arc_spectra(), ARC_BOUNDS)
     assert result.converged
     assert result.parameters["capacitance"] == pytest.approx(1.5)
+
+
+@pytest.mark.slow
+def test_lanes_side_by_side_reach_the_same_minimum_and_are_mostly_busy(monkeypatch):
+    spectra, start, steps = arc_spectra(), devices.start, []
+
+    def counted(function, shared, batch):
+        result = start(function, shared, batch)
+        steps.append(np.asarray(result[0].steps) - batch[1].steps)
+        return result
+
+    in_turn = jb.fit(WRONG, spectra, ARC_BOUNDS)
+    monkeypatch.setattr("jaxbatt._fitting.search.schedule.side_by_side", lambda: True)
+    monkeypatch.setattr(devices, "start", counted)
+    together = jb.fit(WRONG, spectra, ARC_BOUNDS)
+    np.testing.assert_allclose(*(list(each.parameters.values()) for each in (together, in_turn)), rtol=1e-7)
+    assert 2 * np.sum(steps) >= sum(len(each) * each.max() for each in steps)

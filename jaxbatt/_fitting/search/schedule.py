@@ -15,6 +15,7 @@ import jax
 import numpy as np
 
 from ..._numerics import devices
+from ..._numerics.memory import copies_that_fit
 from ..._numerics.threads import one_blas_thread
 from ..objective.problem import Problem
 from .methods.lanes import RUNNING, AbstractMethod, Lane, descend
@@ -23,6 +24,7 @@ T = TypeVar("T")
 # Compiled code cannot be interrupted or report progress, so each call is kept to about this length.
 _SECONDS_IN_A_CALL = 0.3
 _CALLS_IN_FLIGHT = 4
+_WIDEST = 128
 
 
 @dataclasses.dataclass
@@ -111,14 +113,12 @@ class _Runner:
         # The limit of iterations is an argument, so that another one compiles nothing.
         self.shared = devices.replicate((dataclasses.replace(method, iterations=1), problem.model))
         self.structure = jax.tree.structure(dataclasses.replace(problem, model=None))
-        # The number of lanes in a call is set by the memory that their Jacobians take.
-        entries = len(problem.observed) * problem.size
-        if side_by_side():
-            self.function, slots = _together, np.clip(2**23 // entries, 1, 128)
-        else:
-            slow = any(block.adapter.costly for block in problem.blocks)
-            self.function, slots = _in_turn, 1 if slow else np.clip(2**18 // entries, 1, 8)
-        self.slots = int(slots) * jax.device_count()
+        self.function = _together if side_by_side() else _in_turn
+        # The width is the number of lanes that a device has in a call. Taken in turn, an idle one costs no
+        # time, and the memory of their Jacobians sets their number. Side by side, `_widen` does.
+        self.width = 1
+        if not side_by_side() and not any(block.adapter.costly for block in problem.blocks):
+            self.width = int(np.clip(2**18 // (len(problem.observed) * problem.size), 1, 8))
         # The stride is the number of steps in one call. One process adapts it to its clock. Several must all
         # make the same calls, so they keep it fixed.
         self.stride = 1 if jax.process_count() == 1 else method.patience()
@@ -126,45 +126,62 @@ class _Runner:
     @one_blas_thread()
     def run(self, requests: Sequence[Request]) -> None:
         pairs = [(job, request) for request in requests for job in request.jobs]
+        if side_by_side() and pairs:
+            self._widen([job for job, _ in pairs])
+        slots = self.width * jax.device_count()
         while pairs := [(j, r) for j, r in pairs if j.lane.status == RUNNING and j.lane.steps < r.until]:
-            chunks = (pairs[first : first + self.slots] for first in range(0, len(pairs), self.slots))
+            chunks = (pairs[first : first + slots] for first in range(0, len(pairs), slots))
             while group := list(itertools.islice(chunks, _CALLS_IN_FLIGHT if self.stride > 1 else 1)):
                 began = time.perf_counter()
                 steps = sum(finish() for finish in [self._launch(chunk) for chunk in group])
                 if jax.process_count() == 1:
                     self.stride = max(int(_SECONDS_IN_A_CALL * steps / (time.perf_counter() - began)), 1)
 
-    def _launch(self, chunk: list[tuple[Job, Request]]) -> Callable[[], int]:
-        """Start one call. The function that it returns stores the lanes, and gives the most steps of any."""
-        jobs = [job for job, _ in chunk]
-        padded = jobs + jobs[-1:] * (self.slots - len(jobs))
-        until = np.zeros(self.slots, int)
-        until[: len(jobs)] = [min(request.until, job.lane.steps + self.stride) for job, request in chunk]
+    def _widen(self, jobs: list[Job]) -> None:
+        """Make room for a quarter of these lanes, within the budget of bytes.
+
+        A race halves its lanes in each round, and a call steps all its lanes for as long as one needs to.
+        Room for all would mostly stand idle, and a width for each round would compile for each.
+        """
+        each = max(len(jobs) // jax.device_count(), 1)
+        wanted = min(2 ** int(np.log2(max(each // 4, min(each, 4)))), _WIDEST)
+        if wanted > self.width:
+            method, model = self.owners
+            one = *self._stacked(jobs[:1]), np.ones(1, int)
+            fitting = copies_that_fit(_in_turn, (dataclasses.replace(method, iterations=1), model), one)
+            self.width = min(wanted, fitting)
+
+    def _stacked(self, jobs: list[Job]) -> tuple[Problem, Lane]:
+        """The problems of these jobs, without their model, and their lanes, on a first axis."""
         problems = {id(job.problem): job.problem for job in jobs}
         leaves = {key: jax.tree.leaves(dataclasses.replace(p, model=None)) for key, p in problems.items()}
-        rows = zip(*(leaves[id(job.problem)] for job in padded), strict=True)
+        rows = zip(*(leaves[id(job.problem)] for job in jobs), strict=True)
         stacked = jax.tree.unflatten(self.structure, [np.array(column) for column in rows])
-        lanes = jax.tree.map(lambda *rows: np.array(rows), *(job.lane for job in padded))
-        result = devices.start(self.function, self.shared, (stacked, lanes, until))
+        return stacked, jax.tree.map(lambda *rows: np.array(rows), *(job.lane for job in jobs))
+
+    def _launch(self, chunk: list[tuple[Job, Request]]) -> Callable[[], int]:
+        """Start one call. The function that it returns stores the lanes, and gives the most steps of any."""
+        count = jax.device_count()
+        # The jobs are dealt out to the devices like cards. The places that are left take no step.
+        places = [index % count * self.width + index // count for index in range(len(chunk))]
+        jobs, until = [chunk[-1][0]] * (count * self.width), np.zeros(count * self.width, int)
+        for place, (job, request) in zip(places, chunk, strict=True):
+            jobs[place], until[place] = job, min(request.until, job.lane.steps + self.stride)
+        problems, lanes = self._stacked(jobs)
+        result, linearisations = devices.start(self.function, self.shared, (problems, lanes, until))
 
         def finish() -> int:
-            stepped = devices.gather(result[0])
-            # The Jacobians are most of the result, so they stay on the devices unless they are wanted.
-            wanted = any(request.linearise for _, request in chunk)
-            linearisations = devices.gather(result[1]) if wanted else None
-            for index, (job, request) in enumerate(chunk):
-                job.lane = _row(stepped, index)
-                job.linearisation = _row(linearisations, index) if request.linearise else None
+            stepped = devices.gather(result)
+            for place, (job, request) in zip(places, chunk, strict=True):
+                job.lane = jax.tree.map(lambda leaf, place=place: leaf[place].copy(), stepped)
+                # The Jacobians are most of the result, so only one that is wanted leaves its device.
+                job.linearisation = devices.fetch(linearisations, place) if request.linearise else None
             steps = stepped.steps - lanes.steps
             if self.bar is not None:
                 self.bar.update(int(steps.sum()))
             return int(steps.max())
 
         return finish
-
-
-def _row(tree: Any, index: int) -> Any:
-    return jax.tree.map(lambda leaf: leaf[index].copy(), tree)
 
 
 def _one_lane(shared: Any, part: Any) -> Callable[[Any], Any]:
