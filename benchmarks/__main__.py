@@ -12,6 +12,7 @@ SECTIONS = (
     "laws",
     "startup",
     "scaling",
+    "devices",
     "time_domain",
     "thermal",
     "circuits",
