@@ -22,6 +22,7 @@ extensions = [
 ]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md", "notebooks/*.ipynb"]
+exclude_patterns = [".*", "build"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
