@@ -13,6 +13,7 @@ SECTIONS = (
     "startup",
     "scaling",
     "devices",
+    "libraries",
     "time_domain",
     "thermal",
     "circuits",

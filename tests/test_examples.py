@@ -17,6 +17,12 @@ def test_a_neural_property_is_learned_through_the_impedance():
     assert runpy.run_path(EXAMPLES / "neural_property.py")["main"]() < 0.05
 
 
+@pytest.mark.exhaustive
+def test_a_learned_term_predicts_another_drive_cycle():
+    before, after = runpy.run_path(EXAMPLES / "neural_ode.py")["main"]()
+    assert after < 6 and before > 10 * after
+
+
 @pytest.mark.slow
 def test_an_encoder_trained_in_float32_starts_a_fit():
     run = subprocess.run(

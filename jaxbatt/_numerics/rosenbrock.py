@@ -3,6 +3,7 @@
 This module imports diffrax, which takes a second, so import it where it is first needed.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -11,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Scalar
 
-from .linearised import Solver, Tree
+from .linearised import Solver, Tree, dense_solver
 from .stepping.rodas import differentiable, rodas_step
 
 
@@ -60,10 +61,11 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
 
     It has order 3 with an embedded order 2. Both are L-stable and stiffly accurate, so a step much longer
     than a time constant lands on the slow solution and is not rejected for it. A step takes one
-    factorisation and four solves, and keeps linear invariants exactly. Time must run forwards.
+    factorisation and four solves, and keeps linear invariants exactly. It takes an `ImplicitTerm`, or
+    any other term with a dense Jacobian. Within a step it interpolates with an error of third order.
     """
 
-    term_structure: ClassVar = ImplicitTerm
+    term_structure: ClassVar = diffrax.AbstractTerm
     interpolation_cls: ClassVar = _Parabola
 
     def order(self, terms: Any) -> int:
@@ -78,9 +80,20 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Tree, args: Any, solver_state: None, made_jump: Any
     ) -> tuple[Tree, Tree, dict[str, Tree], None, Any]:
-        term = getattr(terms, "term", terms)  # diffeqsolve wraps a term to give it a direction.
-        h = t1 - t0
-        solve = term.factorise(t0, y0, args, 2 / h)
-        solve = differentiable(solve, lambda y: term.vf(t0, y, args), term.mass, y0, 2 / h)
-        y1, error, halfway = rodas_step(lambda x, y: term.vf(t0 + x * h, y, args), term.mass, solve, y0, h)
+        # diffeqsolve always counts upwards, and wraps a term to turn its time and its steps around.
+        wrapped = hasattr(terms, "direction")
+        term, start = (terms.term, terms.direction * t0) if wrapped else (terms, t0)
+        control, implicit = terms.contr(t0, t1), isinstance(term, ImplicitTerm)
+        # Any other term gives only its whole change over the step, which then has a length of one.
+        h, mass = (control, term.mass) if implicit else (jnp.ones_like(t0), jax.tree.map(jnp.ones_like, y0))
+
+        def rates(fraction: Scalar | float, y: Tree) -> Tree:
+            t = t0 + fraction * (t1 - t0)
+            return terms.vf(t, y, args) if implicit else terms.vf_prod(t, y, args, control)
+
+        at_start = functools.partial(rates, 0.0)
+        solve = (
+            term.factorise(start, y0, args, 2 / h) if implicit else dense_solver(at_start, mass, y0, 2 / h)
+        )
+        y1, error, halfway = rodas_step(rates, mass, differentiable(solve, at_start, mass, y0, 2 / h), y0, h)
         return y1, error, {"y0": y0, "halfway": halfway, "y1": y1}, None, diffrax.RESULTS.successful

@@ -1,6 +1,7 @@
 import diffrax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from jaxbatt._numerics import small
 from jaxbatt._numerics.linearised import dense_solver
@@ -14,12 +15,12 @@ def rates(t, y, args):
     return jnp.stack([2 * jnp.cos(t) * y[1], y[0] ** 3 - y[1] ** 3])
 
 
+TERM = ImplicitTerm(rates, MASS, lambda t, y, args, s: dense_solver(lambda y: rates(t, y, args), MASS, y, s))
+
+
 def error(step, controller):
-    term = ImplicitTerm(
-        rates, MASS, lambda t, y, args, s: dense_solver(lambda y: rates(t, y, args), MASS, y, s)
-    )
     solution = diffrax.diffeqsolve(
-        term, Rodas3(), 0.0, 2.0, step, jnp.ones(2), stepsize_controller=controller
+        TERM, Rodas3(), 0.0, 2.0, step, jnp.ones(2), stepsize_controller=controller
     )
     return np.abs(solution.ys[-1] - np.exp(np.sin(2.0))).max()
 
@@ -43,3 +44,25 @@ def test_small_algebra_agrees_with_numpy():
         (matrix[:2], matrix[0]),
     ]:
         np.testing.assert_allclose(small.product(a, b), np.tensordot(a, b, 1), atol=1e-14)
+
+
+def solve(term, t0, t1, steps, y0, **options):
+    times = diffrax.StepTo(jnp.linspace(t0, t1, steps + 1))
+    return diffrax.diffeqsolve(term, Rodas3(), t0, t1, None, y0, stepsize_controller=times, **options)
+
+
+@pytest.mark.parametrize(
+    "term", [TERM, diffrax.ODETerm(lambda t, y, args: jnp.cos(t) * y)], ids=["DAE", "ODE"]
+)
+def test_a_backward_solve_and_its_interpolant_have_order_three(term):
+    between = jnp.linspace(2.0, 0.0, 301)
+
+    def errors(steps):
+        run = solve(
+            term, 2.0, 0.0, steps, jnp.full(2, np.exp(np.sin(2.0))), saveat=diffrax.SaveAt(ts=between)
+        )
+        error = np.abs(run.ys[:, 0] - np.exp(np.sin(between)))
+        return np.array([error[-1], error.max()])
+
+    coarse, fine = errors(32), errors(64)
+    assert (np.log2(coarse / fine) > 2.7).all() and fine.max() < 2e-4

@@ -26,6 +26,7 @@ from .arguments import TOLERANCE, VoltageLimits
 from .driven import Control, Driven, Limits, Recording, limit_code, status_code
 from .regulated import FIRST_SECOND, TOO_MUCH_POWER, Powered, Regulated
 from .solution import Solution, Status, first_rows, with_warnings
+from .solver import check_solver
 
 # Records of up to 1,280 samples share a compilation, unless their rows take much memory.
 _LEAST_ROWS, _LEAST_NARROW_ROWS = 80, 1280
@@ -46,6 +47,8 @@ def simulate(
     tolerance: float = TOLERANCE,
     max_steps: int | None = None,
     reached_by: History = None,
+    solver: Any = None,
+    adjoint: Any = None,
 ) -> Solution:
     """The response of a cell to a current or a power that is linear between samples. It needs float64.
 
@@ -71,6 +74,10 @@ def simulate(
         max_steps: how many steps may be tried. The default is 50,000 and 32 more for each sample.
         reached_by: how the state of rest was reached, for a model with hysteresis: "charge", "discharge" or a
             number from 1 to −1. None takes the model's own state.
+        solver: any solver of diffrax, such as `diffrax.Kvaerno5()`, to run the model's equations through
+            `diffrax.diffeqsolve`. The default, the package's own stepping, is much faster for a cell.
+        adjoint: with `solver`, how diffrax differentiates the run. Its default serves `grad`, and
+            `diffrax.ForwardMode()` serves `jacfwd`.
 
     Example:
         >>> model = jb.SPM(jb.cells.chen2020())
@@ -81,8 +88,8 @@ def simulate(
         (61,)
     """
     run = time, current, soc, temperature, power, state, limits, variables, states, tolerance, max_steps
-    model, checked, samples = checked_run("simulate", model, *run, reached_by)
-    solution = follow_record(model, *checked)
+    model, checked, samples = checked_run("simulate", model, *run, reached_by, pad=solver is None)
+    solution = follow_record(model, *checked, check_solver(solver, adjoint, model, power is not None))
     arguments.raise_if_invalid(model, solution.status, solution.voltage)
     return first_rows(solution, samples)
 
@@ -152,6 +159,7 @@ def follow_record(
     max_steps: int,
     in_watts: bool = False,
     constant: Any = np.False_,
+    stepper: Any = None,
 ) -> Solution:
     """The compiled core of `simulate`."""
     # The times are compared, and not subtracted: once fused with the product that made them, the difference
@@ -173,7 +181,7 @@ def follow_record(
     y, zero = state, jnp.zeros(())
     if in_watts:
         system, y = Powered(cell, held(cell.signal(state, Control(zero)))), Regulated(state, zero, zero)
-    run = integrate(
+    run = (integrate if stepper is None else stepper.integrate)(
         system,
         y,
         time,
