@@ -16,8 +16,11 @@ from sphinx.util import logging
 import jaxbatt as jb
 
 MARK = re.compile(r"^<!-- reference: (.*) -->$", re.MULTILINE)
-MARKUP = re.compile(r">>>.*?(?=\n\n|\Z)|`[^`]+`|\*\*\w[\w .]*\*\*|[|*]", re.DOTALL)
-"""An example, code, bold words, or a bare character that reStructuredText would take for markup."""
+MARKUP = re.compile(r">>>.*?(?=\n\n|\Z)|`[^`]+`|\*\*\w[\w .]*\*\*|[|*]|(?<=About):", re.DOTALL)
+"""An example, code, bold words, or a bare character that reStructuredText would take for markup.
+
+It takes the name About:Energy for an address.
+"""
 
 
 def public_names():

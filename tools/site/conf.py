@@ -18,6 +18,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "api_pages",
     "equations",
+    "links",
     "navigation",
 ]
 root_doc = "README"
