@@ -129,9 +129,8 @@ def _cell(given: argparse.Namespace, origin: Origin) -> Any:
     model = models.build(given.cell or _DEFAULT_CELL, given, origin, _DEFAULT_MODEL)
     if isinstance(model, jb.Circuit):
         raise ValueError(f'{given.cell} holds a circuit. Fit it with --circuit "{model.text}".')
-    if (name := models.built_in(given.cell or _DEFAULT_CELL)) and not (
-        given.negative_ocp and given.positive_ocp
-    ):
+    has_own = given.positive_ocp and (given.negative_ocp or isinstance(model, jb.HalfCell))
+    if (name := models.built_in(given.cell or _DEFAULT_CELL)) and not has_own:
         origin.borrowed = f"the built-in cell {name}"
     return model
 

@@ -70,6 +70,9 @@ def _table(path: Path, only: Sequence[tuple[str, str]]) -> dict[str, np.ndarray]
         raise ValueError(
             f"{first_sentence(error)} Give one table with the columns SOC and voltage."
         ) from None
+    for name, column in found.values.items():
+        if (gaps := np.isnan(column)).any():
+            raise ValueError(f"{found.place(int(gaps.argmax()))} has no {name}. Mend the row, or remove it.")
     rows = [split_history(found.labels([row])) for row in range(len(found.values["soc"]))]
     columns = found.values | {"reached_by": np.array([row.get("reached_by") for row in rows], object)}
     kept = np.ones(len(rows), bool)

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import re
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -94,8 +95,15 @@ def gather(given: argparse.Namespace, origin: Origin, besides: Collection[Path] 
         files.remember(origin, each.source.content)
         for sentence in each.warnings:
             console.note(origin, sentence)
-        spectra += [dataclasses.replace(s, labels={"file": name, **s.labels}) for s in each.spectra]
+        for spectrum in each.spectra:
+            labels = {key: _as_text(value) for key, value in {"file": name, **spectrum.labels}.items()}
+            spectra.append(dataclasses.replace(spectrum, labels=labels))
     return _within(_chosen(spectra, given.only), given.frequencies, origin)
+
+
+def _as_text(label: Any) -> Any:
+    """A file's name may hold bytes that are no Unicode, which no table or plot can take."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", label) if isinstance(label, str) else label
 
 
 def _read(source: Single, settings: dict[str, Any]) -> _File:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +89,14 @@ def test_a_list_is_not_silently_matched_to_files_in_the_order_of_a_shell(command
     for folder in "jaxbatt-fit", "named":
         table = pd.read_csv(f"{folder}/spectra.csv")
         assert dict(zip(table["file"], table["soc"], strict=True)) == {"eis_5.csv": 0.05, "eis_10.csv": 0.1}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_name_that_is_no_unicode_or_a_formula_or_steers_a_terminal(command, arc, no_figures):
+    arc("eis/=1+1 caf\udce9\x1b[31m.csv")
+    run = command(f"fit eis {CIRCUIT}")
+    assert run.status == 0 and "\x1b" not in run.out
+    assert pd.read_csv("jaxbatt-fit/spectra.csv")["file"][0] == "'=1+1 caf\ufffd\x1b[31m.csv"
 
 
 def test_a_column_goes_before_a_name_and_chooses_spectra(command, arc, no_figures):

@@ -53,6 +53,7 @@ ROOT = Path(__file__).parents[2]
         ("fit two.csv --model spm --capacity 5000", "give it with --capacity"),
         ("fit two.csv --model spm --rest-voltages 3.5 3.6 3.7", "3 values for 2 spectra"),
         ("fit two.csv --model spm --rest-voltages notes.txt", "columns SOC and voltage"),
+        ("fit two.csv --model spm --rest-voltages gap.csv", "line 3 has no soc"),
         ("fit two.csv --model spm --positive-ocp ocp.csv", "rises along"),
         ("simulate lfp a.csv", "holds no time series"),
         ("simulate lfp --step 'rest 1h'", "--soc"),
@@ -64,6 +65,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(command, arc, line, cause):
     arc("a.csv"), arc("points.csv"), Path("empty").mkdir(), Path("notes.txt").write_text("Dear diary")
     jb.write_table([arc(soc=0.2), arc(soc=0.8)], "two.csv")
     Path("ocp.csv").write_text("SOC,OCP\n0,3.5\n0.5,3.8\n1,4.2\n")
+    Path("gap.csv").write_text("SOC,OCV\n0.2,3.5\n,3.8\n0.8,4.0\n")
     before = set(Path().rglob("*"))
     run = command(line)
     assert run.status in (1, 2) and len(run.errors) == 1 and cause in run.errors[0]
