@@ -39,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
     origin = Origin(joined(["jaxbatt", *arguments]), reworded=in_flags)
     jax.config.update("jax_enable_x64", True)
+    os.environ.setdefault("JAXBATT_QUIET", "1")  # Each verb says once, in its own words, what it waits for.
     try:
         with console.warnings_as_notes(origin):
             _set_cache(not options.no_cache)

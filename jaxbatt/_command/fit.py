@@ -226,8 +226,9 @@ def _fit_cell(
         console.say(
             f"Fitting the {type(model).__name__}, and choosing its parts. That may take some minutes."
         )
+        console.say("The first fit of a kind compiles, and later ones are quicker.")
         return jb.auto_fit(model, data, **settings)
-    console.say(f"Fitting the {type(model).__name__}.")
+    console.say(f"Fitting the {type(model).__name__}. The first fit of a kind compiles.")
     result = jb.fit(model, data, **settings)
     if points < 3:
         return result

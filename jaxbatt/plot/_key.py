@@ -132,7 +132,7 @@ class Key:
             ax.plot([], [], ".", label="measured", color=GREY)
             ax.plot([], [], label="model", color=GREY)
         if self.scale is not None:
-            ax.figure.colorbar(self.scale, ax=axes, label=self.title, aspect=30)
+            ax.figure.colorbar(self.scale, ax=axes, aspect=30).set_label(self.title, parse_math=False)
         if not (handles := ax.get_legend_handles_labels()[0]):
             return
         count, look = len(handles), {"handles": handles, "fontsize": "small", "handlelength": 2.6}

@@ -44,6 +44,13 @@ def test_a_report_is_one_file_that_opens_with_its_verdict_and_keeps_labels_as_te
     assert places == sorted(places)
 
 
+def test_a_colour_bar_takes_any_label(arc):
+    figure = jb.plot.nyquist([arc(labels={"$_$": age}) for age in range(13)])
+    figure.draw_without_rendering()
+    assert figure.axes[-1].get_ylabel() == "$_$"
+    plt.close(figure)
+
+
 def test_the_call_in_a_report_gives_the_same_fit(arc, tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
     result = jb.fit(CIRCUIT, arc(), weights="unit", fixed={"R0": 0.0201})
