@@ -24,6 +24,9 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 ROOT = Path(__file__).parent
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:  # Many tests compile the same programs.
+    jax.config.update("jax_compilation_cache_dir", str(ROOT / ".cache" / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 # These modules import PyBaMM, which is optional, and have no examples to collect.
 collect_ignore = ["jaxbatt/cells/_pybamm"]
 

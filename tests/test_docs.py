@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")])
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 LONG_NOTEBOOKS = "2_", "3_", "5_", "7_", "10_"
+LONG_FITS = "README.md", "2_measured_cell.ipynb"
 
 
 def markdown(page):
@@ -29,7 +30,8 @@ def markdown(page):
 
 def case(page):
     mark = pytest.mark.exhaustive if page.name.startswith(LONG_NOTEBOOKS) else pytest.mark.slow
-    return pytest.param(page, id=page.relative_to(ROOT).as_posix(), marks=mark)
+    marks = [mark, pytest.mark.optimised] if page.name in LONG_FITS else [mark]
+    return pytest.param(page, id=page.relative_to(ROOT).as_posix(), marks=marks)
 
 
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if BLOCK.search(markdown(page))])
