@@ -15,11 +15,14 @@ SECTIONS = (
     "devices",
     "libraries",
     "time_domain",
+    "protocols",
     "thermal",
     "circuits",
     "drt",
     "auto_fit",
     "ageing",
+    "accuracy",
+    "pybamm_sets",
 )
 
 if __name__ == "__main__":

@@ -41,6 +41,36 @@ def first_pybamm_spectrum():
     pybamm_spectra("DFN")(np.geomspace(2e-4, 1e3, 60), [0.5])
 
 
+def _us06(folder):
+    import numpy as np
+
+    seconds, discharge = np.loadtxt(f"{folder}/drive_cycles/US06.csv", delimiter=",").T
+    return seconds, -discharge
+
+
+def first_drive_cycle(folder, cache=None):
+    jb, (seconds, current) = _jaxbatt(cache), _us06(folder)
+    model, ends = jb.DFN(jb.cells.chen2020()), []
+    for count in None, -1, None:
+        jb.simulate(model, seconds[:count], current[:count], soc=0.8).voltage.block_until_ready()
+        ends.append(time.perf_counter())
+    return {"other length": ends[1] - ends[0], "warm": ends[2] - ends[1], "afterwards": ends[2] - ends[0]}
+
+
+def first_gradient(folder):
+    import jax
+
+    jb, record = _jaxbatt(), _us06(folder)
+    slopes = jax.jit(jax.grad(lambda model: (jb.simulate(model, *record, soc=0.8).voltage ** 2).mean()))
+    jax.block_until_ready(slopes(jb.DFN(jb.cells.chen2020())))
+
+
+def first_pybamm_drive_cycle(folder):
+    from .references import Settings, pybamm_voltages
+
+    pybamm_voltages("DFN", *_us06(folder), 0.8, Settings(8, 8, 1e-2, 1e-3, "rust"))()
+
+
 def first_fit(cache=None):
     jb = _jaxbatt(cache)
     from jaxbatt._demo.hallemans import FREQUENCY, SOC, TABLE_3_BOUNDS, table_3, uninformed

@@ -8,7 +8,7 @@ import jaxbatt as jb
 from jaxbatt._demo.hallemans import FREQUENCY, PAPER_MESH, SOC, TABLE_3_BOUNDS, table_3
 
 from .references import pybamm_spectra
-from .timing import duration, first_and_warm, table
+from .timing import duration, first_and_warm, once, table
 
 CELL = jb.cells.chen2020()
 
@@ -21,6 +21,12 @@ def error(z, kind):
     return f"{100 * np.max(np.abs(z / spectra(kind(CELL, jb.Mesh(400, 40, 400, 64))) - 1)):.2g} %"
 
 
+def pybamm_seconds(name, mesh, backend):
+    reference = pybamm_spectra(name, mesh, backend=backend)
+    reference(FREQUENCY[:1], SOC[:1])
+    return min(once(reference, FREQUENCY, SOC)[0] for _ in range(1 if mesh else 3))
+
+
 def against_pybamm():
     for kind in (jb.SPMe, jb.DFN):
         for label, ours, theirs in (
@@ -28,9 +34,7 @@ def against_pybamm():
             ("100/20/100/100", PAPER_MESH, (100, 20, 100, 100)),
         ):
             first, warm = first_and_warm(spectra, kind(CELL, ours))
-            reference = pybamm_spectra(kind.__name__, theirs)
-            reference(FREQUENCY[:1], SOC[:1])
-            _, slow = first_and_warm(reference, FREQUENCY, SOC, seconds=2)
+            slow = min(pybamm_seconds(kind.__name__, theirs, backend) for backend in ("casadi", "rust"))
             yield kind.__name__, label, duration(warm), duration(slow), f"{slow / warm:.0f}", duration(first)
 
 

@@ -4,6 +4,7 @@ Run `python -m benchmarks.pybamm_sets [--cache FOLDER] [NAME ...]`. Nothing here
 """
 
 import argparse
+import sys
 import warnings
 from pathlib import Path
 
@@ -112,13 +113,13 @@ def row(name, cache):
     return f"| {name} | {100 * spectrum:.3f} % | {1e3 * rms:.2f} mV | {1e3 * largest:.2f} mV |"
 
 
-def main():
+def main(arguments=()):
     import pybamm
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="default: all sets")
     parser.add_argument("--cache", type=Path, help="a folder that keeps PyBaMM's results")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore")
     sets = pybamm.parameter_sets
@@ -128,4 +129,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,6 +1,8 @@
-"""The same spectra from PyBaMM and PyBOP. Each model is built once, so that only evaluations are timed."""
+"""The same results from PyBaMM and PyBOP. Each model is built once, so that only evaluations are timed."""
 
 import os
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +15,14 @@ WINDOWS = {
 }
 
 
-def pybamm_spectra(name, mesh=None, changes=None, graded=False, options=None, windows=WINDOWS):
+def pybamm_spectra(
+    name, mesh=None, changes=None, graded=False, options=None, windows=WINDOWS, backend="casadi"
+):
     """A function of frequency and SOCs. `mesh` is (negative, separator, positive, particle) or None."""
     import pybamm
 
     model = getattr(pybamm.lithium_ion, name)({"surface form": "differential"} | (options or {}))
+    model.convert_to_format = backend
     values = pybamm.ParameterValues("Chen2020")
     values.update(changes or {})
     inputs = {side: f"Initial concentration in {side} electrode [mol.m-3]" for side in windows}
@@ -34,6 +39,51 @@ def pybamm_spectra(name, mesh=None, changes=None, graded=False, options=None, wi
         return simulation.solve(frequency, inputs=start).impedance
 
     return lambda frequency, socs: np.array([at(frequency, soc) for soc in socs])
+
+
+class Settings(NamedTuple):
+    """PyBaMM's cells in an electrode, points in a particle and tolerances."""
+
+    cells: int
+    points: int
+    rtol: float
+    atol: float
+    backend: str = "casadi"
+    """For IDAKLU, equations in "casadi", in "rust" or compiled to "C"; or Rust's own solver, "diffsol"."""
+
+
+def pybamm_voltages(name, time, current, soc, settings, threads=None):
+    """A function that gives the voltage at each time. With `threads`, it takes the anode's diffusivities."""
+    import pybamm
+
+    values, varied = pybamm.ParameterValues("Chen2020"), "Negative particle diffusivity [m2.s-1]"
+    for side, (empty, full) in WINDOWS.items():
+        most = values[f"Maximum concentration in {side} electrode [mol.m-3]"]
+        values[f"Initial concentration in {side} electrode [mol.m-3]"] = (empty + soc * (full - empty)) * most
+    constant = np.ptp(current) == 0
+    values["Current function [A]"] = -current[0] if constant else pybamm.Interpolant(time, -current, pybamm.t)
+    values.update({"Lower voltage cut-off [V]": 1.5, "Upper voltage cut-off [V]": 4.6})
+    if threads:
+        values[varied] = "[input]"
+    cells, points, rtol, atol, backend = settings
+    model = getattr(pybamm.lithium_ion, name)({"surface form": "differential"})
+    model.convert_to_format = "rust" if backend in ("rust", "diffsol") else "casadi"
+    mesh = {"x_n": cells, "x_s": max(cells // 4, 3), "x_p": cells, "r_n": points, "r_p": points}
+    options = {"num_threads": threads or 1} | ({"compile": True} if backend == "C" else {})
+    kind = pybamm.DiffsolSolver if backend == "diffsol" else pybamm.IDAKLUSolver
+    solver = kind(rtol=rtol, atol=atol, output_variables=["Voltage [V]"], options=options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The default particle discretisation")
+        simulation = pybamm.Simulation(
+            model, parameter_values=values, var_pts=model.default_var_pts | mesh, solver=solver
+        )
+    stops = time[[0, -1]] if constant else time
+
+    def many(diffusivities):
+        solutions = simulation.solve(stops, t_interp=time, inputs=[{varied: each} for each in diffusivities])
+        return np.array([each["Voltage [V]"].entries for each in solutions])
+
+    return many if threads else lambda: simulation.solve(stops, t_interp=time)["Voltage [V]"].entries
 
 
 def finite_volumes(model, mesh, graded):

@@ -1,19 +1,18 @@
-"""Time-domain simulation against PyBaMM: `python -m benchmarks.time_domain`.
+"""Time-domain simulation against PyBaMM: `python -m benchmarks.time_domain [PART ...]`.
 
-Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several settings that stays within
-0.5 mV RMS of its own converged solution. jaxbatt runs with its defaults, and as coarsely as PyBaMM.
-Errors are RMS from converged PyBaMM, whose SPMe differs slightly in its equations.
+Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several backends, meshes and tolerances
+that stays within 0.5 mV RMS of its own converged solution. jaxbatt runs with its defaults. Errors are RMS from
+converged PyBaMM, whose SPMe differs slightly in its equations.
 """
 
+import functools
 import os
 import shutil
-import time
-import warnings
+import sys
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
-
-os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
 
 import jax
 import numpy as np
@@ -21,7 +20,12 @@ import numpy as np
 import jaxbatt as jb
 from jaxbatt._demo.hallemans import published_lg_m50lt
 
+from . import fresh
+from .references import Settings, pybamm_voltages
+from .timing import duration, first_and_warm, once, table
+
 ALLOWED = 5e-4  # V RMS
+CELLS = 256
 
 
 class Record(NamedTuple):
@@ -31,15 +35,6 @@ class Record(NamedTuple):
 
     def first(self, count):
         return Record(self.time[:count], self.current[:count], self.soc)
-
-
-class Settings(NamedTuple):
-    """PyBaMM's cells in an electrode, points in a particle and tolerances."""
-
-    cells: int
-    points: int
-    rtol: float
-    atol: float
 
 
 CONVERGED = Settings(30, 14, 1e-5, 1e-6)
@@ -69,114 +64,137 @@ def lg_m50lt(folder):
 
 def pybamm_run(kind, record, settings, **options):
     """A function that returns PyBaMM's voltage at the record's samples."""
-    import pybamm
-
-    values, cell = pybamm.ParameterValues("Chen2020"), jb.cells.chen2020()
-    for side in "negative", "positive":
-        electrode = getattr(cell, side)
-        x = np.interp(record.soc, [0, 1], [electrode.stoichiometry_empty, electrode.stoichiometry_full])
-        values[f"Initial concentration in {side} electrode [mol.m-3]"] = x * float(
-            electrode.max_concentration
-        )
-    constant = np.ptp(record.current) == 0
-    values["Current function [A]"] = (
-        -record.current[0] if constant else pybamm.Interpolant(record.time, -record.current, pybamm.t)
-    )
-    values.update({"Lower voltage cut-off [V]": 1.5, "Upper voltage cut-off [V]": 4.6})
-    model = getattr(pybamm.lithium_ion, kind)({"surface form": "differential"})
-    cells, points, rtol, atol = settings
-    mesh = {"x_n": cells, "x_s": max(cells // 4, 3), "x_p": cells, "r_n": points, "r_p": points}
-    solver = pybamm.IDAKLUSolver(rtol=rtol, atol=atol, output_variables=["Voltage [V]"], options=options)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The default particle discretisation")
-        simulation = pybamm.Simulation(
-            model, parameter_values=values, var_pts=model.default_var_pts | mesh, solver=solver
-        )
-    stops = record.time[[0, -1]] if constant else record.time
-    return lambda: simulation.solve(stops, t_interp=record.time)["Voltage [V]"].entries
-
-
-def measure(function, repeats=3):
-    """The result, the seconds of the best warm call, and those that the first call took beyond that."""
-    seconds = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        result = jax.block_until_ready(function())
-        seconds.append(time.perf_counter() - start)
-    return result, min(seconds[1:]), max(seconds[0] - min(seconds[1:]), 0.0)
+    return pybamm_voltages(kind, *record, settings, **options)
 
 
 def rms(error):
     return float(np.sqrt(np.mean(np.square(error))))
 
 
-def compare(kind, case, folder):
-    """Print one comparison, and return PyBaMM's seconds."""
-    model, record = getattr(jb, kind)(jb.cells.chen2020()), load(case, folder)
-    solution, ours, compiling = measure(lambda: jb.simulate(model, *record), 10)
-    record = record.first(int(solution.reached.sum()))
-    reference, accurate = pybamm_run(kind, record, CONVERGED)(), []
-    for settings in CANDIDATES[case]:
-        voltage, seconds, _ = measure(pybamm_run(kind, record, settings), 2)
-        if rms(voltage - reference) < ALLOWED:
-            accurate.append((seconds, rms(voltage - reference), settings))
-    theirs, error, settings = min(accurate)
-    print(f"{kind} {case}\n  PyBaMM {1e3 * theirs:.0f} ms, {1e3 * error:.2f} mV, {settings}")
-    runs = {"defaults": (solution, ours, compiling)}
-    if case == "US06":
-        if shutil.which("cc"):
-            _, seconds, compiling = measure(pybamm_run(kind, record, settings, compile=True), 2)
-            print(f"  PyBaMM compiled to C {1e3 * seconds:.0f} ms, compiling {compiling:.1f} s")
-            theirs = min(theirs, seconds)
-        coarse = getattr(jb, kind)(model.cell, jb.Mesh(8, 2, 8, 10))
-        runs["coarse"] = measure(lambda: jb.simulate(coarse, *record, tolerance=2e-3), 10)
-    for name, (solution, ours, compiling) in runs.items():
-        error = rms(solution.voltage[: len(reference)] - reference)
-        print(
-            f"  jaxbatt, {name}: {theirs / ours:.1f} times as fast as the best. "
-            f"{1e3 * ours:.1f} ms, {1e3 * error:.2f} mV, compiling {compiling:.1f} s"
-        )
-    return theirs
+def chen2020(kind):
+    return getattr(jb, kind)(jb.cells.chen2020())
 
 
-def batch(kind, record, pybamm_seconds):
-    model = getattr(jb, kind)(jb.cells.chen2020())
-    radii = model.cell.negative.radius * np.linspace(0.8, 1.2, 64)
+@functools.cache
+def best_of_pybamm(kind, case, folder):
+    """Its seconds, error and settings, and its converged voltage."""
+    record = load(case, folder)
+    record = record.first(int(jb.simulate(chen2020(kind), *record).reached.sum()))
+    reference = pybamm_run(kind, record, CONVERGED._replace(backend="rust"))()
 
-    def one(radius):
-        return jb.simulate(jb.replace(model, {"cell.negative.radius": radius}), *record).voltage
+    def accurate(candidates):
+        for settings in candidates:
+            run = pybamm_run(kind, record, settings)
+            if (error := rms(run() - reference)) < ALLOWED:
+                yield min(once(run)[0] for _ in range(2)), error, settings
 
-    run = jax.jit(jax.vmap(one))
-    _, ours, compiling = measure(lambda: run(radii), 1)
-    theirs = 64 * pybamm_seconds / os.cpu_count()
-    print(
-        f"{kind} US06, 64 cells: {theirs / ours:.1f} times as fast\n"
-        f"  jaxbatt {ours:.2f} s, compiling {compiling:.1f} s\n"
-        f"  PyBaMM {theirs:.1f} s, if its single run spreads perfectly over {os.cpu_count()} cores"
+    found = list(
+        accurate(each._replace(backend=name) for each in CANDIDATES[case] for name in ("rust", "diffsol"))
     )
+    others = ["casadi", "C"] if shutil.which("cc") else ["casadi"]
+    found += accurate([min(found)[2]._replace(backend=name) for name in others])
+    return *min(found), reference
+
+
+def with_radius(kind, record):
+    """The voltage as a function of one parameter."""
+    model = chen2020(kind)
+    return lambda radius: jb.simulate(jb.replace(model, {"cell.negative.radius": radius}), *record).voltage
+
+
+def first(folder):
+    def rows(cache):
+        fresh.run("first_pybamm_drive_cycle", folder)  # So that every process finds its files in memory.
+        theirs = fresh.run("first_pybamm_drive_cycle", folder)[0]
+        yield "PyBaMM with its Rust backend", duration(theirs), "1"
+        for label in "jaxbatt", "jaxbatt, cache warm":
+            seconds, inside = fresh.run("first_drive_cycle", folder, cache)
+            seconds -= inside["afterwards"]
+            yield label, duration(seconds), f"{seconds / theirs:.2f} of PyBaMM's"
+            if label == "jaxbatt":
+                cold, other, warm = seconds, inside["other length"], inside["warm"]
+        seconds = fresh.run("first_gradient", folder)[0]
+        yield "a gradient by every parameter", duration(seconds), f"{seconds / cold:.2f} first runs"
+        yield "then one sample fewer", duration(other), f"{other / warm:.2f} warm runs"
+
+    with tempfile.TemporaryDirectory() as cache:
+        table("A first DFN on US06, from the start of Python", ("Run", "Time", "Ratio"), rows(cache))
+
+
+def warm(folder):
+    def rows():
+        for case in "US06", "1C":
+            for kind in "SPMe", "DFN":
+                theirs, error, settings, reference = best_of_pybamm(kind, case, folder)
+                run = functools.partial(jb.simulate, chen2020(kind), *load(case, folder))
+                ours, own = first_and_warm(run)[1], rms(run().voltage[: len(reference)] - reference)
+                errors = f"{1e3 * error:.2f} and {1e3 * own:.2f} mV"
+                times = duration(theirs), duration(ours), f"{theirs / ours:.1f}"
+                yield f"{kind}, {case}", *times, errors, "/".join(map(str, settings))
+
+    table("Warm runs", ("Run", "PyBaMM", "jaxbatt", "Ratio", "Errors", "PyBaMM's settings"), rows())
+
+
+def derivatives(folder):
+    record = load("US06", folder)
+
+    def rows():
+        for kind in "SPMe", "DFN":
+            model = chen2020(kind)
+            single = first_and_warm(jb.simulate, model, *record)[1]
+            gradient = first_and_warm(jax.jit(jax.grad(mean_square)), model, record)[1]
+            radii = model.cell.negative.radius * np.linspace(0.8, 1.2, 16)
+            batch = first_and_warm(jax.jit(jax.vmap(with_radius(kind, record))), radii)[1] / len(radii)
+            yield kind, duration(single), f"{gradient / single:.1f}", f"{batch / single:.2f}"
+
+    table(
+        "US06, in single runs", ("Model", "Run", "Gradient by every parameter", "A cell under vmap"), rows()
+    )
+
+
+def mean_square(model, record):
+    return (jb.simulate(model, *record).voltage ** 2).mean()
+
+
+def batches(folder):
+    record, cores = load("US06", folder), os.cpu_count()
+
+    def rows():
+        for kind in "SPMe", "DFN":
+            model, settings = chen2020(kind), best_of_pybamm(kind, "US06", folder)[2]
+            values = float(model.cell.negative.diffusivity) * np.geomspace(0.5, 2, CELLS)
+
+            def ours(count, model=model, values=values):
+                return jb.simulate_many(model, {"cell.negative.diffusivity": values[:count]}, *record).voltage
+
+            run = pybamm_run(kind, record, settings, threads=cores)
+            ours(8), run(values[:cores])
+            (mine, voltage), (theirs, reference) = once(ours, CELLS), once(run, values)
+            apart = f"{1e3 * rms(voltage - reference):.2f} mV"
+            yield kind, duration(theirs), duration(mine), f"{theirs / mine:.1f}", apart
+
+    header = "Model", f"PyBaMM, {cores} threads", "simulate_many", "Ratio", "Apart, RMS"
+    table(f"{CELLS} cells on US06", header, rows())
 
 
 def long_record(folder):
     model, record, measured = lg_m50lt(folder)
-    _, short, _ = measure(lambda: jb.simulate(model, *record.first(len(measured) // 10)), 2)
-    solution, whole, _ = measure(lambda: jb.simulate(model, *record), 1)
+    short = first_and_warm(jb.simulate, model, *record.first(len(measured) // 10))[1]
+    whole = first_and_warm(jb.simulate, model, *record)[1]
     print(
-        f"GroupedSPMe, {len(measured)} samples: {whole:.2f} s, {whole / short:.1f} times a tenth of them\n"
-        f"  {1e3 * rms(solution.voltage - measured):.2f} mV RMS from the measurement"
+        f"\nGroupedSPMe, {len(measured)} samples: {duration(whole)}, {whole / short:.1f} times a tenth of them"
     )
 
 
-def main():
+def main(*parts):
     jax.config.update("jax_enable_x64", True)
     folder = Path(os.environ.get("JAXBATT_DATA") or Path(__file__).parents[2] / "shared" / "data")
     if not folder.is_dir():
         raise SystemExit("This benchmark needs the drive cycles: set JAXBATT_DATA to the data's folder.")
-    for kind in "SPMe", "DFN":
-        seconds = compare(kind, "US06", folder)
-        compare(kind, "1C", folder)
-        batch(kind, load("US06", folder), seconds)
-    long_record(folder)
+    for part in first, warm, derivatives, batches, long_record:
+        if not parts or part.__name__ in parts:
+            part(folder)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

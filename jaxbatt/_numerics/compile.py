@@ -16,8 +16,9 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _NUMBERS = (jax.Array, np.ndarray, np.generic, float, complex)
-# They take a third off the compilation of a DFN, and nothing off its speed. Later releases lack the last.
-_LOOP_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
+WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+# These take a third off the compilation of a DFN, and nothing off its speed. Later releases lack the last.
+_LOOP_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 2, **WIDE_VECTORS}
 if jax.__version__.startswith("0.10."):
     _LOOP_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 

@@ -1,5 +1,6 @@
 """Impedance spectra of any model, batched over operating points."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,7 +21,7 @@ from .._checks import (
 )
 from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc, uses_soc
 from .._numerics.batching import map_points
-from .._numerics.compile import is_staging, jit
+from .._numerics.compile import WIDE_VECTORS, is_staging, jit
 from .._numerics.linearised import same_structure
 from .._numerics.padding import cut, lengthened, size_class
 from .._numerics.sharding import checked_in_place
@@ -241,7 +242,7 @@ def _in_classes(frequency: np.ndarray, soc: Any, temperature: Any) -> tuple[Any,
 
 
 def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
-    if not is_traced(healthy) and not healthy:
+    if not is_traced(healthy) and not np.asarray(healthy):
         check_all(model)
         bad = sum(int(jnp.sum(~jnp.isfinite(leaf))) for leaf in jax.tree.leaves(result))
         chosen = getattr(model, "linear_solver", None)
@@ -275,7 +276,7 @@ def _harmonics(model: AbstractModel, frequency: Any, soc: Any, temperature: Any)
     return z2.reshape(z2.shape[:-1] + frequency.shape), valid & all_finite(z2)
 
 
-@jit
+@functools.partial(jit, options=WIDE_VECTORS)
 def checked_spectra(
     model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
 ) -> tuple[Any, Array]:
