@@ -1,8 +1,8 @@
 """Time-domain simulation against PyBaMM: `python -m benchmarks.time_domain [PART ...]`.
 
 Both simulate Chen2020 with double layers. PyBaMM gets the fastest of several backends, meshes and tolerances
-that stays within 0.5 mV RMS of its own converged solution. jaxbatt runs with its defaults. Errors are RMS from
-converged PyBaMM, whose SPMe differs slightly in its equations.
+that stays within 0.5 mV RMS of its own converged solution. jaxbatt runs with its defaults. Errors are RMS
+from converged PyBaMM, whose SPMe differs slightly in its equations.
 """
 
 import functools
@@ -181,9 +181,7 @@ def long_record(folder):
     model, record, measured = lg_m50lt(folder)
     short = first_and_warm(jb.simulate, model, *record.first(len(measured) // 10))[1]
     whole = first_and_warm(jb.simulate, model, *record)[1]
-    print(
-        f"\nGroupedSPMe, {len(measured)} samples: {duration(whole)}, {whole / short:.1f} times a tenth of them"
-    )
+    print(f"\nGroupedSPMe, {len(measured)} samples: {duration(whole)}, {whole / short:.1f} times a tenth")
 
 
 def main(*parts):
