@@ -33,7 +33,7 @@ _PLAIN = frozenset(
     dynamic_update_slice empty empty2 eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit
     le log log1p logistic lt max min mul ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or
     reduce_sum rem reshape rev round routine rsqrt scan select_n sign sin sinh slice split sqrt square squeeze
-    stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905
+    eq_to le_to lt_to stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905
 )
 _LONGEST_SUM = 4096
 """XLA hands a reduction of this many numbers to a library, which a kernel cannot call."""
@@ -221,12 +221,13 @@ def _as_one_kernel(function: Flat, *arrays: Array) -> Sequence[Array]:
     @jax.jit
     def kernel(packed: Array) -> Sequence[Array]:
         parts = jax.lax.split(packed, [x.size for x in arrays])
-        return inner(*(part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, arrays, strict=True)))
+        given = [part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, arrays, strict=True)]
+        return [packed[:1], *inner(*given)]  # XLA would share a lone result among threads, and then fail.
 
     # XLA cannot compile a kernel that ignores an argument, as it does one that it knows to be constant. So
     # there is a single argument, whose value the barrier hides.
     flat = jax.lax.optimization_barrier([x.ravel().astype(float) for x in arrays])
-    first, *others = kernel(jax.lax.concatenate(flat, 0))
+    _, first, *others = kernel(jax.lax.concatenate(flat, 0))
     return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *others]
 
 

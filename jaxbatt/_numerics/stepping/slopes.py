@@ -80,12 +80,12 @@ class _Passes:
         last = (course.accepted - 1) // size
         stretches = in_any_lane(last) + 1
 
-        def stretch(done: Array, state: tuple[Tree, Carry, Inputs]) -> tuple[Tree, Carry, Inputs]:
+        def stretch(done: Array, state: tuple[Tree, Carry, Tree]) -> tuple[Tree, Carry, Tree]:
             number = stretches - 1 - done
             count = jnp.where(number < last, size, jnp.where(number == last, total - number * size, 0))
             top = in_any_lane(count) - 1
 
-            def turn(turns: Array, state: tuple[Tree, Carry, Inputs]) -> tuple[Tree, Carry, Inputs]:
+            def turn(turns: Array, state: tuple[Tree, Carry, Tree]) -> tuple[Tree, Carry, Tree]:
                 states, by_carry, found = state
                 at = top - jnp.abs(turns - top)
                 row = course.row(number * size + at + 1, at < count, 1)
@@ -96,10 +96,9 @@ class _Passes:
                 by_carry, by_numbers, by_ends = jax.lax.cond(
                     turns >= top, lambda: pull((by_carry, by_outputs)), lambda: (by_carry, *_zeros(point[1:]))
                 )
-                grid = found.grid
-                for sample, part in zip((row.origin, row.target), by_ends, strict=True):
-                    grid = put(grid, sample, jax.tree.map(lambda x, p, i=sample: pick(x, i) + p, grid, part))
-                found = Inputs(jax.tree.map(jnp.add, found.numbers, by_numbers), None, grid)
+                # Each end has its own sums, for XLA would copy an array that is updated twice in a turn.
+                by_samples = tuple(map(_added, found[1], (row.origin, row.target), by_ends))
+                found = jax.tree.map(jnp.add, found[0], by_numbers), by_samples
                 return put(states, at + 1, y), by_carry, found
 
             checkpoint = jnp.clip(number, 0, jnp.maximum(last, 0))
@@ -107,9 +106,10 @@ class _Passes:
             return jax.lax.fori_loop(jnp.int32(0), 2 * top + 1, turn, (states, *state[1:]))
 
         states = jax.tree.map(lambda x: jnp.zeros((size + 2, *x.shape), x.dtype), inputs.y)
-        start = states, slopes[0], _zeros(eqx.filter(inputs, self.moves))._replace(y=None)
-        _, (by_y, _), found = jax.lax.fori_loop(jnp.int32(0), stretches, stretch, start)
-        return found._replace(y=eqx.filter(by_y, self.moves.y))
+        blank = _zeros(eqx.filter(inputs, self.moves))
+        start = states, slopes[0], (blank.numbers, (blank.grid, blank.grid))
+        _, (by_y, _), (by_numbers, by_samples) = jax.lax.fori_loop(jnp.int32(0), stretches, stretch, start)
+        return Inputs(by_numbers, eqx.filter(by_y, self.moves.y), jax.tree.map(jnp.add, *by_samples))
 
     def smooth_forward(self, inputs: Inputs, course: Course, changes: Inputs) -> Results:
         function, moving = self._replay_at(inputs, course)
@@ -132,6 +132,10 @@ class _Passes:
     def _replay_at(self, inputs: Inputs, course: Course) -> tuple[Any, Inputs]:
         moving, fixed = eqx.partition(inputs, self.moves)
         return lambda moving: replay(self.step, *eqx.combine(moving, fixed), course, self.shapes[1]), moving
+
+
+def _added(buffers: Tree, row: Array, values: Tree) -> Tree:
+    return put(buffers, row, jax.tree.map(lambda buffer, value: pick(buffer, row) + value, buffers, values))
 
 
 def _zeros(tree: Tree) -> Tree:

@@ -84,3 +84,27 @@ def test_a_gradient_exports_for_cuda_without_callbacks(circuit):
         module = jax.export.export(jax.jit(function), platforms=["cuda"])(0.5).mlir_module()
         assert "stablehlo.while" in module
         assert not re.search(r"custom_call @\w*callback", module)
+
+
+@pytest.mark.slow
+def test_a_long_record_has_a_gradient_by_each_sample():
+    class Tank(jb.AbstractStateModel):
+        def rest_state(self, soc, temperature):
+            return 0.0
+
+        def mass(self):
+            return 1e4
+
+        def rates(self, state, current, temperature):
+            return current
+
+        def voltage(self, state, current, temperature):
+            return state
+
+        def factorise(self, state, current, temperature, shift):
+            return lambda b: b / (shift * 1e4)
+
+    # The backward pass crosses many checkpoints, and its one result is large enough for XLA's threads.
+    time = np.arange(100_000.0)
+    slopes = jax.jit(jax.grad(lambda i: jb.simulate(Tank(), time, i).voltage[-1]))(np.sin(time))
+    np.testing.assert_allclose(slopes, np.r_[0.5, np.ones(len(time) - 2), 0.5] / 1e4, rtol=1e-9)
