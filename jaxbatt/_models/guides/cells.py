@@ -182,7 +182,10 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
         electrode, surface, slow = self.at(at), self.rates(at).surface, scales.sees_diffusion
         if electrode.film is not None:
             yield f"{at}.film.resistance", resistance(scales).times(surface).only(scales.sees_arcs)
-            yield f"{at}.film.capacitance", capacitance(scales).times(0.3 / surface)
+            farads = capacitance(scales).times(0.3)
+            if scales.sees_arcs:  # With its arc far above the band, a film would pass for the contacts.
+                farads = farads._replace(bounds=(1 / (scales.fastest * scales.size), farads.bounds[1]))
+            yield f"{at}.film.capacitance", farads.times(1 / surface)
             yield from self.energy(
                 f"{at}.film.activation_energy", REACTION_ENERGY.only(scales.sees_arcs), scales
             )

@@ -106,7 +106,7 @@ class Selection:
         if not error < min((1 - _GAIN) * self.error, self.error - _NEGLIGIBLE):
             self._record(name, "predicts no better", fit, error)
             return
-        for needed in fit.chosen - self.fit.chosen - {name}:
+        for needed in [part for part in self.parts if part in fit.chosen - self.fit.chosen - {name}]:
             self.trials.pop(needed, None)
             self.trials[needed] = {"part": needed, "verdict": "kept", "fitted": None, "left_out": None}
         # The new part may have made room for another minimum, say with the arcs given to other processes.
