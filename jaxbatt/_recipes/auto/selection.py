@@ -68,7 +68,9 @@ class Selection:
     def _add_parts(self) -> bool:
         """One round through the parts, the most promising first. Whether it kept any.
 
-        A part seldom gains more than it did before another was added, so only the leader is fitted again.
+        `gains` ranks the parts that are still to be judged, and `stale` lists those to be fitted first. Once
+        a part is kept, the fits of the others are out of date. But a part seldom gains more than it did
+        before, so only the leader is fitted again, and it is judged if it then still leads.
         """
         before, gains = self.fit.chosen, {}
         tried: dict[str, Fit] = {}

@@ -21,22 +21,20 @@ from ..._fitting.unknowns.fixed import tie
 from ..._fitting.unknowns.usual import observe, usual_arguments
 from ..._models.contract import AbstractModel
 from ..._models.guides.cells import AbstractElectrodeGuide, places_windows
-from ..._models.guides.reduced import LumpedGuide
-from ..._models.guides.scales import Scales
 from ..._numerics.progress import progress_bar
 from ..._parameters.paths import replace
 from ..._response.impedance import open_circuit_voltage
+from .assumptions import assumptions
 from .bench import Bench
-from .parts import CORRECTION, DECAY, WINDOWS, extended, guides, on_offer, without
+from .parts import CORRECTION, WINDOWS, extended, guides, on_offer, without
 from .selection import NOISE, Selection, Tell, is_noise
 
 # The error that is reported is a mean of moduli, and this loss comes closer to it than squares do.
 _WEIGHTS = Weights(loss="soft_l1", threshold=1.0)
 _METHOD = LevenbergMarquardt(iterations=600)  # Under that loss the last digits come slowly.
 _POINTS = 20, 600, 40  # While parts are tried: at least so many of a spectrum, about so many in all, at most.
-_SMALL_MISFIT, _MOST_DOUBT = 0.007, 4
-_MOST_FOLDS, _FEW_FOLDS, _MANY_SPECTRA = 9, 5, 18
-_POOR_REST = 0.01  # V
+_SMALL_MISFIT, _MOST_DOUBT = 0.007, 4  # The doubt is the plain model's error over the first.
+_MOST_FOLDS, _FEW_FOLDS, _MANY_SPECTRA = 9, 5, 18  # The trials take few folds if each one costs much.
 _LIMIT_SIGMA = 1e-4  # V
 _INTERRUPTED = "it was interrupted"
 _FINISHING = "Interrupted. Finishing the best model so far; Ctrl-C again gives it up."
@@ -119,7 +117,7 @@ def auto_fit(
     if choice.stopped == _INTERRUPTED:
         warnings.warn("auto_fit was interrupted. Its result is the best model so far.", stacklevel=2)
     assert validation is not None
-    assumed = tuple(_assumed(result, choice))
+    assumed = tuple(assumptions(result, choice.parts, len(choice.limits)))
     validation = dataclasses.replace(
         validation, trials=choice.trials, stopped=choice.stopped, assumed=assumed
     )
@@ -135,8 +133,8 @@ class _Common(NamedTuple):
     fixed: Fixed
     seed: int
     doubt: float = 1.0
-    """By how much the priors are narrowed. A misfit is no noise: it is much the same at neighbouring points,
-    so the larger it is, the more the spectra outvote the priors and the rest voltages with no right to."""
+    """The factor by which the priors are narrowed. A fit counts every point as independent, but a misfit is
+    much the same at neighbouring points. So the larger it is, the more the spectra would outvote a prior."""
 
     def usual(
         self, model: AbstractModel, data: Sequence[Measurement], held: Sequence[str] = ()
@@ -282,40 +280,4 @@ def _thinned(spectra: Sequence[Spectrum]) -> Iterator[Spectrum]:
         count = min(len(spectrum), np.clip(total // len(spectra), fewest, most))
         yield spectrum._points(
             np.argsort(spectrum.frequency)[np.linspace(0, len(spectrum) - 1, count).round().astype(int)]
-        )
-
-
-def _assumed(result: FitResult, choice: _Choice) -> Iterator[str]:
-    """Sentences on what the data did not tell."""
-    given, chosen = result.data[: len(result.data) - len(choice.limits)], choice.parts
-    seen, found = observe(given), [guide for _, guide in guides(result.model._guide())]
-    if seen is None or not found:
-        return
-    if isinstance(found[0], AbstractElectrodeGuide) and not places_windows(seen):
-        yield (
-            "There are no rest voltages, so the capacity, the voltage limits and the level of both OCPs are "
-            "assumed to be those of the model that you passed. If its OCPs are not your cell's, spectra "
-            "are still predicted as stated, but the rest voltage and long runs are not, and how the arcs and "
-            "the tail divide between the electrodes says nothing of your materials."
-        )
-    pairs = zip(given, result.predictions, strict=False)
-    misses = [np.ravel(volts - each.voltage) for each, volts in pairs if isinstance(each, RestVoltage)]
-    if misses and (miss := np.sqrt(np.mean(np.concatenate(misses) ** 2))) > _POOR_REST:
-        yield (
-            f"The rest voltages are missed by {1e3 * miss:.0f} mV RMS, and parts are chosen by the spectra "
-            "alone. Check the OCPs and the states of charge before you trust a run in time."
-        )
-    if any(name.endswith("hysteresis") for name in chosen) and not seen.reverses:
-        yield (
-            f"Spectra tell only gap × decay of a hysteresis, so its decay is assumed to be {DECAY:g}. Rest "
-            "voltages that were reached_by charge and by discharge would tell both."
-        )
-    if not Scales(seen, found[0].reference).warms:
-        yield "All data is at one temperature, so the activation energies are assumed, not fitted."
-    if any(isinstance(each, TimeSeries) for each in given):
-        yield "The parts were chosen and cross-validated without the time series, which the last fit saw."
-    elif isinstance(found[0], AbstractElectrodeGuide | LumpedGuide):
-        yield (
-            f"The spectra end at {seen.frequency[0]:.2g} Hz, so anything much slower than "
-            f"{1 / seen.frequency[0]:.0f} s is assumed. Check a long run against a measured one."
         )
