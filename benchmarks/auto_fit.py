@@ -3,7 +3,6 @@
     python -m benchmarks auto_fit                    the LG M50LT, in a process that has compiled nothing
     python -m benchmarks.auto_fit simulated          cells whose parts are known
     python -m benchmarks.auto_fit panasonic FOLDER   spectra alone: the `eis.csv` of the Panasonic 18650PF
-    python -m benchmarks.auto_fit nmc                spectra alone, of an aged NMC cell
 
 The times are those of the processor, over all its threads.
 """
@@ -46,13 +45,10 @@ def main():
         "positive.ocp": jb.smooth_ocp(data.ocp_positive),
         "capacity_ah": data.capacity_ah,
     }
-    ours, result = measured("auto_fit on the LG M50LT", known, [*data.spectra, data.rest_voltages])
+    ours, _ = measured("auto_fit on the LG M50LT", known, [*data.spectra, data.rest_voltages])
     reference = pybop_spectra(FREQUENCY, SOC)
     theirs = min(seconds(reference)[0] for _ in range(3))
     print(f"That is {ours / theirs:.0f} evaluations in PyBOP, of {duration(theirs)} each.", flush=True)
-    cycle = data.drive_cycle
-    run = jb.simulate(result.model, cycle.time, cycle.current, soc=cycle.soc, limits=False)
-    print(f"Drive cycle: {1e3 * np.sqrt(np.mean((np.asarray(run.voltage) - cycle.voltage) ** 2)):.1f} mV RMS")
 
 
 def panasonic(folder):
@@ -63,12 +59,6 @@ def panasonic(folder):
     kelvin = np.array([spectrum.temperature for spectrum in spectra])
     for level in np.unique(kelvin)[::-1]:
         print(f"{level - 273.15:.0f} °C: {100 * result.errors[kelvin == level].mean():.2f} % fitted")
-
-
-def nmc():
-    spectra = [s for s in jb.datasets.nmc_harmonics() if s.labels == {"state": "aged", "replicate": 1}]
-    linear = [jb.Spectrum(s.frequency, s.impedance, s.soc, s.temperature) for s in spectra]
-    measured("auto_fit on an aged NMC cell", {"capacity_ah": 1.5}, linear)
 
 
 def simulated():
@@ -91,4 +81,4 @@ def simulated():
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    {"simulated": simulated, "panasonic": panasonic, "nmc": nmc}[sys.argv[1]](*sys.argv[2:])
+    {"simulated": simulated, "panasonic": panasonic}[sys.argv[1]](*sys.argv[2:])
