@@ -2,7 +2,7 @@
 
 With --circuit, each spectrum gets its own fit of that circuit, in seconds. Without it, all spectra
 get one physical model of the cell, whose parts are chosen by how well they predict spectra that
-are left out. That needs three or more states of charge, and takes a minute or two."""
+are left out. That needs three or more states of charge, and takes some minutes."""
 
 import argparse
 import dataclasses
