@@ -35,6 +35,8 @@ _PLAIN = frozenset(
     reduce_sum rem reshape rev round routine rsqrt scan select_n sign sin sinh slice split sqrt square squeeze
     eq_to le_to lt_to stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905
 )
+_MOST_EQUATIONS, _MOST_IN_A_DERIVATIVE = 13_000, 7_000
+"""The time to compile a kernel grows faster than its size: the gradient of a DFN would take minutes."""
 _LONGEST_SUM = 4096
 """XLA hands a reduction of this many numbers to a library, which a kernel cannot call."""
 
@@ -196,7 +198,8 @@ def _lower_for_cpu(context: Any, *arrays: Any, routine: Routine, batches: Batche
         # The columns of a Jacobian take the same steps, and share most of the work.
         together = all(axis is None for axis in axes[: len(axes) - routine.linear])
         function = (jax.vmap if together else _in_turn)(function, axes)
-    return mlir.lower_fun(functools.partial(_as_one_kernel, function))(context, *arrays)
+    most = _MOST_IN_A_DERIVATIVE if routine.linear else _MOST_EQUATIONS
+    return mlir.lower_fun(functools.partial(_as_one_kernel, function, most))(context, *arrays)
 
 
 def _in_turn(function: Flat, axes: tuple[int | None, ...]) -> Flat:
@@ -209,12 +212,13 @@ def _in_turn(function: Flat, axes: tuple[int | None, ...]) -> Flat:
     return each
 
 
-def _as_one_kernel(function: Flat, *arrays: Array) -> Sequence[Array]:
+def _as_one_kernel(function: Flat, most: int, *arrays: Array) -> Sequence[Array]:
     """XLA compiles a loop of a few operations into one kernel, and marks it so. This sets the same mark."""
     closed = jax.make_jaxpr(function)(*arrays)
     inner = core.jaxpr_as_fun(closed)
     is_real = all(x.dtype.kind in "fiub" for x in arrays)
-    is_plain = is_real and all(map(_fits_a_kernel, _equations(closed.jaxpr)))
+    equations = list(_equations(closed.jaxpr))
+    is_plain = is_real and len(equations) <= most and all(map(_fits_a_kernel, equations))
     if not is_plain or os.environ.get("JAXBATT_KERNELS") == "0":
         return inner(*arrays)
 
