@@ -167,7 +167,7 @@ def with_history(model: Model, reached_by: History, state: State | None = None) 
     check_model(model)
     if reached_by is not None and state is not None:
         raise ValueError("A state holds its own hysteresis, so pass reached_by only with soc.")
-    return model.reached_by(reached_by)
+    return model if reached_by is None else model.reached_by(reached_by)  # Binding a method is slow.
 
 
 def at_rest(
