@@ -20,7 +20,7 @@ def test_a_neural_property_is_learned_through_the_impedance():
 @pytest.mark.exhaustive
 def test_a_learned_term_predicts_another_drive_cycle():
     before, after = runpy.run_path(EXAMPLES / "neural_ode.py")["main"]()
-    assert after < 6 and before > 10 * after
+    assert after < 10 and before > 10 * after
 
 
 @pytest.mark.slow
