@@ -100,9 +100,10 @@ def _bands(jacobian: Callable[[Array], Array], x: Array, three: bool) -> tuple[t
     probe = np.random.default_rng(0).uniform(1, 2, len(x))
     # Columns that lie three apart share no row, so one product gives them all.
     seeds = np.stack([index % 3 == 0, index % 3 == 1, index % 3 == 2, probe]).astype(x.dtype)
-    products = jax.vmap(jacobian)(seeds)
+    products = jax.vmap(jacobian)(jnp.asarray(seeds))
     below, middle, above = (
-        sum(jnp.where((index + offset) % 3 == k, products[k], 0.0) for k in range(3)) * (three or offset == 0)
+        sum((jnp.where((index + offset) % 3 == k, products[k], 0.0) for k in range(3)), jnp.zeros_like(x))
+        * (three or offset == 0)
         for offset in (-1, 0, 1)
     )
     below, above = below[1:], above[:-1]

@@ -76,4 +76,5 @@ def _bytes(variable: Any) -> int:
 
 def _programs_in(parameters: dict[str, Any]) -> list[Jaxpr]:
     values = [each for v in parameters.values() for each in (v if isinstance(v, tuple) else (v,))]
-    return [getattr(v, "jaxpr", v) for v in values if isinstance(v, Jaxpr | ClosedJaxpr)]
+    opened = (v.jaxpr if isinstance(v, ClosedJaxpr) else v for v in values)
+    return [v for v in opened if isinstance(v, Jaxpr)]

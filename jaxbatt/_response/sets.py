@@ -118,7 +118,8 @@ def map_sets(
         rows = (first + np.cumsum(shares) - shares)[:, None] + np.arange(plan.chunks * plan.size)
         rows = np.minimum(rows, count - 1).reshape(len(shares), plan.chunks, plan.size)
         batch = {path: column[rows] for path, column in columns.items()}, -(-shares // plan.size)
-        return *devices.start(_chunks, on_each, batch), shares
+        lines, healthy = devices.start(_chunks, on_each, batch)
+        return lines, healthy, shares
 
     with store, progress_bar(progress, total=count, initial=store.done, unit="set", desc=name) as bar:
         for finished in ahead(launch, calls(store.done), threads):  # The devices work while the host stores.
@@ -135,7 +136,7 @@ def make_plan(count: int, device_count: int, size: int, chunks: int, blank: Any)
 
 
 @jit
-def _measure(one: One, shared: Any, example: dict[str, Array]) -> tuple[Any, Array]:
+def _measure(one: One, shared: Any, example: dict[str, Any]) -> tuple[Any, Array]:
     """A result with no rows, and an empty array whose second axis counts the sets that fit into a chunk.
 
     Both answers are shapes, so JAX remembers them for each kind of argument and computes nothing.
@@ -161,7 +162,8 @@ def _on_host(column: Any) -> np.ndarray:
 
 def _chunks(shared: tuple[One, Any], part: tuple[dict[str, Array], Array]) -> Any:
     """One device's line of rows, of which it computes only the chunks that are needed."""
-    solve = jax.vmap(functools.partial(*shared))
+    one, common = shared
+    solve = jax.vmap(functools.partial(one, common))
     columns, needed = jax.tree.map(lambda leaf: leaf[0], part)
     chunks = len(next(iter(columns.values())))
 

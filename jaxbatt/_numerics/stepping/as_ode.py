@@ -86,8 +86,9 @@ class Equations(eqx.Module):
             change = inverse(z)(residual(system, guess, fixed, z))
             return z - change, jnp.max(jnp.abs(change) / (1 + jnp.abs(z))), count + 1
 
+        first: Any = guess, jnp.inf, 0
         root, change, _ = jax.lax.while_loop(
-            lambda carry: (carry[1] > 1e-9) & (carry[2] < _MOST_ITERATIONS), iterate, (guess, jnp.inf, 0)
+            lambda carry: (carry[1] > 1e-9) & (carry[2] < _MOST_ITERATIONS), iterate, first
         )
         root = jnp.where(change <= 1e-9, root, jnp.nan)
 

@@ -65,26 +65,33 @@ class Diffrax(eqx.Module):
         farthest = jnp.where(starts, len(time) - 1.0, 0.0)
         if isinstance(self.adjoint, diffrax.BacksolveAdjoint):
             # It cannot meet an event. So a run without derivatives finds the stop, and a second goes there.
-            scout = self._solve(*held(problem), farthest, diffrax.RecursiveCheckpointAdjoint())
+            scout = self._solve(*held(problem), last=farthest, adjoint=diffrax.RecursiveCheckpointAdjoint())
             result, stop = scout.result, held(_end(scout, first)[0])
-            solution = self._solve(*problem, stop, self.adjoint)
-            end = _with_slopes(
+            solution = self._solve(*problem, last=stop, adjoint=self.adjoint)
+            position, final = _with_slopes(
                 *_end(solution, first), equations, time, result == diffrax.RESULTS.event_occurred
             )
         else:
-            solution = self._solve(*problem, farthest, self.adjoint)
-            result, end = solution.result, _end(solution, first)
+            solution = self._solve(*problem, last=farthest, adjoint=self.adjoint)
+            result, (position, final) = solution.result, _end(solution, first)
 
-        outcomes = {
+        outcomes: dict[int, Any] = {
             INVALID: ~valid,
             STOPPED: ~starts | (result == diffrax.RESULTS.event_occurred),
             COMPLETED: result == diffrax.RESULTS.successful,
             EXHAUSTED: result == diffrax.RESULTS.max_steps_reached,
         }
         outcome = jnp.select(list(outcomes.values()), list(outcomes), STALLED)
-        reached = starts & (jnp.arange(samples) <= end[0])
+        reached = starts & (jnp.arange(samples) <= position)
         return _run(
-            equations, time, solution.ys[:samples], reached, *end, outcome, solution.stats["num_steps"]
+            equations,
+            time,
+            solution.ys[:samples],
+            reached,
+            position,
+            final,
+            outcome,
+            solution.stats["num_steps"],
         )
 
     def _solve(
@@ -94,9 +101,10 @@ class Diffrax(eqx.Module):
         time: Array,
         tolerance: Scalar,
         max_steps: int,
+        *,
         last: Scalar,
         adjoint: diffrax.AbstractAdjoint,
-    ) -> diffrax.Solution:
+    ) -> Any:
         solver, backwards = self.solver, isinstance(adjoint, diffrax.BacksolveAdjoint)
         if _has_default_stages(solver) and not backwards:
             solver = eqx.tree_at(lambda s: s.root_finder, solver, StageSolver(tolerance, tolerance))
@@ -111,7 +119,7 @@ class Diffrax(eqx.Module):
         controller = diffrax.PIDController(
             tolerance, tolerance, norm=optimistix.max_norm, dtmin=_SHORTEST_STEP, force_dtmin=False
         )
-        bisection = optimistix.Bisection(1e-13, MARGIN_TOLERANCE, flip=True)
+        bisection: Any = optimistix.Bisection(1e-13, MARGIN_TOLERANCE, flip=True)  # type: ignore[call-arg]
         return diffrax.diffeqsolve(
             term,
             solver,
@@ -134,9 +142,8 @@ def _has_default_stages(solver: Any) -> bool:
     implicit = isinstance(solver, diffrax.AbstractRungeKutta) and isinstance(
         solver, diffrax.AbstractImplicitSolver
     )
-    return implicit and jax.tree.structure(solver.root_finder) == jax.tree.structure(
-        diffrax.Kvaerno5().root_finder
-    )
+    default: Any = jax.tree.structure(diffrax.Kvaerno5().root_finder)
+    return implicit and default == jax.tree.structure(solver.root_finder)
 
 
 def _no_slope(position: Any, y: Array, equations: Equations) -> Array:
@@ -149,7 +156,7 @@ def _margin(t: Any, y: Array, args: Equations, **unused: Any) -> Scalar:
     return jnp.where(jnp.isnan(margin), -1.0, margin)
 
 
-def _end(solution: diffrax.Solution, first: Array) -> tuple[Scalar, Array]:
+def _end(solution: Any, first: Array) -> tuple[Scalar, Array]:
     """The position and the state at which a run ended. diffrax fills the rows after it with infinities."""
     count = jnp.isfinite(solution.ts).sum()
     return jnp.where(count > 0, solution.ts[count - 1], 0.0), jnp.where(
@@ -161,7 +168,7 @@ def _with_slopes(position: Scalar, y: Array, equations: Equations, time: Array, 
     """The same end, with the derivatives that keep its margin at zero if it is a stop."""
     sample, _ = locate(position := held(position), len(time))
     slope = held(equations.slope(position, y) * (time[sample + 1] - time[sample]))
-    fall = jax.jvp(lambda *point: _margin(*point, held(equations)), held((position, y)), (1.0, slope))[1]
+    fall = jax.jvp(lambda t, y: _margin(t, y, held(equations)), held((position, y)), (1.0, slope))[1]
     margin = _margin(position, y, equations)
     move = jnp.where(stopped, (held(margin) - margin) / jnp.where(stopped, fall, 1.0), 0.0)
     return position + move, y + move * slope

@@ -89,7 +89,7 @@ def simulate(
     """
     run = time, current, soc, temperature, power, state, limits, variables, states, tolerance, max_steps
     model, checked, samples = checked_run("simulate", model, *run, reached_by, pad=solver is None)
-    solution = follow_record(model, *checked, check_solver(solver, adjoint, model, power is not None))
+    solution = follow_record(model, *checked, stepper=check_solver(solver, adjoint, model, power is not None))
     arguments.raise_if_invalid(model, solution.status, solution.voltage)
     return first_rows(solution, samples)
 
@@ -159,6 +159,7 @@ def follow_record(
     max_steps: int,
     in_watts: bool = False,
     constant: Any = np.False_,
+    *,
     stepper: Any = None,
 ) -> Solution:
     """The compiled core of `simulate`."""
