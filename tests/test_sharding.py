@@ -91,7 +91,9 @@ def runs(mesh, split):
         return -resistances[:, None] * jnp.expm1(-TIME / (resistances[:, None] * capacitance))
 
     def slopes(function, resistances):
-        return jax.grad(lambda *values: function(*values).sum(), (0, 1))(resistances, 2.0)
+        gradient = jax.grad(lambda *values: function(*values).sum(), (0, 1))
+        # Outside jit, JAX asks for a set mesh to start the backward pass of a sum.
+        return (jax.jit(gradient) if jax.sharding.get_mesh().empty else gradient)(resistances, 2.0)
 
     each, whole = PartitionSpec("cells"), PartitionSpec()
     manual = jax.jit(jax.shard_map(voltages, mesh=mesh, in_specs=(each, whole), out_specs=each))

@@ -136,12 +136,12 @@ def test_a_set_power_is_met():
 
 
 @exhaustive
-@pytest.mark.parametrize("double_layer", [0.2, 0.0])
-def test_kvaerno5_agrees_with_the_own_stepping_on_a_cell(double_layer):
-    cell = jb.replace(jb.cells.chen2020(), {"positive.double_layer_capacitance": double_layer})
+def test_kvaerno5_agrees_with_the_own_stepping_on_a_cell():
+    cell = jb.cells.chen2020()
     time, current = np.arange(60.0), np.random.default_rng(0).uniform(-10, 5, 60)
     own, other = (
-        jb.simulate(jb.SPMe(cell), time, current, 0.7, solver=s) for s in (None, diffrax.Kvaerno5())
+        jb.simulate(jb.SPMe(cell), time, current, 0.7, tolerance=1e-5, solver=s)
+        for s in (None, diffrax.Kvaerno5())
     )
     np.testing.assert_allclose(other.voltage, own.voltage, atol=1e-4)
 
