@@ -71,6 +71,10 @@ def rms(error):
     return float(np.sqrt(np.mean(np.square(error))))
 
 
+def quickest(run):
+    return min(once(run)[0] for _ in range(5))
+
+
 def chen2020(kind):
     return getattr(jb, kind)(jb.cells.chen2020())
 
@@ -86,7 +90,7 @@ def best_of_pybamm(kind, case, folder):
         for settings in candidates:
             run = pybamm_run(kind, record, settings)
             if (error := rms(run() - reference)) < ALLOWED:
-                yield min(once(run)[0] for _ in range(2)), error, settings
+                yield quickest(run), error, settings
 
     found = list(
         accurate(each._replace(backend=name) for each in CANDIDATES[case] for name in ("rust", "diffsol"))
@@ -127,7 +131,7 @@ def warm(folder):
             for kind in "SPMe", "DFN":
                 theirs, error, settings, reference = best_of_pybamm(kind, case, folder)
                 run = functools.partial(jb.simulate, chen2020(kind), *load(case, folder))
-                ours, own = first_and_warm(run)[1], rms(run().voltage[: len(reference)] - reference)
+                ours, own = quickest(run), rms(run().voltage[: len(reference)] - reference)
                 errors = f"{1e3 * error:.2f} and {1e3 * own:.2f} mV"
                 times = duration(theirs), duration(ours), f"{theirs / ours:.1f}"
                 yield f"{kind}, {case}", *times, errors, "/".join(map(str, settings))
