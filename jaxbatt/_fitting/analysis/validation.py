@@ -64,7 +64,7 @@ def cross_validate(
         left_out = positions[folds == fold].tolist()
         _check_predictable(whole, left_out, by)
         arguments = whole.data, free, whole.weights, dict(whole.problem.ties), None
-        study = make_study("cross_validate", result, *arguments, left_out=left_out)
+        study = make_study("cross_validate", result, *arguments, left_out=left_out, in_classes=True)
         searches.append(Search(study, None, None if fresh else [result], seed))
     outcomes: dict[int, _Fold] = {}
 
