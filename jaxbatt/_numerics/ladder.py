@@ -106,8 +106,8 @@ def _sweep(factors: Block, b: Vector, backwards: bool) -> Vector:
     def transposed(factors: Block, b: Vector) -> Vector:
         return _sweep(tuple(zip(*factors, strict=True)), b, not backwards)
 
-    ways = (functools.partial(way, backwards=backwards) for way in (_sweep_in_turn, _sweep_in_pairs))
-    return by_platform(*ways, factors, b, transposed)
+    on_cpu, on_gpu = (functools.partial(f, backwards=backwards) for f in (_sweep_in_turn, _sweep_in_pairs))
+    return by_platform(on_cpu, on_gpu, factors, b, transposed)
 
 
 def _sweep_in_turn(factors: Block, b: Vector, backwards: bool) -> Vector:

@@ -169,7 +169,7 @@ def _differentiate(arrays: Any, tangents: Any, *, routine: Routine, batches: Bat
     ]
 
 
-def _transpose(cotangents: Any, *arrays: Any, routine: Routine, batches: Batches) -> list[Array | None]:
+def _transpose(cotangents: Any, *arrays: Any, routine: Routine, batches: Batches) -> list[Any]:
     count = len(arrays) - routine.linear
 
     def add_level(function: Any, axes: tuple[int | None, ...]) -> Flat:

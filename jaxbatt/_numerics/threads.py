@@ -16,7 +16,7 @@ def ahead(launch: Callable[..., Any], calls: Iterable[tuple[Any, ...]], threads:
     JAX runs the calls of one thread in turn, and those of several threads at once. The first call is made
     here, so that it compiles only once.
     """
-    precise = jax.config.jax_enable_x64
+    precise = jax.dtypes.canonicalize_dtype(float).itemsize == 8
 
     def finish(*call: Any) -> Any:
         with jax.enable_x64(precise):  # Each thread has its own setting.

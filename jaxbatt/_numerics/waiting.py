@@ -45,7 +45,7 @@ def _watch(subject: str) -> None:
 
 def _say(subject: str) -> None:
     if os.environ.get("JAXBATT_QUIET", "0") in ("", "0"):
-        cached = jax.config.jax_compilation_cache_dir
+        cached = jax.config.values["jax_compilation_cache_dir"]
         advice = "" if cached else " jaxbatt.use_compilation_cache() keeps the result for later processes."
         logging.getLogger("jaxbatt").warning(
             "jaxbatt: compiling %s, once for each kind of call.%s", subject, advice

@@ -122,7 +122,7 @@ def integrate(
         moves = jax.tree.map(
             lambda x, t: eqx.is_inexact_array(x) and type(t) is not SymbolicZero, numbers, change
         )
-        found = known[0] if known else find(held(numbers), moves)
+        found: Any = known[0] if known else find(held(numbers), moves)
         done, (system, y, grid, *_) = along(numbers, found), eqx.combine(numbers, static)
         slopes = jax.tree.map(lambda x: SymbolicZero(jax.typeof(x).to_tangent_aval()), done)
         if not any(jax.tree.leaves(moves[:3])):

@@ -152,10 +152,10 @@ def _blank_plan(y: Tree, max_steps: int) -> Plan:
 
 def _planned(plan: Plan, old: Progress, new: Progress, target: Array, fraction: Array) -> Plan:
     accepted, spacing, spare = new.accepted > old.accepted, checkpoint_spacing(plan), len(plan.target) - 1
-    ends = put(plan[:2], jnp.where(accepted, new.accepted, spare), (target, fraction))
+    targets, fractions = put(plan[:2], jnp.where(accepted, new.accepted, spare), (target, fraction))
     number, rest = jnp.divmod(new.accepted, spacing)
     row = jnp.where(accepted & (rest == 0), number, (spare - 1) // spacing + 1)
-    return Plan(*ends, put(plan.checkpoints, row, new.y))
+    return Plan(targets, fractions, put(plan.checkpoints, row, new.y))
 
 
 def blank_outputs(system: AbstractSystem, y: Tree, control: Tree, rows: int) -> Tree:

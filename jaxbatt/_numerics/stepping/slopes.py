@@ -131,7 +131,12 @@ class _Passes:
 
     def _replay_at(self, inputs: Inputs, course: Course) -> tuple[Any, Inputs]:
         moving, fixed = eqx.partition(inputs, self.moves)
-        return lambda moving: replay(self.step, *eqx.combine(moving, fixed), course, self.shapes[1]), moving
+
+        def function(moving: Inputs) -> Results:
+            numbers, y, grid = eqx.combine(moving, fixed)
+            return replay(self.step, numbers, y, grid, course, self.shapes[1])
+
+        return function, moving
 
 
 def _added(buffers: Tree, row: Array, values: Tree) -> Tree:

@@ -122,7 +122,7 @@ def checked_run(
     time = check_record(time, 0.0)[0]
     samples, recording = len(time), arguments.check_recording(variables, states)
     record = check_record(time, drive if power is None else arguments.per_sample(name, drive, samples))[1]
-    columns = [time, record, arguments.per_sample("temperature", temperature, samples)]
+    columns: list[Any] = [time, record, arguments.per_sample("temperature", temperature, samples)]
     if pad and not is_traced(columns) and not is_staging():
         # Copies of the last sample take no step, so they cost only their memory.
         is_narrow = verb == "simulate" and not (
