@@ -72,7 +72,8 @@ class Selection:
         a part is kept, the fits of the others are out of date. But a part seldom gains more than it did
         before, so only the leader is fitted again, and it is judged if it then still leads.
         """
-        before, gains = self.fit.chosen, {}
+        before = self.fit.chosen
+        gains: dict[str, float] = {}
         tried: dict[str, Fit] = {}
         stale = [name for name in self.parts if name not in before]
         while stale or gains:

@@ -143,7 +143,8 @@ class _Common(NamedTuple):
         model, free, ties = usual_arguments(model, data, [*held, *self.tied, *self.fixed])
         for path, each in free.items():
             if each.prior is not None:
-                free[path] = dataclasses.replace(each, prior=(each.prior[0], each.prior[1] / self.doubt))
+                centre, width = each.prior
+                free[path] = dataclasses.replace(each, prior=(centre, np.divide(width, self.doubt).tolist()))
         return model, free, {**ties, **self.tied}
 
     def fit(
