@@ -241,7 +241,7 @@ def _warn_about_ocps(cell: Any) -> None:
         if not isinstance(volts, np.ndarray):  # A formula, or traced.
             continue
         means[name] = volts.mean()
-        if volts[-1] > volts[0]:
+        if volts[-1] > volts[0] + 2e-3:  # More than the noise on a plateau.
             warnings.warn(
                 f"{name}.ocp rises from {volts[0]:.3g} to {volts[-1]:.3g} V, but a potential falls as an "
                 "electrode takes up lithium. Its x must be stoichiometry, not state of charge: try 1 - x.",

@@ -360,7 +360,7 @@ def test_gradients_agree_with_differences(domain):
     def response(factors):
         model = jb.SPM(jb.replace(cell, dict(zip(PATHS, start * factors, strict=True))), MESH)
         if domain == "time":
-            return jb.simulate(model, [0, 5, 200, 400], [0, -8, -8, 6], 0.6, tolerance=1e-7).voltage
+            return jb.simulate(model, [0, 5, 200, 400], [0, -8, -8, 6], 0.6, tolerance=1e-9).voltage
         return jnp.append(jnp.log(jb.impedance(model, FREQUENCY, 0.4)), jb.open_circuit_voltage(model, 0.4))
 
     along, one = jax.jit(lambda *point: jax.jvp(response, point[:1], point[1:])), np.ones(len(PATHS))
