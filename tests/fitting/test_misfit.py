@@ -194,4 +194,6 @@ def test_the_errors_of_the_lg_m50lt_agree_with_a_jackknife(data_dir, monkeypatch
     monkeypatch.setenv("JAXBATT_DATA", str(data_dir))
     ratios, factors = np.transpose(list(intervals.measured_ratios().values()))
     assert np.mean(np.abs(np.log2(ratios)) < 1) > 0.5
-    assert np.median(ratios / factors) < 0.5
+    independent = ratios / factors  # These fail the same test, and some are over ten times too small.
+    assert np.mean(np.abs(np.log2(independent)) < 1) <= 0.5
+    assert independent.min() < 0.1 and ratios.min() > 1 / 3

@@ -85,7 +85,7 @@ def test_elements_follow_their_formulas(each_element):
 @pytest.mark.slow
 def test_elements_agree_with_impedance_py(each_element):
     reference = pytest.importorskip("impedance.models.circuits.elements").circuit_elements
-    assert set(VALUES) == set(reference) - {"s", "p"}
+    assert set(VALUES) == set(reference) - {"s", "p", "__builtins__"}  # Its own `eval` adds the last.
     for kind, values in VALUES.items():
         with np.errstate(all="ignore"):
             z = reference[kind](values, WIDE.tolist())
