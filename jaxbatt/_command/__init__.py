@@ -1,4 +1,4 @@
-"""The command `jaxbatt`. Each verb has a module, with `describe(parser)` and `run(options, origin)`."""
+"""The command `jaxbatt`. Each verb has a module, with `describe(parser)` and `run(given, origin)`."""
 
 import argparse
 import contextlib
@@ -35,20 +35,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name may hold what the output cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(arguments)
+    given = _parser().parse_args(arguments)
     joined = subprocess.list2cmdline if os.name == "nt" else shlex.join
     origin = Origin(joined(["jaxbatt", *arguments]), reworded=in_flags)
     jax.config.update("jax_enable_x64", True)
     os.environ.setdefault("JAXBATT_QUIET", "1")  # Each verb says once, in its own words, what it waits for.
     try:
         with console.warnings_as_notes(origin):
-            _set_cache(not options.no_cache)
-            _VERBS[options.command].run(options, origin)
+            _set_cache(not given.no_cache)
+            _VERBS[given.command].run(given, origin)
     except KeyboardInterrupt:
         console.complain("interrupted.")
         raise SystemExit(130) from None
     except Exception as error:
-        if options.debug:
+        if given.debug:
             raise
         console.complain(f"error: {console.cause(error)}")
         raise SystemExit(1) from None
@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
             type=Path,
             default=Path(f"jaxbatt-{name}"),
             metavar="DIR",
-            help="the folder to write to (default: %(default)s)",
+            help="the folder to write to (default: %(default)s). Earlier results move to a folder in it",
         )
         own.add_argument("--no-cache", action="store_true", help=f"keep no compiled programs in {_CACHE}")
         own.add_argument("--debug", action="store_true", help="show where an error arose")

@@ -11,7 +11,7 @@ from .._data import KramersKronigResult, Spectrum, kramers_kronig
 from .._data.drt import DRTResult, drt
 from .._numerics.progress import progress_bar
 from .._report import Origin, checks, words
-from . import console, spectra, tables
+from . import console, folder, spectra, tables
 
 SUMMARY = "check spectra by Kramers-Kronig, and find their relaxation times"
 EXAMPLES = """\
@@ -43,8 +43,8 @@ def describe(parser: argparse.ArgumentParser) -> None:
     spectra.describe_format(parser)
 
 
-def run(options: argparse.Namespace, origin: Origin) -> None:
-    read = spectra.gather(options, origin)
+def run(given: argparse.Namespace, origin: Origin) -> None:
+    read = spectra.gather(given, origin)
     with progress_bar(None, total=len(read), desc="Checking", unit=" spectra") as bar:
 
         def analyse(spectrum: Spectrum) -> tuple[KramersKronigResult, DRTResult | None]:
@@ -52,16 +52,16 @@ def run(options: argparse.Namespace, origin: Origin) -> None:
             return kramers_kronig(spectrum), distribution_of(spectrum)
 
         found, distributions = zip(*spectra.each_of(read, analyse, origin), strict=True)
-    console.prepare_folder(options.out, _FILES, origin)
+    folder.prepare(given.out, _FILES, origin)
     spectra.announce(kept := [check.spectrum for check in found])
     for name, check in zip(words.names_of(kept)[: spectra.MOST_LISTED], found, strict=False):
         console.say(f"{name}: {checks.graded(check).text}")
-    report, *paths = (options.out / name for name in _FILES)
+    report, *paths = folder.make_room(given.out, _FILES)
     for path, columns in zip(paths, (_grade, _residuals, _distribution, _peaks), strict=True):
         tables.write(path, kept, list(map(columns, found, distributions)))
     checks.write_report(found, distributions, report, origin)
     console.conclude(checks.verdict(found, distributions, origin), origin)
-    console.wrote(options.out, _FILES)
+    folder.announce(given.out, _FILES)
 
 
 def distribution_of(spectrum: Spectrum) -> DRTResult | None:

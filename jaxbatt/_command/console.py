@@ -5,13 +5,11 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 
 from .._fitting.results.summary import bullets
 from .._report import Origin
 from .._report.page import Verdict
-from .._report.words import listed
 from .._text import printable
 from .wording import in_flags
 
@@ -77,20 +75,3 @@ def conclude(verdict: Verdict, origin: Origin) -> None:
             say(f"\n{title}\n{bullets(sentences)}")
     if origin.left_out:
         say(f"\nNot all of the input was used: {len(origin.left_out)} left out, as told above.")
-
-
-def prepare_folder(folder: Path, names: Sequence[str], origin: Origin) -> None:
-    """Make the folder for these files before any long work, unless one of them would replace an input."""
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"--out names a folder, but {folder} is a file.")
-    for path in (folder / name for name in names):
-        if path.exists() and any(path.samefile(read) for read in origin.files):
-            raise ValueError(f"{path} is an input, and would be overwritten. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise PermissionError(f"Nothing can be written to {folder}. Choose another --out.")
-
-
-def wrote(folder: Path, names: Sequence[str]) -> None:
-    """The first of the files is the one to open."""
-    say(f"\nOpen {folder / names[0]}." + f" Beside it: {listed(names[1:])}." * (len(names) > 1))

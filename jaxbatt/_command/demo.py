@@ -3,12 +3,15 @@
 import argparse
 
 from .._report import Origin
+from . import folder
 
 SUMMARY = "see a fit at work, with no files of your own"
 EXAMPLES = """\
 examples:
   jaxbatt demo
   jaxbatt demo --measured --out lg-m50lt"""
+_FILES = "report.html", "fit.json", "nyquist.png", "bode.png", "residuals.png"
+_OF_MEASURED = "cross_validation.png", "drive_cycle.png"
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +22,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace, origin: Origin) -> None:
+def run(given: argparse.Namespace, origin: Origin) -> None:
     from .._demo import measured, simulated
 
-    options.out.mkdir(parents=True, exist_ok=True)
-    (measured if options.measured else simulated).run(options.out)
+    folder.prepare(given.out, _FILES, origin)
+    folder.make_room(given.out, _FILES + _OF_MEASURED * given.measured)
+    (measured if given.measured else simulated).run(given.out)

@@ -27,7 +27,7 @@ def find(arguments: Sequence[str], out: Path, besides: Collection[Path] = ()) ->
 
     `besides` are files that the command reads for another purpose, and that a folder may hold too.
     """
-    found: dict[Path, Single] = {}
+    found: dict[str, Single] = {}
     for argument in arguments:
         if not argument.strip():
             raise ValueError("The name of a file is empty.")
@@ -44,8 +44,8 @@ def find(arguments: Sequence[str], out: Path, besides: Collection[Path] = ()) ->
         else:
             members = expand(argument)
         for member in members:
-            found.setdefault(member.content.resolve(), member)
-    others = {path.resolve() for path in besides}
+            found.setdefault(os.path.realpath(member.content), member)
+    others = set(map(os.path.realpath, besides))
     return [member for path, member in found.items() if path not in others] or list(found.values())
 
 

@@ -15,13 +15,14 @@ import numpy as np
 
 import jaxbatt as jb
 
-from .._data.screening import FEWEST_POINTS
+from .._data.drt.analysis import can_analyse
 from .._fitting.analysis.folds import SAME, levels
 from .._fitting.unknowns.usual import usual_arguments
+from .._parameters.paths import UnknownPathError
 from .._report import Origin, checks, values, words, write_report
 from .._report.misses import GOOD, spectra_of
 from .._report.verdict import verdict
-from . import console, models, options, rests, spectra, tables
+from . import console, folder, models, options, rests, spectra, tables
 
 SUMMARY = "fit a circuit or a physical model to spectra, and write a report"
 EXAMPLES = """\
@@ -96,10 +97,10 @@ def run(given: argparse.Namespace, origin: Origin) -> None:
     if model is None:
         model = _suggested(read, given.ordered)
     # A wrong name to fix, and a capacity that cannot be right, are refused before anything is written.
-    jb.replace(model, settings["fixed"])
+    _check_fixed(model, settings["fixed"])
     if given.circuit is None:
         usual_arguments(model, [*read, *voltages], list(settings["fixed"]))
-    console.prepare_folder(given.out, _FILES, origin)
+    folder.prepare(given.out, _FILES, origin)
     spectra.announce(read)
     if given.circuit is None:
         results = [_fit_cell(model, read, voltages, given, settings, origin)]
@@ -112,6 +113,16 @@ def _number(name: str, text: str) -> float:
     if not isinstance(value := options.number_or_text(text), float):
         raise ValueError(f"--fix {name} takes a plain number in SI units, got {text!r}.")
     return value
+
+
+def _check_fixed(model: Any, fixed: dict[str, float]) -> None:
+    names = list(jb.parameters(model))
+    try:
+        jb.replace(model, fixed)
+    except UnknownPathError as error:
+        raise ValueError(f"--fix: {models.first_sentence(error)} It has {words.listed(names, 60)}.") from None
+    if fixed.keys() >= set(names):
+        raise ValueError("--fix holds every value, so nothing is left to fit.")
 
 
 def _circuit(given: argparse.Namespace) -> jb.Circuit | None:
@@ -140,8 +151,7 @@ def _placed(read: list[jb.Spectrum], given: argparse.Namespace, origin: Origin) 
     if all(spectrum.soc is None for spectrum in read):
         raise ValueError(
             f"A physical model needs states of charge, and {read[0].labels['file']} gives none. Give them "
-            "with "
-            '--soc, or by a pattern such as "eis_{soc}.csv". Or fit a circuit, with --circuit auto.'
+            'with --soc, or by a pattern such as "eis_{soc}.csv". Or fit a circuit, with --circuit auto.'
         )
 
     def place(spectrum: jb.Spectrum) -> jb.Spectrum:
@@ -153,6 +163,8 @@ def _placed(read: list[jb.Spectrum], given: argparse.Namespace, origin: Origin) 
 
 
 def _cleaned(read: list[jb.Spectrum], origin: Origin) -> list[jb.Spectrum]:
+    dropped: list[int] = []
+
     def clean(spectrum: jb.Spectrum) -> jb.Spectrum:
         (check,) = checks.checked([spectrum])
         if check and check.grade == "invalid":
@@ -160,7 +172,6 @@ def _cleaned(read: list[jb.Spectrum], origin: Origin) -> list[jb.Spectrum]:
         dropped.append(int(check.suspect.sum()) if check else 0)
         return check.cleaned() if check else spectrum
 
-    dropped: list[int] = []
     kept = spectra.each_of(read, clean, origin)
     if any(dropped):
         of = words.spectra_count(sum(map(bool, dropped)))
@@ -170,9 +181,9 @@ def _cleaned(read: list[jb.Spectrum], origin: Origin) -> list[jb.Spectrum]:
 
 def _suggested(read: list[jb.Spectrum], ordered: bool) -> jb.Circuit:
     """The circuit of the relaxation times, with fewer arcs if more of the values can then be quoted."""
-    usable = [each for each in read if np.unique(each.frequency).size >= FEWEST_POINTS] or read
+    usable = [each for each in read if can_analyse(each)] or read[:1]
     sample = [usable[at] for at in np.unique(np.linspace(0, len(usable) - 1, _SAMPLE).round().astype(int))]
-    texts = [checks.usual_circuit(jb.drt(sample))]
+    texts = [checks.usual_circuit([jb.drt(each) for each in sample])]
     for number in range(texts[0].count("p("), 1, -1):
         texts.append(texts[-1].replace(f"-p(R{number},CPE{number})", ""))
     shares = {}
@@ -237,9 +248,9 @@ def _fit_cell(
     return dataclasses.replace(result, validation=jb.cross_validate(result, by))
 
 
-def _write(results: Sequence[jb.FitResult], folder: Path, origin: Origin, as_list: bool) -> None:
+def _write(results: Sequence[jb.FitResult], out: Path, origin: Origin, as_list: bool) -> None:
     """The fit goes first, as it took longest."""
-    report, saved, parameters, overview, points = (folder / name for name in _FILES)
+    report, saved, parameters, overview, points = folder.make_room(out, _FILES)
     jb.save(list(results) if as_list else results[0], saved)
     console.say("Writing the report.")
     pairs = spectra_of(results)
@@ -266,7 +277,7 @@ def _write(results: Sequence[jb.FitResult], folder: Path, origin: Origin, as_lis
     tables.write(points, fitted, [tables.points(spectrum, "model", z) for spectrum, z in pairs])
     write_report(results, report, origin, found)
     console.conclude(verdict(results, origin, found), origin)
-    console.wrote(folder, _FILES)
+    folder.announce(out, _FILES)
 
 
 def _parameters(result: jb.FitResult, origin: Origin) -> dict[str, Any]:

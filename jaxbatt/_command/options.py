@@ -146,18 +146,16 @@ def describe_format(parser: argparse.ArgumentParser, sign: str, meaning: str, ex
     group.add_argument("--skip-bad-rows", action="store_true", help="leave out rows with garbled numbers")
 
 
-def format_of(options: argparse.Namespace) -> dict[str, Any]:
+def format_of(given: argparse.Namespace) -> dict[str, Any]:
     """Those flags as the arguments of a reader, but for the sign."""
-    if options.headings and options.column:
+    if given.headings and given.column:
         raise ValueError("Give either --headings or --column, but not both.")
-    headings = options.headings and [
-        number_or_text(each.strip(), int) for each in options.headings.split(",")
-    ]
+    headings = given.headings and [number_or_text(each.strip(), int) for each in given.headings.split(",")]
     return {
-        "columns": headings or {key: number_or_text(heading, int) for key, heading in options.column},
-        "units": {key: number_or_text(unit) for key, unit in options.unit},
-        "sheet": options.sheet and number_or_text(options.sheet, int),
-        "decimal": options.decimal,
-        "encoding": options.encoding,
-        "skip_bad_rows": options.skip_bad_rows,
+        "columns": headings or {key: number_or_text(heading, int) for key, heading in given.column},
+        "units": {key: number_or_text(unit) for key, unit in given.unit},
+        "sheet": given.sheet and number_or_text(given.sheet, int),
+        "decimal": given.decimal,
+        "encoding": given.encoding,
+        "skip_bad_rows": given.skip_bad_rows,
     }

@@ -15,7 +15,7 @@ from .._checks import ROOM_TEMPERATURE
 from .._report import Origin, page, words
 from .._report.misses import GOOD_VOLTS, POOR_VOLTS, grade_of
 from .._report.origin import reproduction
-from . import console, files, models, options, steps
+from . import console, files, folder, models, options, steps
 
 SUMMARY = "predict a drive cycle, a cycler's steps or spectra"
 EXAMPLES = """\
@@ -83,24 +83,23 @@ def run(given: argparse.Namespace, origin: Origin) -> None:
     if not given.frequencies and max(len(given.soc or ()), len(given.temperature or ())) > 1:
         raise ValueError("A run starts from one --soc at one --temperature. Only spectra take several.")
     model = models.build(given.cell, given, origin, _DEFAULT_MODEL)
-    outcome = (_spectra if given.frequencies else _record if given.record else _protocol)(
-        model, given, origin
-    )
+    predict = _spectra if given.frequencies else _record if given.record else _protocol
+    outcome = predict(model, given, origin)
     verdict = outcome.verdict._replace(sections={**outcome.verdict.sections, **origin.warnings()})
-    report, table = (given.out / name for name in _FILES)
+    report, table = folder.make_room(given.out, _FILES)
     jb.write_table(outcome.table, table)
     content = page.verdict_box(verdict), page.section("Plots", page.figures(outcome.drawings))
     page.write(
         report, f"A simulation of {given.cell}, by the {type(model).__name__}", content, reproduction(origin)
     )
     console.conclude(verdict, origin)
-    console.wrote(given.out, _FILES)
+    folder.announce(given.out, _FILES)
     if outcome.failure:
         raise ValueError(f"The run {outcome.failure}")
 
 
 def _begin(model: Any, given: argparse.Namespace, origin: Origin) -> None:
-    console.prepare_folder(given.out, _FILES, origin)
+    folder.prepare(given.out, _FILES, origin)
     console.say(
         f"Running the {type(model).__name__}. The first run of a kind compiles, and later ones are quicker."
     )

@@ -96,15 +96,19 @@ def write_table(obj: Tabular | Sequence[Tabular], path: str | os.PathLike) -> No
         raise ValueError(
             f"A sheet holds {_MAX_SHEET_ROWS:,} rows, but there are {len(table):,}. Write a .csv file."
         )
+    # An empty label needs its apostrophe to be read back. An empty unit in a result is just an empty cell.
+    keep_empty = isinstance(obj[0] if isinstance(obj, list | tuple) else obj, Spectrum | TimeSeries)
     with draft_of(path) as draft:
         if suffix == ".xlsx":
             _write_workbook(table, draft)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
                 writer = csv.writer(file, delimiter="," if suffix == ".csv" else "\t")
-                writer.writerows(
-                    [protect(v) if isinstance(v, str) else v for v in row] for row in _rows(table)
-                )
+                writer.writerows([_as_csv(value, keep_empty) for value in row] for row in _rows(table))
+
+
+def _as_csv(value: Any, keep_empty: bool) -> Any:
+    return protect(value) if isinstance(value, str) and (value or keep_empty) else value
 
 
 def _conditions(result: object) -> dict[str, Any]:

@@ -35,6 +35,10 @@ jax.config.update("jax_enable_x64", True)
 saved = jb.load("fit.json")  # Write it with jb.save(result, "fit.json"). It holds the model and the data.
 result = jb.fit(**saved.recipe)
 """
+_NUMBERING = (
+    "An element with several values numbers them from 0, and the unit tells which is which. For example, "
+    "CPE1_0 and CPE1_1 are Q and α in Z = 1 / (Q (jω)^α), and Wo1_0 and Wo1_1 a resistance and a time."
+)
 _ERRORS = (
     "A standard error allows for the noise, and for a smooth misfit unless the weights say otherwise. It "
     "takes the model and every value that was held as exact."
@@ -49,12 +53,15 @@ def write_report(
     spectra = [spectrum for spectrum, _ in spectra_of(results)]
     checks = checked(spectra) if checks is None else checks
     first, single = results[0], len(results) == 1
+    numbering = (
+        page.aside(_NUMBERING) if isinstance(first.model, Circuit) and "_0" in "".join(first.names) else None
+    )
     return page.write(
         path,
         _title(results),
         page.verdict_box(verdict(results, origin, checks)),
         page.section("Plots", page.figures(dict(_drawings(results, origin)))),
-        page.section("Parameters", _values(first, origin) if single else _many(results, origin)),
+        page.section("Parameters", _values(first, origin) if single else _many(results, origin), numbering),
         page.section("Spectra", _spectra(results, checks) if spectra else None),
         page.section("How the model was chosen", _trials(first)),
         page.section("Assumptions and cautions", page.bullets(_cautions(first, origin)) if single else None),
@@ -144,6 +151,9 @@ def _trends(results: Sequence[FitResult], origin: Origin) -> "Figure":
         for quote, face in ("yes", "C0"), ("with care", "white"):
             at = np.array([each.quote == quote for each in same])
             ax.errorbar(x[at], y[at], error[at], fmt="o", color="C0", mfc=face, ms=4, elinewidth=0.8)
+        if all(each.quote == "no" for each in same):
+            ax.text(0.5, 0.5, "none to quote", ha="center", color="0.35", transform=ax.transAxes)
+            ax.set_yticks([])
         ax.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
         ax.set_title(same[0].name + f" ({same[0].unit})" * bool(same[0].unit), fontsize="medium")
         ax.set_xlabel(title_of(by) if by else "Spectrum", parse_math=False)

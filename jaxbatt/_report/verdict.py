@@ -80,7 +80,7 @@ def _prediction(results: Sequence[FitResult]) -> Iterator[str]:
             left_out, plain = validation.errors, validation.interpolation_errors
             yield (
                 f"Left out in turn, it is {per_cent(left_out.mean())}, and at worst "
-                f"{per_cent(left_out.max())}, for {names[left_out.argmax()]}. Quote this figure, not the "
+                f"{per_cent(left_out.max())}, for {names[left_out.argmax()]}. Quote this mean, not the "
                 "fitted one."
                 + " The model's parts were chosen by it, so it flatters a little."
                 * (len(validation.trials) > 1)
@@ -93,13 +93,13 @@ def _prediction(results: Sequence[FitResult]) -> Iterator[str]:
                 )
         else:
             yield (
-                "No spectrum was left out, so this tells how well it describes the data, not how well it "
-                "predicts."
+                "It was tested on no spectrum outside its fit, so this tells how well it describes the data, "
+                "not how well it predicts."
             )
         if is_white(pairs):
-            yield "What is left looks like noise."
+            yield "The residuals look like noise."
         else:
-            yield f"What is left is not noise: it runs smoothly, and is largest {band(*worst_band(pairs))}."
+            yield f"The residuals are not noise: they run smoothly, and peak {band(*worst_band(pairs))}."
     for kind, name in (RestVoltage, "rest voltages"), (TimeSeries, "records in time"):
         if misses := voltage_misses(results, kind):
             yield (

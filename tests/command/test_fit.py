@@ -57,6 +57,32 @@ def test_one_spectrum_gives_one_result_and_the_flags_reach_the_reader_and_the_fi
     assert result.data[0].frequency.min() > 0.1 and result.data[0].temperature == pytest.approx(263.15)
 
 
+def test_a_folder_that_exists_loses_nothing(command, arc, no_figures):
+    def contents(folder):
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
+
+    arc("eis.csv"), Path("out").mkdir()
+    Path("out/notes.txt").write_text("mine"), Path("out/parameters.csv").write_text("mine too")
+    assert "Moved the earlier parameters.csv" in command(f"fit eis.csv {CIRCUIT} --out out").out
+    first = contents("out")
+    assert command("fit eis.csv --circuit R0-p(R1 --out out").status == 1 and contents("out") == first
+    assert command("fit eis.csv --circuit R0-p(R1,CPE1) --out out").status == 0
+    assert contents("out/earlier-1") == {"parameters.csv": b"mine too"}
+    assert contents("out/earlier-2") | {"notes.txt": contents("out")["notes.txt"]} == first
+    table = pd.read_csv("out/parameters.csv", index_col="parameter", keep_default_na=False)
+    assert table.loc["CPE1_1", ["unit", "quote"]].tolist() == ["", "yes"] and table["reason"]["R0"] == ""
+
+
+def test_no_odd_file_keeps_the_others_from_suggesting_a_circuit(command, arc, no_figures):
+    arc("eis/wide.csv")
+    frequency = np.geomspace(10, 50, 12)
+    jb.write_table(jb.Spectrum(frequency, 0.02 + 0.01 / (1 + 0.05j * frequency)), "eis/narrow.csv")
+    if os.name != "nt":
+        Path("eis/loop.csv").symlink_to("loop.csv")
+    assert command("fit eis --circuit auto").status == 0
+    assert pd.read_csv("jaxbatt-fit/spectra.csv")["file"].tolist() == ["narrow.csv", "wide.csv"]
+
+
 def test_the_circuit_can_be_left_to_the_data_and_a_glitch_dropped(command, arc, no_figures):
     arc("eis.csv", factor=np.where(np.arange(28) == 9, 1.1, 1))
     run = command("fit eis.csv --circuit auto --drop-suspect")

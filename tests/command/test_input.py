@@ -17,6 +17,7 @@ from jaxbatt._command.wording import in_flags
 from jaxbatt._report import Origin
 
 ROOT = Path(__file__).parents[2]
+PYTHON = r"\b(columns|units|soc|elements)=[{\[ ,.]|jaxbatt\.\w|\^$"
 
 
 @pytest.mark.parametrize(
@@ -28,14 +29,20 @@ ROOT = Path(__file__).parents[2]
         ("fit empty --circuit R0", "holds no files"),
         ("check notes.txt", "notes.txt"),
         ("check notes.txt ocp.csv", "Nor can 1 other file"),
-        ("fit a.csv --circuit R0-p(R1", "R0-p(R1"),
+        ("fit a.csv --circuit R0-p(R1", 'in the circuit "R0-p(R1"'),
+        ("fit a.csv --circuit R0(RQ)", 'after "R0" in the circuit "R0(RQ)". Join'),
+        ("fit a.csv --circuit Q1", "at the start of the circuit"),
         ("fit a.csv --circuit R0 --capacity 3", "--capacity is for a physical model"),
-        ("fit a.csv --circuit R0 --fix R7=1", "R7"),
+        ("fit a.csv --circuit R0 --fix R7=1", "no parameter 'R7'. It has R0."),
+        ("fit a.csv --circuit R0 --fix R0=1", "nothing is left to fit"),
+        ("fit a.csv --circuit R0 --unit z=ohm", "--unit has the key 'z'"),
+        ("fit a.csv --circuit R0 --unit impedance=furlong", "--unit has 'furlong'"),
+        ("demo --out notes.txt", "is a file"),
         ("fit a.csv --circuit R0 --fix R0=1mohm", "plain number"),
         ("fit a.csv --circuit R0 --out notes.txt", "is a file"),
         ("fit a.csv --circuit R0 --seed -1", "--seed"),
         ("fit . --circuit R0 --out .", "among the data"),
-        ("fit points.csv --circuit R0 --out .", "would be overwritten"),
+        ("fit points.csv --circuit R0 --out .", "would be replaced"),
         ("check a.csv --soc 150", "from 0% to 100%"),
         ("check a.csv --soc 0.5 50", "all as fractions"),
         ("check a.csv --soc 0,5", "decimal point"),
@@ -69,7 +76,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(command, arc, line, cause):
     before = set(Path().rglob("*"))
     run = command(line)
     assert run.status in (1, 2) and len(run.errors) == 1 and cause in run.errors[0]
-    assert "--debug" not in run.errors[0] and not re.search(r"\b(columns|units|soc)=[{\[ ,]", run.errors[0])
+    assert "--debug" not in run.errors[0] and not re.search(PYTHON, run.errors[0])
     assert set(Path().rglob("*")) == before
 
 

@@ -84,6 +84,14 @@ def drt(
     return results[0] if isinstance(spectrum, Spectrum) else results
 
 
+def can_analyse(spectrum: Spectrum) -> bool:
+    """Whether `drt` takes the spectrum."""
+    try:
+        return bool(spectra_to_analyse("drt", spectrum, _check_range))
+    except ValueError:
+        return False
+
+
 def _is_unfit(result: DRTResult) -> bool:
     spectrum = result.spectrum
     slow = spectrum.impedance[spectrum.frequency <= np.median(spectrum.frequency)]

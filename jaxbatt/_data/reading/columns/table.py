@@ -112,4 +112,7 @@ def other_library(origin: str, kind: str, remedy: str) -> Iterator[None]:
         # A library that is written in Rust reports a failure by a panic, which is no `Exception`.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        raise ValueError(f"{origin} cannot be read as {kind} ({error!r:.120}). {remedy}") from error
+        # A KeyError's text is only the key, and some errors have none.
+        cause = "" if isinstance(error, LookupError) else " ".join(str(error).split())
+        cause = cause or "it is damaged, or of another kind"
+        raise ValueError(f"{origin} cannot be read as {kind} ({cause:.120}). {remedy}") from error
