@@ -322,3 +322,11 @@ def test_a_modelled_second_harmonic_heeds_how_the_state_was_reached():
     spectrum = jb.Spectrum([1.0, 2.0], [1.0, 1.0], second_harmonic=[2.0, 2.0], reached_by="discharge")
     figure = jb.plot.second_harmonic(spectrum, Remembering(jb.Hysteresis(gap=0.01, decay=10.0)))
     np.testing.assert_allclose(figure.axes[0].lines[1].get_xdata(), -1.0)
+
+
+def test_the_titles_of_panels_lie_within_the_figure():
+    frequency = np.logspace(3, -2, 20)
+    spectra = [jb.Spectrum(frequency, 0.015 + 0.02 / (1 + 0.3j * frequency), soc) for soc in (0.2, 0.5, 0.8)]
+    figure = jb.plot.nyquist(spectra, spectra, panels=True)
+    figure.draw_without_rendering()
+    assert figure.get_tightbbox().y1 <= figure.get_figheight()

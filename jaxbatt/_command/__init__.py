@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
             type=Path,
             default=Path(f"jaxbatt-{name}"),
             metavar="DIR",
-            help="the folder to write to (default: %(default)s). Earlier results move to a folder in it",
+            help="the folder to write to, in which nothing is overwritten (default: %(default)s)",
         )
         own.add_argument("--no-cache", action="store_true", help=f"keep no compiled programs in {_CACHE}")
         own.add_argument("--debug", action="store_true", help="show where an error arose")

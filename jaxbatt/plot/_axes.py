@@ -78,6 +78,9 @@ def titled_panels(
     widths = range(math.ceil(math.sqrt(count)), min(count, max(3, int(math.sqrt(2 * count)))) + 1)
     columns = min(widths, key=lambda columns: -count % columns)
     figure, axes = panels(ax, size=alone) if count == 1 else grid(ax, count, columns, each=each)
+    if ax is None and count > 1:
+        # With equal scales the layout misjudges the panels' height, and would clip the top row's titles.
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - 0.08 / figure.get_figheight()))
     for panel, title in zip(axes, titles, strict=True):
         if title:
             panel.set_title(title, fontsize="medium", parse_math=False)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_temperature, first, real_array
+from ..._checks import check_temperature, first, real_array
 
 _MILLIVOLTS = 2000, 5500  # No pack reaches so many volts, but a cell reads so many millivolts.
 
