@@ -19,3 +19,13 @@ def draft_of(path: Path) -> Iterator[Path]:
         if path.exists():
             shutil.copymode(path, draft)
         os.replace(draft, path)
+
+
+def target_of(path: str | os.PathLike) -> Path:
+    """The full path of a file that is to be written, in a folder that must exist."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
+    if target.exists() and not target.is_file():
+        raise IsADirectoryError(f"{target} is a folder or a device. Name a file.")
+    return target

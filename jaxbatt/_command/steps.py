@@ -18,6 +18,7 @@ _UNITS = {
     "power": {"W": 1, "mW": 1e-3, "kW": 1e3},
     "charge": {"Ah": 3600, "mAh": 3.6},
 }
+_STEPS = {"current": jb.ConstantCurrent, "power": jb.ConstantPower, "voltage": jb.ConstantVoltage}
 _FORMS = '"discharge 1C until 2.5V", "charge 10W for 5min", "hold 4.2V until C/20" or "rest 1h"'
 
 
@@ -42,19 +43,12 @@ def parse(text: str, capacity_ah: float | None) -> AbstractStep:
     if not amounts:
         raise ValueError(f"The step {text!r} would never end. Write it like {_FORMS}.")
     ends = {name if name == "duration" else f"until_{name}": value for name, value in amounts}
-    steps = (
-        {"current": jb.ConstantCurrent, "power": jb.ConstantPower}
-        if verb != "hold"
-        else {"voltage": jb.ConstantVoltage}
-    )
+    if len(ends) < len(amounts) or (verb == "hold") != (kind == "voltage"):
+        raise refusal
     try:
-        if len(ends) < len(amounts):
-            raise refusal
-        return (
-            jb.Rest(**ends)
-            if verb == "rest"
-            else steps[kind](-setting if verb == "discharge" else setting, **ends)
-        )
+        if verb == "rest":
+            return jb.Rest(**ends)
+        return _STEPS[kind](-setting if verb == "discharge" else setting, **ends)
     except (KeyError, TypeError):
         raise refusal from None
 

@@ -129,7 +129,7 @@ def kramers_kronig(
         raise ValueError(
             f"tolerance is a fraction of |Z| below {_NOISIEST}, got {tolerance!r}. For 1 %, pass 0.01."
         )
-    results = []
+    results = []  # A comprehension has a frame of its own before Python 3.12, which would misplace a warning.
     for each in spectra_to_analyse("kramers_kronig", spectrum):
         results.append(_check(each, float(tolerance), elements))
     return results[0] if isinstance(spectrum, Spectrum) else results

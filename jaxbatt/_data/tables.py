@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from .._atomic import draft_of
+from .._atomic import draft_of, target_of
 from .._parameters.curve import Curve
 from .measurements import RestVoltage, Spectrum, TimeSeries
 from .reading.columns.cells import needs_apostrophe, protect
@@ -85,12 +85,10 @@ def write_table(obj: Tabular | Sequence[Tabular], path: str | os.PathLike) -> No
     ...     jb.read_spectra(pathlib.Path(folder, "eis.csv")) == [spectrum]
     True
     """
-    path = Path(path).expanduser().resolve()
+    path = target_of(path)
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".tsv", ".xlsx"):
         raise ValueError(f"The file's name must end in .csv, .tsv or .xlsx, got {path.name!r}.")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
     table = to_table(obj)
     if suffix == ".xlsx" and len(table) > _MAX_SHEET_ROWS:
         raise ValueError(

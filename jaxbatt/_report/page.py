@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from xml.etree.ElementTree import Element, tostring
 
-from .._atomic import draft_of
+from .._atomic import draft_of, target_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,11 +151,7 @@ def write(path: str | os.PathLike, title: str, *content: Content) -> Path:
 
 
 def checked_path(path: str | os.PathLike) -> Path:
-    target = Path(path).expanduser().resolve()
-    if target.is_dir():
-        raise IsADirectoryError(f"{target} is a folder. Name a file in it, such as report.html.")
+    target = target_of(path)
     if target.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"A report's name must end in .html, got {target.name!r}.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
     return target

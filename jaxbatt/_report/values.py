@@ -46,6 +46,16 @@ def _spoilt(result: FitResult) -> str:
     return "the model misses the data" if misses_its_data(result) else ""
 
 
+def _judged(value: float, error: float, objections: Sequence[tuple[str, object, str]]) -> tuple[str, str]:
+    """Whether to quote a value, and why not: by the first objection that holds, or else by its error."""
+    for quote, holds, reason in objections:
+        if holds:
+            return quote, reason
+    if error <= PRECISE * abs(value):
+        return "yes", ""
+    return "with care", f"its error is over {words.per_cent(PRECISE)}"
+
+
 def fitted_values(result: FitResult, origin: Origin) -> list[Value]:
     """The free numbers, each with whether it can be quoted."""
     columns, spoilt = result.to_columns(), _spoilt(result)
@@ -69,9 +79,8 @@ def fitted_values(result: FitResult, origin: Origin) -> list[Value]:
             ("with care", origin.borrowed and of_electrode, "it rests on borrowed OCPs"),
             ("with care", unplaced and ".stoichiometry_" in name, "the rest voltages are missed"),
             ("with care", lacking and of_electrode, "the model lacks something that could change it"),
-            ("with care", not error <= PRECISE * abs(value), f"its error is over {words.per_cent(PRECISE)}"),
         ]
-        quote, reason = next(((q, why) for q, holds, why in objections if holds), ("yes", ""))
+        quote, reason = _judged(value, error, objections)
         digits = 3 + int(np.clip(np.log10(abs(value) / error) - 1, 0, 3)) if 0 < error < abs(value) else 3
         interval = f"{words.number(low, digits)} to {words.number(high, digits)}" * (quote != "no")
         values.append(Value(name, value, error, columns["unit"][index], quote, reason, interval))
@@ -87,9 +96,8 @@ def derived_values(result: FitResult) -> list[Value]:
             ("no", not determined, "the data does not determine it"),
             ("with care", result.alternatives, "another fit is as good"),
             ("with care", result.at_bounds, "a value of the fit lies on a bound"),
-            ("with care", not error <= PRECISE * abs(value), f"its error is over {words.per_cent(PRECISE)}"),
         ]
-        quote, reason = next(((q, why) for q, holds, why in objections if holds), ("yes", ""))
+        quote, reason = _judged(value, error, objections)
         values.append(Value(name, value, error, unit, quote, reason))
     return values
 

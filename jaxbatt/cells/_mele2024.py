@@ -55,17 +55,15 @@ def mele2024() -> Cell:
     lithium = LithiumMetal(
         exchange_current_density=0.52,  # assumed, to give the paper's arc from 3 to 250 Ω
         double_layer_capacitance=0.0134,
-        sei=PorousSEI(
-            thickness=20e-9, porosity=0.02, diffusivity=1.573e-13, bruggeman=1.5
-        ),  # Bruggeman assumed
+        sei=PorousSEI(thickness=20e-9, porosity=0.02, diffusivity=1.573e-13),  # Bruggeman's 1.5 assumed
     )
+    # All of the electrolyte is assumed.
+    electrolyte = Electrolyte(salt, diffusivity=2.5e-10, conductivity=0.9, transference_number=0.36)
     return Cell(
         negative=lithium,
-        separator=Separator(thickness=200e-6, porosity=0.88, bruggeman=1.5),  # Bruggeman assumed
+        separator=Separator(thickness=200e-6, porosity=0.88),  # Bruggeman's 1.5 assumed
         positive=positive,
-        electrolyte=Electrolyte(
-            salt, diffusivity=2.5e-10, conductivity=0.9, transference_number=0.36
-        ),  # assumed
+        electrolyte=electrolyte,
         area=2e-4,
         series_resistance=1.6,  # assumed, to give the paper's intercept of 3 Ω
         min_voltage=3.0,  # assumed

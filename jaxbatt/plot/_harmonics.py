@@ -12,7 +12,7 @@ from .._response.impedance import second_harmonic as harmonic_of
 from ._axes import AxesLike, label_axis, titled_panels
 from ._conditions import split
 from ._inputs import Measured, fitted, of_kind
-from ._key import Key
+from ._key import GREY, Key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ def second_harmonic(
                     z2 = curves[index][order] / unit
                     panel.plot(z2.real, -z2.imag, **style)
         for line in panel.axhline, panel.axvline:
-            line(0, color="0.35", linewidth=0.6)
+            line(0, color=GREY, linewidth=0.6)
         panel.set_aspect("equal", adjustable="datalim" if ax is None else "box")
     outside = ax is None and len(axes) > 1
     key.explain(axes, points=bool(points), lines=bool(lines), label=label, outside=outside)

@@ -12,7 +12,7 @@ from .._data.measurements import Spectrum
 from .._models.contract import AbstractModel
 from ._axes import AxesLike, label_axis, panels, plain_log_scale
 from ._inputs import Measured, ModelledSpectra, Pair, of_kind, spectrum_pairs
-from ._key import Key
+from ._key import GREY, Key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -154,7 +154,7 @@ def _residuals(
             order = np.argsort(spectrum.frequency)
             style = key.points(index, joined=True)
             each.plot(spectrum.frequency[order], 100 * part(miss)[order], **style)
-        each.axhline(0, color="0.35", linewidth=0.6)
+        each.axhline(0, color=GREY, linewidth=0.6)
         each.set_ylabel(f"{name} residual (% of |Z|)")
     key.explain(axes, points=True, lines=False, label=label)
     return figure, axes

@@ -13,7 +13,7 @@ from .._models.contract import AbstractStateModel
 from .._response.time import Solution
 from ._axes import AxesLike, label_axis, label_in, panels
 from ._inputs import Measured, fitted, of_kind
-from ._key import Key
+from ._key import GREY, Key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +86,7 @@ def voltage(
         for index, (time, miss) in errors.items():
             style = key.line(index) | {"linewidth": 0.7}
             axes[1].plot(time / second, miss / volt, **style)
-        axes[1].axhline(0, color="0.35", linewidth=0.6)
+        axes[1].axhline(0, color=GREY, linewidth=0.6)
         summary = f"{_volts(np.sqrt(np.mean(misses**2)))} RMS, {_volts(np.abs(misses).max())} at most"
         if len(misses) < (samples := sum(len(runs[index].record) for index in errors)):
             summary += f", over {len(misses)} of {samples} samples"

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..._atomic import draft_of
+from ..._atomic import draft_of, target_of
 
 FilePath: TypeAlias = str | os.PathLike
 
@@ -46,11 +46,7 @@ def write_json(document: Any, path: FilePath, limit: int) -> None:
 
 def write_text(text: str, path: FilePath, limit: int) -> None:
     """Write ASCII text. An existing file is replaced only once the new one is on the disk."""
-    path = _path(path).resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
-    if path.exists() and not path.is_file():
-        raise IsADirectoryError(f"{path} is a folder or a device. Name a file.")
+    path = target_of(_path(path))
     content = text.encode("ascii")
     _check_size(path, len(content), limit)
     with draft_of(path) as draft:

@@ -95,9 +95,8 @@ def read_spectra(
         labels |= {name: value for name, value in names[sweep.source].items() if name not in _SAME}
         its_temperature = its_temperature or assume_temperature(sweep.selection, request)
         spectra.append(sweep.spectrum(its_soc, its_temperature, labels))
-    if imag_sign is None and (
-        flipped := [i for i, spectrum in enumerate(spectra) if _looks_flipped(spectrum)]
-    ):
+    flipped = [i for i, spectrum in enumerate(spectra) if imag_sign is None and _looks_flipped(spectrum)]
+    if flipped:
         warn(
             f"{sweeps[flipped[0]].selection.table.origin}: Im Z is positive at low frequencies in "
             f"{len(flipped)} of {len(spectra)} spectra, where a battery's is negative, so its sign looks "

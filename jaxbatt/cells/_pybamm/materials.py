@@ -22,11 +22,14 @@ def phases(source: Source, side: str) -> list[str]:
 
 def mean_stoichiometry(source: Source, side: str, values: list[float]) -> float:
     """The mean of one stoichiometry for each material, weighted by capacity."""
-    capacities = [_volume(source, side, phase) * most(source, side, phase) for phase in phases(source, side)]
+    capacities = [
+        _volume(source, side, phase) * max_concentration(source, side, phase)
+        for phase in phases(source, side)
+    ]
     return values[0] if len(values) == 1 else float(np.average(values, weights=capacities))
 
 
-def most(source: Source, side: str, phase: str) -> float:
+def max_concentration(source: Source, side: str, phase: str) -> float:
     return source.number(f"{phase}Maximum concentration in {side.lower()} electrode [mol.m-3]")
 
 
@@ -71,7 +74,7 @@ def _decays(side: str, phase: str) -> list[str]:
 
 
 def _material(source: Source, side: str, phase: str) -> dict[str, Any]:
-    name, notes, capacity = f"{phase}{side} electrode", source.notes, most(source, side, phase)
+    name, notes, capacity = f"{phase}{side} electrode", source.notes, max_concentration(source, side, phase)
     diffusion = source.law(f"{phase}{side} particle diffusivity [m2.s-1]").converted(notes, arrhenius=True)
     rate, reaction, exponent = source.rate_constant(f"{name} exchange-current density [A.m-2]", capacity)
     return {

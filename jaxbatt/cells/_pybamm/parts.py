@@ -218,7 +218,7 @@ def _initial_soc(source: Source, empty: float, full: float) -> float | None:
     for phase in materials.phases(source, "Positive"):
         if (concentration := source.optional(phase + name)) is None:
             return None
-        each.append(concentration / materials.most(source, "Positive", phase))
+        each.append(concentration / materials.max_concentration(source, "Positive", phase))
     soc = (materials.mean_stoichiometry(source, "Positive", each) - empty) / (full - empty)
     if not -1e-6 < soc < 1 + 1e-6:
         source.notes.append(f"{name!r} lies at SOC {soc:.4f}, so initial_soc is the nearest end")

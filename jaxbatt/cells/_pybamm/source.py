@@ -94,12 +94,12 @@ class Source:
         exponent = round(exponent, 10)
         return rest, None if exponent == 0.5 else exponent
 
-    def rate_constant(self, name: str, most: float) -> tuple[Property, float, float | None]:
+    def rate_constant(self, name: str, c_max: float) -> tuple[Property, float, float | None]:
         """jaxbatt's rate constant, its activation energy and its concentration exponent."""
-        rest, exponent = self.kinetics(name, lambda x: (most * x, pybamm.Scalar(most)))
+        rest, exponent = self.kinetics(name, lambda x: (c_max * x, pybamm.Scalar(c_max)))
 
         def expression(x: pybamm.Symbol, kelvin: pybamm.Symbol) -> pybamm.Symbol:
-            return rest.expression(x, kelvin) / (most * math.sqrt(self.salt) * pybamm.sqrt(x * (1 - x)))
+            return rest.expression(x, kelvin) / (c_max * math.sqrt(self.salt) * pybamm.sqrt(x * (1 - x)))
 
         law = dataclasses.replace(rest, expression=expression)
         return *law.converted(self.notes, arrhenius=True), exponent

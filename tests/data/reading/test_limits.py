@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._data.reading.columns import table
 from jaxbatt._data.reading.formats import limits
 from jaxbatt._data.reading.formats.text import decoding, lines, splitting
 
@@ -24,7 +23,7 @@ class Endless:
 
 
 def test_an_open_file_past_the_limit_is_not_read(write, monkeypatch):
-    monkeypatch.setattr(table, "MAX_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     path = write("1,2\n" * 300)
     with path.open("rb") as binary, path.open() as text:
         for file in binary, text, io.StringIO(path.read_text()):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._data.reading.columns import table as limits
+from jaxbatt._data.reading.formats import limits
 
 F = np.logspace(3, -1, 9)
 SMALL = "f,Zre,Zim\n100,2,-1\n10,3,-2\n1,4,-1\n"

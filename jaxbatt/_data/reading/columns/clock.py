@@ -30,6 +30,11 @@ def holds_dates(cells: np.ndarray) -> bool:
     return cells.dtype.kind == "M" or (is_text(cells) and bool(_most(_DATE, _filled(cells))))
 
 
+def are_serial_dates(numbers: np.ndarray) -> bool:
+    """Whether they could be a spreadsheet's count of days, for the years from 1982 to 2091."""
+    return bool(numbers.min() > 30_000 and numbers.max() < 70_000)
+
+
 def parse_times(cells: np.ndarray, unit: str, dates: np.ndarray | None, where: str) -> np.ndarray | None:
     """Seconds from some origin, NaN where a cell holds no time. None if the column holds plain numbers.
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from .cells import decimal_mark, is_text, parse_complex, parse_numbers, unpacked
-from .clock import EPOCH, parse_times
+from .clock import EPOCH, are_serial_dates, parse_times
 from .headings import describe, squash
 from .names import ANGULAR, CLOCK, DIMENSIONS, STEP_TIME, UNIT_NAMES
 from .request import Request
@@ -56,9 +56,8 @@ class Converter:
             own = find_unit(suffix, DIMENSIONS[quantity]) if suffix[0] not in "?\ufffdOo.,-" else None
             values[places], bare[places] = own.convert(values[places]) if own else np.nan, False
         if bare.all():
-            values = (self.request.unit(quantity) or self._unit(quantity, column, values, where)).convert(
-                values
-            )
+            unit = self.request.unit(quantity) or self._unit(quantity, column, values, where)
+            values = unit.convert(values)
         elif bare.any():
             unit = self.request.unit(quantity) or self._unit(quantity, column, values[bare], where)
             values[bare] = unit.convert(values[bare])
@@ -135,5 +134,5 @@ def _implied_unit(dimension: str, name: str, values: np.ndarray) -> str | None:
         return "" if usual < 100 else None
     if dimension == "time":  # It might count milliseconds since 1970, or a spreadsheet's days since 1900.
         is_date = name == "date" or name in CLOCK
-        return None if usual > 100 * EPOCH or (is_date and 30_000 < values.min() <= largest < 70_000) else ""
+        return None if usual > 100 * EPOCH or (is_date and are_serial_dates(values)) else ""
     return None if dimension == "charge" else ""

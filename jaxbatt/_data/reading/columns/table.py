@@ -1,11 +1,8 @@
-"""The table that every format is turned into, and the limits on its size."""
+"""The table that every format is turned into, and the warnings about one."""
 
-import contextlib
 import dataclasses
-import importlib
 import inspect
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +11,6 @@ import numpy as np
 TEXT = np.dtypes.StringDType()
 
 SPECTRUM_INDEX = "spectrum_index"  # The heading of a column that says which rows make one spectrum.
-
-MAX_BYTES = 2_000_000_000  # of a file, and of what a workbook unpacks to
-MAX_CELLS = 200_000_000
-MAX_LINE = 100_000  # characters
 
 
 @dataclasses.dataclass
@@ -35,9 +28,7 @@ class Table:
     remarks: list[int] = dataclasses.field(default_factory=list)  # lines of text among the rows
     part: str | None = None  # The table's name, in a file that holds several but has no sheets.
     hints: dict[str, int] = dataclasses.field(default_factory=dict)  # The columns that the format knows.
-    doubtful: tuple[
-        str, ...
-    ] = ()  # The format leaves these open: the unit of "time", or the columns' "order".
+    doubtful: tuple[str, ...] = ()  # What the format leaves open: the unit of "time", the columns' "order".
     beside: list["Table"] = dataclasses.field(default_factory=list)  # Sheets that lack what is wanted.
     kept: np.ndarray | None = None  # Each row's place in the source, once some were left out.
 
@@ -64,13 +55,6 @@ class Table:
         return f"column {self.headings[column] or column!r}"
 
 
-def check_size(origin: str, size: int, limit: int, unit: str) -> None:
-    if size > limit:
-        raise ValueError(
-            f"{origin} holds {size:,} {unit}, and the limit is {limit:,}. Export only the part that you need."
-        )
-
-
 def warn(message: str) -> None:
     """Warn at the line of the caller's code that started the reading."""
     frame: Any = inspect.currentframe()
@@ -78,41 +62,3 @@ def warn(message: str) -> None:
     while frame.f_back and Path(__file__).parents[1] in Path(frame.f_code.co_filename).parents:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
-
-
-def optional_package(module: str, origin: str, kind: str, extra: str = "formats", other: str = "") -> Any:
-    """The module that reads files of this kind. `other` is a remedy that needs no package."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return importlib.import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        run = f"{other}, or run" if other else "Run"
-        raise ImportError(
-            f"{origin} is {kind}, which needs the package {package}. {run}: "
-            f'pip install {package} (it is part of "jaxbatt[{extra}]")'
-        ) from None
-
-
-class Refusal(ValueError):
-    """An error of ours, raised while another library is reading."""
-
-
-@contextlib.contextmanager
-def other_library(origin: str, kind: str, remedy: str) -> Iterator[None]:
-    """Libraries fail on a damaged file with errors of every type, and warn of features we do not use."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except Refusal as error:
-        raise ValueError(*error.args) from None
-    except MemoryError:
-        raise
-    except BaseException as error:
-        # A library that is written in Rust reports a failure by a panic, which is no `Exception`.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-            raise
-        # A KeyError's text is only the key, and some errors have none.
-        cause = "" if isinstance(error, LookupError) else " ".join(str(error).split())
-        cause = cause or "it is damaged, or of another kind"
-        raise ValueError(f"{origin} cannot be read as {kind} ({cause:.120}). {remedy}") from error

@@ -3,11 +3,9 @@
 import numpy as np
 
 from ..columns.cells import cell_at, is_text, parse_numbers
-from ..columns.clock import DAY, EPOCH, holds_dates
+from ..columns.clock import DAY, EPOCH, are_serial_dates, holds_dates
 from ..columns.headings import describe
 from ..columns.selection import Selection
-
-_SERIAL_DATES = 30_000, 70_000  # A spreadsheet counts so many days for the years from 1982 to 2091.
 
 
 def clock_seconds(
@@ -32,7 +30,7 @@ def _seconds(selection: Selection, column: int, rows: np.ndarray | slice) -> np.
     numbers = parse_numbers(cells, selection.converter.table_mark or ".")[0]
     if numbers.min() > EPOCH and numbers.max() < 3 * EPOCH:
         return numbers
-    is_serial = numbers.min() > _SERIAL_DATES[0] and numbers.max() < _SERIAL_DATES[1] and (numbers % 1).any()
+    is_serial = are_serial_dates(numbers) and (numbers % 1).any()
     is_plain = describe(selection.table.headings[column], "clock").name == "time"  # It might count seconds.
     return numbers * DAY if is_serial and not is_plain else None
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import table as limits
 from ..columns.cells import NUMBER, as_cells, cell_at
 from ..columns.headings import is_unit_row, match, with_units
-from ..columns.table import SPECTRUM_INDEX, Table, check_size
+from ..columns.table import SPECTRUM_INDEX, Table
+from .limits import check_cells
 
 
 def memory_table(source: Any, ordered: tuple[tuple[str, ...], ...]) -> Table:
@@ -74,7 +74,7 @@ def broadcast_table(origin: str, variables: Mapping[str, np.ndarray]) -> Table:
     arrays = {name: np.atleast_1d(array.squeeze()) for name, array in variables.items()}
     shapes: list[tuple[int, ...]] = [(0,), *(array.shape for array in arrays.values())]
     shape = max(shapes, key=lambda s: (len(s), s))
-    check_size(origin, int(np.prod(shape)) * len(arrays), limits.MAX_CELLS, "cells")
+    check_cells(origin, int(np.prod(shape)) * len(arrays))
     frequency = next((name for name in arrays if match(name, "frequency")), None)
     axis = _axis(origin, variables, frequency, shape) if len(shape) == 2 and frequency else 0
     columns = []

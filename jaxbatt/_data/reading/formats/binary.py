@@ -4,13 +4,13 @@ import dataclasses
 import io
 import re
 
-from ..columns import table as limits
 from ..columns.request import Request
-from ..columns.table import Table, check_size, optional_package, other_library
+from ..columns.table import Table
 from .arrays import memory_table
 from .instruments import INSTRUMENTS
 from .instruments.declaration import Reader
-from .limits import check_bytes
+from .libraries import optional_package, other_library
+from .limits import check_bytes, check_cells
 from .matlab import hdf5_tables, matlab_tables
 from .workbooks import xls_tables, xlsx_tables
 
@@ -42,7 +42,7 @@ def _parquet_tables(data: bytes, origin: str, request: Request) -> list[Table]:
         groups = [layout.row_group(i) for i in range(layout.num_row_groups)]
         cells = max(layout.num_rows, sum(group.num_rows for group in groups)) * layout.num_columns
         unpacked = sum(group.total_byte_size for group in groups)
-    check_size(origin, cells, limits.MAX_CELLS, "cells")
+    check_cells(origin, cells)
     check_bytes(origin, unpacked, "bytes once unpacked")
     with other_library(origin, kind, remedy):
         table = memory_table(file.read(use_threads=False).to_pandas(use_threads=False), request.ordered)

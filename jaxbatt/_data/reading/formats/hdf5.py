@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import table as limits
-from ..columns.table import Refusal
+from . import limits
+from .libraries import Refusal
 
 _OVERHEAD = 1000  # Each variable counts as so many bytes more, which ends a circle of references.
 

@@ -1,4 +1,4 @@
-"""Getting a file's content without passing the limit on its size, or that of the computer's memory."""
+"""The limits on a source's size, and getting a file's content within them and the computer's memory."""
 
 import contextlib
 import functools
@@ -10,9 +10,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, ParamSpec, TypeVar
 
-from ..columns import table
-from ..columns.table import check_size, other_library
+from .libraries import Refusal, other_library
 
+MAX_BYTES = 2_000_000_000  # of a file, and of what a workbook unpacks to
+MAX_CELLS = 200_000_000
+MAX_LINE = 100_000  # characters
 PIECE = 1 << 18  # So many bytes or characters are read or decoded at a time.
 _LEAST_MEMORY = 2  # No file is read in less memory than so many times its size.
 _SMALLER = "Export only the columns or the cycles that you need, or split the file."
@@ -42,9 +44,20 @@ def within_memory(reader: Callable[_P, _T]) -> Callable[_P, _T]:
     return guarded
 
 
+def _check_size(origin: str, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{origin} holds {size:,} {unit}, and the limit is {limit:,}. Export only the part that you need."
+        )
+
+
+def check_cells(origin: str, count: int) -> None:
+    _check_size(origin, count, MAX_CELLS, "cells")
+
+
 def check_bytes(origin: str, size: int, unit: str = "bytes") -> None:
     """Refuse content of this size if it is past the limit, or if the system would end the process for it."""
-    check_size(origin, size, table.MAX_BYTES, unit)
+    _check_size(origin, size, MAX_BYTES, unit)
     if size > PIECE and _LEAST_MEMORY * size > (memory := _memory()):
         raise OutOfMemory(
             f"{origin} holds {size:,} {unit}, and does not fit in this computer's memory of {memory:,.0f} "
@@ -88,10 +101,8 @@ def _bytes_left(file: Any) -> int:
 def _pieces(file: Any, origin: str, expected: int = 0) -> Iterator[Any]:
     size = 0
     while piece := file.read(max(expected - size, PIECE)):
-        if (size := size + len(piece)) > table.MAX_BYTES:
-            raise table.Refusal(
-                f"{origin} holds more bytes than the limit of {table.MAX_BYTES:,}. {_SMALLER}"
-            )
+        if (size := size + len(piece)) > MAX_BYTES:
+            raise Refusal(f"{origin} holds more bytes than the limit of {MAX_BYTES:,}. {_SMALLER}")
         yield piece
 
 

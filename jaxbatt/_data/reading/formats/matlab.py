@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..columns import table as limits
 from ..columns.request import Request
-from ..columns.table import Table, optional_package, other_library
+from ..columns.table import Table
+from . import limits
 from .arrays import broadcast_table, matrix_table
 from .hdf5 import Variables
 from .instruments import has_habits
+from .libraries import optional_package, other_library
 
 # Codes from MathWorks' "MAT-File Format": of data types, and then of array classes.
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}

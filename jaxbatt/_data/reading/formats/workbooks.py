@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from ..columns import table as limits
 from ..columns.cells import protect
 from ..columns.request import Request
 from ..columns.rows import NoRows
-from ..columns.table import Refusal, Table, optional_package, other_library
+from ..columns.table import Table
+from . import limits
 from .instruments import only_tables
+from .libraries import Refusal, optional_package, other_library
 from .limits import check_archive
 from .text.delimited import text_tables
 from .text.lines import Lines

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...columns.request import Request
-from ...columns.table import Refusal, Table, optional_package, other_library
+from ...columns.table import Table
+from ..libraries import Refusal, optional_package, other_library
 from ..text.lines import Lines
 from .declaration import Instrument
 

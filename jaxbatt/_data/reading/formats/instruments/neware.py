@@ -9,7 +9,8 @@ from typing import Any
 
 from ...columns.cells import NUMBER, as_cells
 from ...columns.request import Request
-from ...columns.table import Table, optional_package, other_library
+from ...columns.table import Table
+from ..libraries import optional_package, other_library
 from ..limits import check_archive
 from ..text.lines import Lines
 from ..text.splitting import split, trimmed

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...columns.request import Request
-from ...columns.table import Table, other_library
+from ...columns.table import Table
+from ..libraries import other_library
 from .declaration import Instrument
 
 _KIND = "a PalmSens session"

@@ -1,7 +1,8 @@
 """Zahner's .ism files."""
 
 from ...columns.request import Request
-from ...columns.table import Table, optional_package, other_library
+from ...columns.table import Table
+from ..libraries import optional_package, other_library
 from .declaration import Instrument
 
 _KIND = "a Zahner .ism file"

@@ -5,8 +5,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ...columns.table import MAX_LINE
-from ..limits import PIECE
+from ..limits import MAX_LINE, PIECE
 from .lines import Lines
 
 _MARKS = {

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...columns import table as limits
 from ...columns.cells import NUMBER, unpacked
 from ...columns.headings import has_unit, is_unit_row
 from ...columns.request import Request
 from ...columns.rows import NoRows
-from ...columns.table import MAX_LINE, Table, check_size
+from ...columns.table import Table
+from ..limits import MAX_LINE, check_cells
 from .lines import Lines
 from .splitting import add_unit_line, best_separator, heading_splits, mode, split, split_columns, trimmed
 
@@ -155,7 +155,7 @@ class _Text:
                 remarks.append(start + i + 1)
         if not keep.any():
             return None
-        check_size(self.origin, int(keep.sum()) * len(headings), limits.MAX_CELLS, "cells")
+        check_cells(self.origin, int(keep.sum()) * len(headings))
         rows = itertools.compress(self.lines.between(start, end), keep.tobytes())
         columns, ragged = split_columns(rows, separator, len(headings), usual)
         numbers = np.arange(start + 1, end + 1, dtype=np.int32)[keep]
