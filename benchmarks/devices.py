@@ -95,8 +95,8 @@ def lanes():
     spectra = jb.synthetic_spectra(truth, FREQUENCY, soc=hallemans.SOC, noise=0.001)
     steps, copied = [], []
 
-    def counted(function, shared, batch):
-        result = start(function, shared, batch)
+    def counted(function, shared, batch, loops):
+        result = start(function, shared, batch, loops)
         steps.append(np.asarray(result[0].steps) - batch[1].steps)
         return result
 

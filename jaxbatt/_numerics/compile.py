@@ -31,7 +31,7 @@ def is_staging() -> bool:
 
 
 def jit_of_loop(function: Callable[P, R]) -> Callable[P, R]:
-    """`jit` for a run in time. Called directly on a CPU, it compiles with options for one long kernel."""
+    """`jit` for a run in time or a descent. Called directly on a CPU, it has options for one long kernel."""
     return jit(function, _LOOP_OPTIONS)
 
 

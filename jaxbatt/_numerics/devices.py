@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from .compile import jit
+from .compile import jit, jit_of_loop
 
 _AXIS = "batch"
 
@@ -37,19 +37,19 @@ def replicate(tree: Any) -> Any:
     return tree if jax.device_count() == 1 else _place(tree, PartitionSpec())
 
 
-def start(function: Callable[[Any, Any], Any], shared: Any, batch: Any) -> Any:
+def start(function: Callable[[Any, Any], Any], shared: Any, batch: Any, loops: bool = False) -> Any:
     """Begin `function(shared, part)` on each device, for its own equal part of the first axis of `batch`.
 
     `function` must be the same object from call to call, or it compiles again. Every leaf of its result
-    has the part's length first. Every process passes the same arguments.
+    has the part's length first. Every process passes the same arguments. `loops` asks for `jit_of_loop`.
 
     Returns:
         The result, at once. It stays on the devices until `gather` or `own_parts` waits for it.
     """
     with _outside_any_mesh():
         if jax.device_count() == 1:
-            return _on_one(function, shared, batch)
-        return _on_all(function, replicate(shared), _place(batch, PartitionSpec(_AXIS)))
+            return _compiled(_on_one, loops)(function, shared, batch)
+        return _compiled(_on_all, loops)(function, replicate(shared), _place(batch, PartitionSpec(_AXIS)))
 
 
 def gather(result: Any) -> Any:
@@ -115,12 +115,15 @@ def _row(result: Any, index: Any) -> Any:
     return jax.lax.with_sharding_constraint(row, NamedSharding(_mesh(), PartitionSpec()))
 
 
-@jit
+@functools.cache
+def _compiled(program: Callable[..., Any], loops: bool) -> Callable[..., Any]:
+    return jit_of_loop(program) if loops else jit(program)
+
+
 def _on_one(function: Callable[[Any, Any], Any], shared: Any, batch: Any) -> Any:
     return function(shared, batch)
 
 
-@jit
 def _on_all(function: Callable[[Any, Any], Any], shared: Any, batch: Any) -> Any:
     arrays, rest = eqx.partition(shared, eqx.is_array)
     # The parts never communicate, so each device may loop for as long as its own part needs.

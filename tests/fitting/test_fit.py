@@ -151,11 +151,11 @@ def test_own_starts():
 def test_ctrl_c_keeps_the_best_point(monkeypatch, calls):
     start, made = devices.start, []
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, loops):
         made.append(None)
         if len(made) == calls + 1:
             raise KeyboardInterrupt
-        return start(*arguments)
+        return start(*arguments, loops)
 
     monkeypatch.setattr(devices, "start", interrupted)
     if not calls:
@@ -227,8 +227,8 @@ def test_a_winner_that_left_the_race_early_is_still_run_to_its_end(monkeypatch):
 def test_lanes_side_by_side_reach_the_same_minimum_and_are_mostly_busy(monkeypatch):
     spectra, start, steps = arc_spectra(), devices.start, []
 
-    def counted(function, shared, batch):
-        result = start(function, shared, batch)
+    def counted(function, shared, batch, loops):
+        result = start(function, shared, batch, loops)
         steps.append(np.asarray(result[0].steps) - batch[1].steps)
         return result
 

@@ -168,7 +168,7 @@ class _Runner:
         for place, (job, request) in zip(places, chunk, strict=True):
             jobs[place], until[place] = job, min(request.until, job.lane.steps + self.stride)
         problems, lanes = self._stacked(jobs)
-        result, linearisations = devices.start(self.function, self.shared, (problems, lanes, until))
+        result, linearisations = devices.start(self.function, self.shared, (problems, lanes, until), loops=True)
 
         def finish() -> int:
             stepped = devices.gather(result)
