@@ -54,10 +54,10 @@ def mesh_error(
         11 mV
     """
     if frequency is not None and time is None and current is None:
-        z, finest = impedance(model, frequency, soc, temperature), _finest(model)
-        if finest is None:
+        z, fine = impedance(model, frequency, soc, temperature), finest(model)
+        if fine is None:
             return jnp.zeros(z.shape)
-        return jnp.abs(z / impedance(finest, frequency, soc, temperature) - 1)
+        return jnp.abs(z / impedance(fine, frequency, soc, temperature) - 1)
     if frequency is not None or time is None or current is None:
         raise TypeError(
             "mesh_error needs either frequency, for a spectrum, or both time and current, for a run in time."
@@ -70,12 +70,12 @@ def mesh_error(
             raise RuntimeError(f"The run on {mesh} {run.status}")
         return jnp.where(run.status.failed, jnp.nan, run.voltage)
 
-    own, finest = voltage(model, "the model's mesh"), _finest(model)
-    return jnp.abs(own - (own if finest is None else voltage(finest, "the finer mesh")))
+    own, fine = voltage(model, "the model's mesh"), finest(model)
+    return jnp.abs(own - (own if fine is None else voltage(fine, "the finer mesh")))
 
 
-def _finest(model: Model) -> Model | None:
+def finest(model: Model) -> Model | None:
     """The model refined twice, or as often as it can be."""
     finer = model.refined()
-    finest = None if finer is None else finer.refined()
-    return finer if finest is None else finest
+    twice = None if finer is None else finer.refined()
+    return finer if twice is None else twice

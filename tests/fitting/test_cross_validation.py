@@ -33,9 +33,12 @@ def test_a_fold_equals_a_fit_without_its_group_also_from_a_file(recipe, tmp_path
     assert jb.load(tmp_path / "validation.json").summary() == validation.summary()
 
 
-def test_the_folds_compile_nothing_after_the_fit(caplog):
-    result = jb.fit(WRONG, SPECTRA, ARC_BOUNDS)
+@pytest.mark.parametrize("fixed", [None, pytest.param({"lead": 0.001}, marks=pytest.mark.slow)])
+def test_folds_profiles_and_data_of_about_the_same_size_compile_nothing_after_the_fit(caplog, fixed):
+    result = jb.fit(WRONG, SPECTRA, ARC_BOUNDS, fixed=fixed)
     with jax.log_compiles():
+        jb.fit_many(WRONG, [[each.between(0.2) for each in [*SPECTRA, SPECTRA[0]]]], ARC_BOUNDS, fixed=fixed)
+        jb.profile_likelihood(result, names="series")
         jb.cross_validate(result, "cell")
         jb.cross_validate(result, "spectrum", fresh=True)
     assert not [record for record in caplog.records if "Compiling" in record.message]

@@ -48,7 +48,10 @@ def test_with_noise_exactly_the_electrolyte_is_undetermined():
         assert path in ELECTROLYTE or error < 4 * result.standard_errors[path] / result.parameters[path]
     assert "too coarse" not in result.summary()
     coarse = dataclasses.replace(result.model, mesh=jb.Mesh(particle=8, graded=False))
-    assert "too coarse" in dataclasses.replace(result, model=coarse).summary()
+    z = np.asarray(jb.impedance(coarse, FREQUENCY, SOC))
+    on_coarse = dataclasses.replace(result, model=coarse, predictions=tuple(z))
+    assert on_coarse.mesh_error == pytest.approx(float(jb.mesh_error(coarse, FREQUENCY, SOC).max()))
+    assert "too coarse" in on_coarse.summary()
 
 
 @pytest.mark.slow

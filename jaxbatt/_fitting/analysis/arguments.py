@@ -8,19 +8,29 @@ from ..._models.contract import AbstractModel
 from ..._response.impedance import check_model
 from ..objective.study import Study, make_study
 from ..results.result import FitResult
-from ..unknowns.free import Free
+from ..unknowns import Fixed, Free
 from ..unknowns.layout import number_at
 
 ModelOrResult: TypeAlias = AbstractModel | FitResult
 
 
 def read_study(
-    what: str, model: Any, data: Any, free: Any, weights: Any, noise: float | None, tied: Any, fixed: Any
+    what: str,
+    model: Any,
+    data: Any,
+    free: Any,
+    weights: Any,
+    noise: float | None,
+    tied: Any,
+    fixed: Any,
+    in_classes: bool = False,
 ) -> Study:
     """The study for the verb `what`. An argument that is None comes from `model`, if that is a result."""
     levels: dict[str, float] = {}
     if isinstance(model, FitResult):
         recipe = model.recipe
+        if free is None and tied is None and fixed is None:
+            fixed = fixed_again(model)
         data = recipe["data"] if data is None else data
         weights = recipe["weights"] if weights is None else weights
         free = recipe["free"] if free is None else free
@@ -45,7 +55,14 @@ def read_study(
     free = [free] if isinstance(free, str) else free
     if isinstance(free, list | tuple):
         free = {path: _around(model.model if isinstance(model, FitResult) else model, path) for path in free}
-    return make_study(what, model, data, free, "modulus" if weights is None else weights, tied, fixed, levels)
+    weights = "modulus" if weights is None else weights
+    return make_study(what, model, data, free, weights, tied, fixed, levels, in_classes=in_classes)
+
+
+def fixed_again(result: FitResult) -> Fixed:
+    """The values that a fit fixed for all its data. Passed again, they let its compiled code serve."""
+    others = {*result.groups, *result.settings["tied"]}
+    return {path: value for path, value in result.fixed.items() if path not in others}
 
 
 def shows_misfit(model: ModelOrResult, noise: float | None, study: Study) -> bool:

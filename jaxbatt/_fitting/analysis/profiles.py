@@ -89,7 +89,7 @@ def profile_likelihood(
         >>> print("{:.4f} to {:.4f}".format(*profiles.confidence_intervals()["resistance"]))
         0.9804 to 1.0196
     """
-    study = read_study("profile_likelihood", model, data, free, weights, noise, tied, fixed)
+    study = read_study("profile_likelihood", model, data, free, weights, noise, tied, fixed, in_classes=True)
     layout = study.layout
     names = layout.names if names is None else [names] if isinstance(names, str) else list(names)
     indices = [layout.index(name) for name in names]

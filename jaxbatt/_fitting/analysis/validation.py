@@ -13,7 +13,7 @@ from ..results.validation import CrossValidation
 from ..search.schedule import Work, complete_all
 from ..search.strategy import Search, begin_all
 from ..unknowns import Tied
-from .arguments import read_study
+from .arguments import fixed_again, read_study
 from .folds import interpolation_errors, make_folds
 
 
@@ -59,23 +59,24 @@ def cross_validate(
     if fresh:
         for path, (low, high) in result.settings.get("from_data", {}).items():
             free[path] = dataclasses.replace(free[path], low=low, high=high)
-    searches = []
+    ties = dict(whole.problem.ties)
+    fixed = {path: value for path, value in fixed_again(result).items() if path not in ties}
+    arguments, searches = (whole.data, free, whole.weights, ties, fixed), []
     for fold in range(folds.max() + 1):
         left_out = positions[folds == fold].tolist()
         _check_predictable(whole, left_out, by)
-        arguments = whole.data, free, whole.weights, dict(whole.problem.ties), None
         study = make_study("cross_validate", result, *arguments, left_out=left_out, in_classes=True)
         searches.append(Search(study, None, None if fresh else [result], seed))
-    outcomes: dict[int, _Fold] = {}
 
-    def finish(fold: int, search: Search) -> Work[None]:
-        outcomes[fold] = yield from _refit(search)
+    def finish(search: Search) -> Work[_Fold]:
+        outcome = yield from _refit(search)
         bar.update()
+        return outcome
 
     with progress_bar(progress, total=len(searches), desc="Cross-validating", unit="fold") as bar:
         begin_all(searches)
-        complete_all(finish(*each) for each in enumerate(searches))
-    uninformed = np.any([each.uninformed for each in outcomes.values()], axis=0)
+        outcomes = complete_all(map(finish, searches))
+    uninformed = np.any([each.uninformed for each in outcomes], axis=0)
     return CrossValidation(
         by=by,
         spectra=spectra,

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._data.measurements import Spectrum
 from ..._parameters.paths import Parameters, lookup, parameters, replace
-from ..._response.mesh_error import mesh_error
+from ..._response.impedance import impedance
+from ..._response.mesh_error import finest
 from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
@@ -176,19 +177,16 @@ class FitResult(AbstractDeriving):
     @functools.cached_property
     def mesh_error(self) -> float:
         """The largest relative error of a fitted spectrum that is due to the mesh. First use compiles."""
-        batches: dict[int, list[Any]] = {}
-        for model, spectrum in zip(self.models, self.data, strict=True):
-            if isinstance(spectrum, Spectrum) and model.refined() is not None:
-                batches.setdefault(id(model), [model]).append(spectrum)
+        rows = zip(self.models, self.data, self.predictions, strict=True)
+        spectra = [(model, each, z) for model, each, z in rows if isinstance(each, Spectrum)]
+        finer = {key: finest(model) for key, model in {id(model): model for model, _, _ in spectra}.items()}
+        longest = max((len(each) for _, each, _ in spectra), default=0)  # One length compiles once.
         errors = [0.0]
-        for model, *spectra in batches.values():
-            measured = np.unique(
-                np.concatenate([each.measurement.frequency for each, _ in self._pairs(True)])
-            )
-            frequency = measured if len(measured) <= 100 else np.geomspace(measured[0], measured[-1], 100)
-            soc = [0.5 if spectrum.soc is None else spectrum.soc for spectrum in spectra]
-            kelvin = [spectrum.temperature for spectrum in spectra]
-            errors.append(np.max(mesh_error(model, frequency, soc, kelvin if np.ptp(kelvin) else kelvin[0])))
+        for model, each, z in spectra:
+            if (fine := finer[id(model)]) is not None:
+                point = np.resize(each.frequency, longest), each.soc, each.temperature
+                exact = np.asarray(impedance(fine, *point, reached_by=each.reached_by))[: len(z)]
+                errors.append(np.abs(z / exact - 1).max())
         return float(max(errors))
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:

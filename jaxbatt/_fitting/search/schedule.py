@@ -51,32 +51,32 @@ Work: TypeAlias = Generator[Request, None, T]
 
 def complete(work: Work[T], bar: Any = None) -> T:
     """The value of one work. `bar` counts its steps."""
-    values: list[T] = []
-
-    def keep() -> Work[None]:
-        values.append((yield from work))
-
-    complete_all([keep()], bar)
-    return values[0]
+    return complete_all([work], bar)[0]
 
 
-def complete_all(works: Iterable[Work[None]], bar: Any = None) -> None:
-    """Run works side by side, a bounded number at a time. An error is raised inside the works that met it."""
+def complete_all(works: Iterable[Work[T]], bar: Any = None) -> list[T]:
+    """The values of works that run side by side, a bounded number at a time.
+
+    An error is raised inside the works that met it.
+    """
     waiting, active = iter(works), {}
+    values: dict[Work[T], Any] = {}
     runners: dict[Hashable, _Runner] = {}
     crowd = (64 if side_by_side() else 8) * jax.device_count()
 
-    def resume(work: Work[None], error: Exception | None = None) -> None:
+    def resume(work: Work[T], error: Exception | None = None) -> None:
         try:
             active[work] = next(work) if error is None else work.throw(error)
-        except StopIteration:
+        except StopIteration as end:
+            values[work] = end.value
             active.pop(work, None)
 
     while True:
         while len(active) < crowd and (work := next(waiting, None)) is not None:
+            values[work] = None  # This keeps its place in the order.
             resume(work)
         if not active:
-            return
+            return list(values.values())
         alike = collections.defaultdict(list)
         for work, request in active.items():
             alike[_signature(request)].append(work)
@@ -168,7 +168,9 @@ class _Runner:
         for place, (job, request) in zip(places, chunk, strict=True):
             jobs[place], until[place] = job, min(request.until, job.lane.steps + self.stride)
         problems, lanes = self._stacked(jobs)
-        result, linearisations = devices.start(self.function, self.shared, (problems, lanes, until), loops=True)
+        result, linearisations = devices.start(
+            self.function, self.shared, (problems, lanes, until), loops=True
+        )
 
         def finish() -> int:
             stepped = devices.gather(result)

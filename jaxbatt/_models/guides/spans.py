@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 
 from ..._parameters.constants import FARADAY, GAS_CONSTANT
@@ -81,8 +82,9 @@ class AbstractSpanGuide(AbstractGuide):
         """The span of each field, as if it held a number."""
 
     def at(self, path: str) -> Any:
-        """The model's part at a path."""
-        return lookup(self.model, path)[0]
+        """The model's part at a path. A number comes in NumPy, whose arithmetic compiles nothing."""
+        value = lookup(self.model, path)[0]
+        return np.asarray(value)[()] if isinstance(value, jax.Array) else value
 
     @property
     def reference(self) -> float:

@@ -6,8 +6,8 @@ is a set of weights, so all choices and folds are lanes of the same program.
 
 import dataclasses
 import itertools
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from ..._fitting.search.starts import draw, exchanged
 from ..._fitting.unknowns.layout import number_at
 from .parts import Part
 
-T = TypeVar("T")
 # Choices need only be ranked here. The last fit converges in full.
 _METHOD = LevenbergMarquardt(iterations=40, tolerance=1e-4)
 _FOLD_STEPS = 20
@@ -32,17 +31,6 @@ class Fit(NamedTuple):
     chosen: frozenset[str]
     values: np.ndarray
     cost: float
-
-
-def together(works: Iterable[Work[T]]) -> list[T]:
-    """The values of works that share their compiled calls."""
-    values: dict[int, T] = {}
-
-    def keep(position: int, work: Work[T]) -> Work[None]:
-        values[position] = yield from work
-
-    complete_all(keep(*each) for each in enumerate(works))
-    return [values[position] for position in range(len(values))]
 
 
 class Bench:
@@ -103,7 +91,7 @@ class Bench:
 
     def misses(self, fit: Fit, left_out: bool) -> list[np.ndarray]:
         """ΔZ / |Z| at each point of each spectrum, either as it is fitted or while its fold is left out."""
-        by_fold = together(
+        by_fold = complete_all(
             self.predictions(fit, f) for f in (range(self.folds.max() + 1) if left_out else [None])
         )
         measured = [each.measured for each in self.study.adapters]

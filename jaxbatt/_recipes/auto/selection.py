@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._fitting.search.schedule import Work
-from .bench import Bench, Fit, together
+from ..._fitting.search.schedule import Work, complete_all
+from .bench import Bench, Fit
 from .parts import Part
 
 NOISE = "what is left of the misfit is noise"
@@ -51,7 +51,7 @@ class Selection:
     def run(self) -> str:
         """Select to the end, and say why that is the end."""
         self.tell("Compiling a model that holds every part", False)
-        (plain,) = together([self.bench.fit(frozenset(), [self.bench.neutral, *self.bench.drawn(3)])])
+        (plain,) = complete_all([self.bench.fit(frozenset(), [self.bench.neutral, *self.bench.drawn(3)])])
         self._adopt(PLAIN, plain, self._validated(plain))
         for _ in range(_MOST_ROUNDS):
             if not self._add_parts():
@@ -78,7 +78,8 @@ class Selection:
         stale = [name for name in self.parts if name not in before]
         while stale or gains:
             self.tell(f"Trying {stale[0] if len(stale) == 1 else 'the parts'}", False)
-            for name, fit in zip(stale, together(self._with(n, tried.get(n)) for n in stale), strict=True):
+            fits = complete_all(self._with(name, tried.get(name)) for name in stale)
+            for name, fit in zip(stale, fits, strict=True):
                 count = np.isin(self.bench.owners, list(fit.chosen - self.fit.chosen)).sum()
                 gain = 1 - fit.cost / self.fit.cost
                 # By chance alone each number lowers the cost by about one point's share.
@@ -114,7 +115,7 @@ class Selection:
             self.trials[needed] = {"part": needed, "verdict": "kept", "fitted": None, "left_out": None}
         # The new part may have made room for another minimum, say with the arcs given to other processes.
         starts = [self.bench.twin(fit.values), *self.bench.shaken(fit.values, _CHALLENGERS)]
-        (other,) = together([self.bench.fit(fit.chosen, starts)])
+        (other,) = complete_all([self.bench.fit(fit.chosen, starts)])
         if other.cost < (1 - _COST_GAIN / 2) * fit.cost and (its := self._validated(other)) < error:
             fit, error = other, its
         self._adopt(name, fit, error)
@@ -125,7 +126,7 @@ class Selection:
             if any(self.parts[other].needs == name for other in self.fit.chosen):
                 continue
             self.tell(f"Trying without {name}", False)
-            (fit,) = together([self.bench.fit(self.fit.chosen - {name}, [self.fit.values])])
+            (fit,) = complete_all([self.bench.fit(self.fit.chosen - {name}, [self.fit.values])])
             if (
                 fit.cost < 1.25 * self.fit.cost
                 and (error := self._validated(fit)) < (1 + _GAIN / 3) * self.error

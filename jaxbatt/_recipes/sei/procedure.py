@@ -17,7 +17,7 @@ from ..._fitting.results.result import FitResult
 from ..._fitting.search.methods.evolution import DifferentialEvolution
 from ..._fitting.search.methods.lanes import AbstractMethod
 from ..._fitting.search.methods.levenberg_marquardt import LevenbergMarquardt
-from ..._fitting.search.race import Descents
+from ..._fitting.search.race import Descents, linearise_at
 from ..._fitting.search.schedule import complete
 from ..._fitting.search.strategy import INTERRUPTED
 from ..._fitting.unknowns.free import Free
@@ -112,7 +112,7 @@ def fit_sei(
         }
 
     _check_distinct(data, (*cells, *ages, *socs))
-    study = make_study("fit_sei", model, data, free(cells), weights, None, None)
+    study = make_study("fit_sei", model, data, free(cells), weights, None, None, in_classes=True)
     if method is None:
         method = LevenbergMarquardt() if joint else DifferentialEvolution()
     by_soc = {path: limits[path] for path in _BY_SOC if limits[path] is not None}
@@ -230,7 +230,10 @@ def _combined(study: Study, stages: Sequence[Stage], method: str, began: float) 
             for position, model in zip(positions, result.models, strict=True):
                 values[entry.indices[entry.members[position]]] = lookup(model, entry.path)[0]
     x = layout.coordinates.point_of(values)
-    linearisation = complete(Descents(LevenbergMarquardt(), study.problem).linearise(x))
+    if len(stages) == 1:  # That stage was the whole study, and has compiled it.
+        linearisation = complete(Descents(LevenbergMarquardt(), study.problem).linearise(x))
+    else:
+        linearisation = linearise_at(study.problem, layout.coordinates.host_values(x))
     results = [result for _, result in stages]
     worst = min(results, key=lambda result: result.converged)
     search = _total(results, {**worst.search, "method": method, "seconds": time.perf_counter() - began})
