@@ -140,8 +140,11 @@ class AbstractGuide(abc.ABC):
         """Quantities that follow from the values and belong in a summary, by name, with their units."""
         return Parameters()
 
-    def cautions(self, values: Mapping[str, Any]) -> list[str]:
-        """Sentences for a summary, on what a user might misread in these values."""
+    def cautions(self, values: Mapping[str, Any], rested: Collection[float] = ()) -> list[str]:
+        """Sentences for a summary, on what a user might misread in these values.
+
+        `rested` holds the states of charge at which a measured rest voltage was fitted.
+        """
         return []
 
     def host_form(self) -> HostForm | None:
@@ -203,8 +206,8 @@ class JointGuide(AbstractGuide):
                 derived[at + name], derived.units[at + name] = value, own.units[name]
         return derived
 
-    def cautions(self, values: Mapping[str, Any]) -> list[str]:
-        return [sentence for at, guide in self._known() for sentence in guide.cautions(_within(at, values))]
+    def cautions(self, values: Mapping[str, Any], rested: Collection[float] = ()) -> list[str]:
+        return [each for at, guide in self._known() for each in guide.cautions(_within(at, values), rested)]
 
     def _known(self) -> list[tuple[str, AbstractGuide]]:
         return [(at, guide) for at, guide in self.guides.items() if guide is not None]

@@ -7,13 +7,13 @@ import numpy as np
 from .._data import KramersKronigResult
 from .._data.measurements import RestVoltage, Spectrum, TimeSeries
 from .._fitting import FitResult
+from .._fitting.unknowns.groups import is_measured
 from .._models.circuits.circuit import Circuit
 from .._text import band
 from . import values, words
 from .misses import (
     CLOSE_AT_REST,
     GOOD,
-    is_measured,
     is_white,
     misses_its_data,
     spectra_of,

@@ -12,6 +12,7 @@ from .. import plot
 from .._data.measurements import Spectrum, TimeSeries
 from .._fitting import FitResult
 from .._fitting.results.summary import count
+from .._fitting.unknowns.groups import is_measured
 from .._models.circuits.circuit import Circuit
 from .._parameters.paths import parameters
 from ..plot._axes import grid
@@ -19,7 +20,7 @@ from ..plot._conditions import conditions_of, is_numeric, title_of
 from . import page, values, words
 from .advice import Checks
 from .checks import checked, graded
-from .misses import is_measured, spectra_of
+from .misses import spectra_of
 from .origin import Origin, reproduction
 from .verdict import verdict
 

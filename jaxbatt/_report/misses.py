@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._data.measurements import RestVoltage, Spectrum, TimeSeries
+from .._data.measurements import Spectrum
 from .._fitting import FitResult
 from .._fitting.results.summary import misfit_band
+from .._fitting.unknowns.groups import is_measured
 from .._recipes.auto.selection import is_noise
 
 GOOD, POOR = 0.02, 0.05
@@ -37,11 +38,6 @@ def spectra_of(results: Sequence[FitResult]) -> list[tuple[Spectrum, np.ndarray]
     """Each spectrum with its prediction."""
     pairs = (pair for result in results for pair in zip(result.data, result.predictions, strict=True))
     return [(measurement, z) for measurement, z in pairs if isinstance(measurement, Spectrum)]
-
-
-def is_measured(measurement: RestVoltage | TimeSeries | Spectrum) -> bool:
-    """False for the rest voltages by which `auto_fit` holds a model on its limits."""
-    return measurement.labels.get("assumed") != "limits"
 
 
 def is_white(pairs: Sequence[tuple[Spectrum, np.ndarray]]) -> bool:

@@ -61,6 +61,8 @@ def test_without_rest_voltages_the_windows_move_onto_the_voltage_limits_and_the_
     cell = jb.replace(CELL, {"min_voltage": 3.0, "max_voltage": 4.1})
     model = jb.SPM(cell, MESH)
     assert "rests at 2.50 V when empty and 4.20 V when full" in model._guide().cautions({})[0]
+    assert "at SOC 0 too" in model._guide().cautions({}, [0.5, 1.0])[0]
+    assert not model._guide().cautions({}, [0.0, 1.0])
     placed = usual(model, arc()).problem.model
     np.testing.assert_allclose(jb.open_circuit_voltage(placed, np.array([0.0, 1.0])), [3.0, 4.1], atol=1e-4)
     assert placed.cell.capacity_ah == pytest.approx(float(cell.capacity_ah), rel=1e-9)
@@ -121,6 +123,20 @@ def test_every_model_reaches_the_noise_with_nothing_said(name):
     assert result.converged and result.errors.mean() < 1.1 * NOISE_ALONE
     for path, value in truth.items():
         assert result.parameters[path] == pytest.approx(value, rel=0.1, abs=0)
+
+
+def test_a_tail_that_is_steeper_than_the_ocv_does_not_become_a_huge_slow_resistance():
+    truth, frequency = jb.LumpedECM(OCV, 3.0), FREQUENCY / 5
+    # Under a small current, hysteresis adds to the slope of the OCV. Here it doubles that.
+    steep = 1 / (2j * np.pi * frequency * 3 * 3600)
+    spectra = [
+        jb.Spectrum(frequency, z + steep, soc)
+        for soc, z in zip(SOC, np.asarray(jb.impedance(truth, frequency, SOC)), strict=True)
+    ]
+    result = jb.fit(truth, spectra)
+    ohms = result.model.electrolyte_resistance + result.model.diffusion_gain  # The OCV's slope is 1 V.
+    assert ohms < 0.035 + 500 / (3 * 3600) * 2  # The cell's own, and twice a capacitor that leaks in 500 s.
+    assert "steeper than the slope of ocv" in " ".join(result.summary().split())
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.measurements import Spectrum
+from ..._data.measurements import RestVoltage, Spectrum
 from ..._parameters.paths import Parameters, lookup, parameters, replace
 from ..._response.impedance import impedance
 from ..._response.mesh_error import finest
@@ -18,7 +18,7 @@ from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
 from ..unknowns.free import Free, shortest
-from ..unknowns.groups import Key, Measurement, describe, key_of
+from ..unknowns.groups import Key, Measurement, describe, is_measured, key_of
 from . import summary
 from .derived import AbstractDeriving
 from .summary import count
@@ -331,7 +331,8 @@ class FitResult(AbstractDeriving):
                 f"{summary.changes(other)}."
             )
         if (guide := self.model._guide()) is not None:
-            yield from guide.cautions(parameters(self.model))
+            rests = [each for each in self.data if isinstance(each, RestVoltage) and is_measured(each)]
+            yield from guide.cautions(parameters(self.model), [soc for r in rests for soc in np.ravel(r.soc)])
         if self.noise and self.degrees_of_freedom < 1:
             yield "There are too few points to estimate the noise, so the errors assume 1 % of |Z| and 1 mV."
         scale = self.settings["weights"]["scale"]

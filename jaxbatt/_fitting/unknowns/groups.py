@@ -12,6 +12,13 @@ Measurement: TypeAlias = Spectrum | TimeSeries | RestVoltage
 Data: TypeAlias = Measurement | Iterable[Measurement]
 Key: TypeAlias = dict[str, Any]
 """What the measurements of one group have in common, as in `{"cell": "A", "soc": 0.5}`."""
+ASSUMED_LIMITS = {"assumed": "limits"}
+"""The labels of the rest voltages by which `auto_fit` holds a model on its voltage limits."""
+
+
+def is_measured(measurement: Measurement) -> bool:
+    """False for the rest voltages that `auto_fit` assumes."""
+    return measurement.labels.get("assumed") != ASSUMED_LIMITS["assumed"]
 
 
 def nominal_temperature(measurement: Measurement) -> float:

@@ -4,7 +4,7 @@ Bounds and starts are built from sizes and frequencies of the data, so they foll
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ class CircuitGuide(AbstractGuide):
                     derived[f"{name}.{field}"], derived.units[f"{name}.{field}"] = getattr(arc, field), unit
         return derived
 
-    def cautions(self, values: Mapping[str, Any]) -> list[str]:
+    def cautions(self, values: Mapping[str, Any], rested: Collection[float] = ()) -> list[str]:
         remedy = (
             "The search found no minimum" if self.ordered else "Circuit(text, ordered=True) looks for a fit"
         )

@@ -35,6 +35,7 @@ _WINDOWS = {"negative": ((MARGIN, 0.4), (0.42, 1 - MARGIN)), "positive": ((0.62,
 _DOUBT = np.array([[0.03, 0.12], [0.015, 0.015]])  # In each end of the windows that rest voltages give.
 _OFF_LIMIT = 5e-3  # V. A window that misses its limit by more is moved onto it.
 _FAR_OFF = 0.25, 0.05  # V. Misses when empty and when full that are worth a caution.
+_AT_AN_END = 0.005  # A state of charge this close to 0 or 1 counts as that.
 _FARTHEST = 0.3  # A limit that takes a larger move in stoichiometry does not belong to these electrodes.
 _THIN_FILM = 0.03  # A half cell may hold so much less than a cell of the same impedance.
 _FLAT = 0.05  # V for a unit of stoichiometry.
@@ -125,16 +126,23 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
             | {path: tie(model) for path, tie in self.ties(moved).items() if path not in taken}
         )
 
-    def cautions(self, values: Mapping[str, Any]) -> list[str]:
+    def cautions(self, values: Mapping[str, Any], rested: Collection[float] = ()) -> list[str]:
         if self.is_half_cell:
             return []
         ends, limits = self._end_voltages(), np.array(self.model.voltage_limits())
-        if (np.abs(ends - limits) <= _FAR_OFF).all():
+        # A cell may well rest far from a limit, as one with LFP does. A measured end is not in doubt.
+        doubted = [
+            str(end)
+            for end in (0, 1)
+            if abs(ends[end] - limits[end]) > _FAR_OFF[end]
+            and all(abs(soc - end) > _AT_AN_END for soc in rested)
+        ]
+        if not doubted:
             return []
         return [
             f"The model rests at {ends[0]:.2f} V when empty and {ends[1]:.2f} V when full, but its voltage "
             f"limits are {limits[0]:g} and {limits[1]:g} V. If your SOC runs between those, check the "
-            "windows and the OCPs, or fit rest voltages at SOC 0 and 1 too."
+            f"windows and the OCPs, or fit rest voltages at SOC {' and '.join(doubted)} too."
         ]
 
     def has_plateau(self, electrode: str) -> bool:

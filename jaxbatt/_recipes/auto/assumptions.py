@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._data.measurements import RestVoltage, TimeSeries
 from ..._fitting import FitResult
+from ..._fitting.unknowns.groups import is_measured
 from ..._fitting.unknowns.usual import observe
 from ..._models.guides.cells import AbstractElectrodeGuide, places_windows
 from ..._models.guides.reduced import LumpedGuide
@@ -15,18 +16,24 @@ from .parts import DECAY, guides
 _POOR_REST = 0.01  # V
 
 
-def assumptions(result: FitResult, chosen: Collection[str], added: int) -> Iterator[str]:
-    """Sentences for the fit of the `chosen` parts, whose last `added` data were not measured."""
-    given = result.data[: len(result.data) - added]
+def assumptions(result: FitResult, chosen: Collection[str]) -> Iterator[str]:
+    """Sentences for the fit of the `chosen` parts."""
+    given = list(filter(is_measured, result.data))  # Those that were assumed come last.
     seen, found = observe(given), [guide for _, guide in guides(result.model._guide())]
     if seen is None or not found:
         return
     if isinstance(found[0], AbstractElectrodeGuide) and not places_windows(seen):
         yield (
-            "There are no rest voltages, so the capacity, the voltage limits and the level of both OCPs are "
-            "assumed to be those of the model that you passed. If its OCPs are not your cell's, spectra "
-            "are still predicted as stated, but the rest voltage and long runs are not, and how the arcs and "
-            "the tail divide between the electrodes says nothing of your materials."
+            f"There are {'too few' if seen.rest.size else 'no'} rest voltages, so the capacity, the voltage "
+            "limits and the level of both OCPs are assumed to be those of the model that you passed. If its "
+            "OCPs are not your cell's, spectra are still predicted as stated, but the rest voltage and long "
+            "runs are not, and how the arcs and the tail divide between the electrodes says nothing of your "
+            "materials."
+        )
+    elif isinstance(found[0], AbstractElectrodeGuide):
+        yield (
+            "The OCPs are assumed to be your cell's. If they are borrowed, as from a built-in cell, the "
+            "electrodes' values describe the whole cell and not your materials."
         )
     pairs = zip(given, result.predictions, strict=False)
     misses = [np.ravel(volts - each.voltage) for each, volts in pairs if isinstance(each, RestVoltage)]

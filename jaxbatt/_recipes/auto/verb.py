@@ -18,6 +18,7 @@ from ..._fitting.objective.study import make_study
 from ..._fitting.search.strategy import INTERRUPTED
 from ..._fitting.unknowns import Data, Fixed, Measurement, Tied
 from ..._fitting.unknowns.fixed import tie
+from ..._fitting.unknowns.groups import ASSUMED_LIMITS
 from ..._fitting.unknowns.usual import observe, usual_arguments
 from ..._models.contract import AbstractModel
 from ..._models.guides.cells import AbstractElectrodeGuide, places_windows
@@ -117,7 +118,7 @@ def auto_fit(
     if choice.stopped == _INTERRUPTED:
         warnings.warn("auto_fit was interrupted. Its result is the best model so far.", stacklevel=2)
     assert validation is not None
-    assumed = tuple(assumptions(result, choice.parts, len(choice.limits)))
+    assumed = tuple(assumptions(result, choice.parts))
     validation = dataclasses.replace(
         validation, trials=choice.trials, stopped=choice.stopped, assumed=assumed
     )
@@ -268,9 +269,7 @@ def _limits(model: AbstractModel, data: Sequence[Measurement]) -> list[Measureme
         ):
             ends = np.array([0.0, 1.0])
             volts = open_circuit_voltage(model, ends, guide.reference)
-            return [
-                RestVoltage(ends, volts, guide.reference, labels={"assumed": "limits"}, sigma=_LIMIT_SIGMA)
-            ]
+            return [RestVoltage(ends, volts, guide.reference, labels=ASSUMED_LIMITS, sigma=_LIMIT_SIGMA)]
     return []
 
 
