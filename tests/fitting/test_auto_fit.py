@@ -89,6 +89,13 @@ def test_an_interruption_after_the_trials_loses_nothing(monkeypatch):
     assert jb.auto_fit(jb.Circuit("R0"), spectra, weights="unit").validation.errors[1] == pytest.approx(0.1)
 
 
+def test_a_misfit_that_all_spectra_share_is_no_noise_though_its_neighbours_do_not_correlate():
+    for seed in range(20):
+        noise = NOISE * np.random.default_rng(seed).normal(size=(9, 60, 2)) @ [1, 1j]
+        assert selection.is_noise(list(np.diff(noise)))
+        assert not selection.is_noise(list(noise + 0.01 * 1j ** np.arange(60)))
+
+
 def test_a_circuit_is_fitted_and_validated_as_it_is():
     spectra = [jb.Spectrum([1.0, 10.0, 100.0], [ohms] * 3, soc) for soc, ohms in [(0, 9), (0.5, 10), (1, 9)]]
     result = jb.auto_fit(jb.Circuit("R0"), spectra, weights="unit")
@@ -155,3 +162,13 @@ def test_a_part_that_the_cell_has_is_found(word, changes):
     result = jb.auto_fit(GROUPED, measure(jb.replace(GROUPED, changes)))
     assert [name for name in kept(result) if word in name]
     assert result.validation.errors.mean() < 1.3 * NOISE_ALONE
+
+
+@pytest.mark.exhaustive
+def test_an_aged_model_gets_its_part_and_keeps_its_losses():
+    model = MODELS["aged"]
+    truth = jb.replace(model, {"model.negative.film": jb.GroupedFilm(4e-3, 0.05)})
+    result = jb.auto_fit(model, measure(truth, frequency=np.geomspace(3e3, 1e-3, 16), soc=[0.2, 0.5, 0.8]))
+    assert [name for name in kept(result) if "film" in name]
+    assert result.errors.mean() < 1.1 * NOISE_ALONE
+    assert (result.model.lithium_loss, result.model.negative_loss) == (0.1, 0.05)

@@ -1,5 +1,6 @@
 """Adding parts one at a time, for as long as spectra that are left out are predicted better."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ _GAIN = 0.02  # The share by which a part must lower the error of the left-out s
 _NEGLIGIBLE = 3e-4  # An error that is this much lower is no better: a mesh changes a spectrum as much.
 _COST_GAIN = 0.025  # A part that lowers the cost by less than this share is not worth its folds.
 _WHITE = 0.08  # Neighbouring residuals that correlate less than this hold nothing that a part could explain.
+_SHARED = 0.5  # Spectra whose residuals correlate by more than this have a misfit in common.
 _OUTER = 0.25  # The weight of an extrapolation. Its error is large and erratic, and would decide alone.
 _CHALLENGERS, _MOST_ROUNDS = 7, 5
 Tell: TypeAlias = Callable[[str, bool], None]
@@ -23,8 +25,13 @@ Tell: TypeAlias = Callable[[str, bool], None]
 
 def is_noise(misses: Sequence[np.ndarray]) -> bool:
     """Whether the relative misses of some spectra, each by rising frequency, are white or next to nothing."""
+    if _mean(misses) < _NEGLIGIBLE:
+        return True
     neighbours = sum(np.vdot(each[1:], each[:-1]).real for each in misses)
-    return _mean(misses) < _NEGLIGIBLE or neighbours < _WHITE * sum(np.vdot(m, m).real for m in misses)
+    # With few points a decade a misfit may change its sign from each to the next, but in all spectra alike.
+    pairs = [(a, b) for a, b in itertools.pairwise(misses) if len(a) == len(b)]
+    shared = sum(np.vdot(a, b).real - _SHARED * np.linalg.norm(a) * np.linalg.norm(b) for a, b in pairs)
+    return shared <= 0 and neighbours < _WHITE * sum(np.vdot(m, m).real for m in misses)
 
 
 def _mean(misses: Sequence[np.ndarray], weights: np.ndarray | None = None) -> float:
