@@ -25,6 +25,7 @@ from ..._text import band, printable
 from ..objective.problem import Linearisation
 from ..objective.study import Study
 from ..results import summary
+from ..results.findings import undetermined_cautions
 from ..results.result import FitResult
 from ..results.uncertainty import Information, analyse
 from ..search.race import linearise_at
@@ -132,12 +133,8 @@ class Design:
         return printable("\n\n".join([head, plan, values, summary.bullets(list(self._findings()))]))
 
     def _findings(self) -> Iterator[str]:
-        own, other = (
-            summary.value_columns(self.names, self.parameters, errors)["standard_error"][
-                np.isin(self.names, self.targets)
-            ]
-            for errors in (self.standard_errors, self.reference_errors)
-        )
+        aimed = np.isin(self.names, self.targets)
+        own, other = summary.flat(self.standard_errors)[aimed], summary.flat(self.reference_errors)[aimed]
         yield (
             f"The errors of the {summary.count(len(own), 'target')} are {np.min(own / other):.3g} to "
             f"{np.max(own / other):.3g} times those of the reference, which takes "
@@ -147,7 +144,7 @@ class Design:
             yield f"A longer experiment, or another aim, could determine {', '.join(later)}."
         if self.undeterminable:
             yield f"No such experiment can determine {', '.join(self.undeterminable)} at this noise."
-        yield from summary.undetermined_cautions(self.combinations)
+        yield from undetermined_cautions(self.combinations)
         if min(len(set(each)) for each in self.frequency) < FEWEST_POINTS:
             yield "A spectrum has too few frequencies to be checked. Add some quick ones."
 
@@ -254,10 +251,7 @@ def design_experiment(
         reference = identifiability(model, exact, free, "modulus", noise=study.noise["spectra"], tied=tied)
         took = sum(rest + np.maximum(periods / each.frequency, _SHORTEST).sum() for each in like)
 
-    names, aims = (
-        np.array(study.layout.names),
-        np.hstack(list(map(np.ravel, reference.standard_errors.values()))),
-    )
+    names, aims = np.array(study.layout.names), summary.flat(reference.standard_errors)
     chosen = _chosen(
         study, targets, ~np.isin(names, reference.undetermined), np.isfinite(aims + everything.errors)
     )

@@ -9,7 +9,8 @@ import numpy as np
 from ..._parameters.paths import Parameters
 from ..._text import printable
 from ..objective.weights import Weights
-from ..results.summary import bullets, count, undetermined_cautions, value_columns, value_table
+from ..results.findings import undetermined_cautions
+from ..results.summary import bullets, count, value_columns, value_table
 from ..results.uncertainty import analyse, sizes
 from ..search.race import linearise_at
 from ..unknowns import Data, Fixed, FreePaths, Measurement, Tied

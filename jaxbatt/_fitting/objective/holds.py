@@ -10,14 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data.measurements import TimeSeries
+from ..unknowns.usual import USUAL_DROP
 
 _FEWEST_SAMPLES = 3
 # A cycler holds a voltage to within this many volts, unless the record's noise is larger.
 _STEADY = 1e-3
 # A change in the current counts if it is more than this share of the record's largest current.
 _NOTABLE = 0.05
-# A record without a jump in its current is taken to drop this many volts at its largest current.
-_USUAL_DROP = 0.1
 
 
 class Holds(NamedTuple):
@@ -42,7 +41,7 @@ def find_holds(record: TimeSeries) -> Holds | None:
     band = _STEADY + 4 * noise
     rise, change = np.diff(voltage), np.diff(current)
     jumps = (np.abs(change) > _NOTABLE * largest) & (np.abs(rise) > 2 * band) & (rise * change > 0)
-    resistance = float(np.median(rise[jumps] / change[jumps]) if jumps.any() else _USUAL_DROP / largest)
+    resistance = float(np.median(rise[jumps] / change[jumps]) if jumps.any() else USUAL_DROP / largest)
 
     flowing = np.abs(current) > 1e-4 * largest
     joined = flowing[1:] & flowing[:-1] & (np.abs(rise) <= 2 * band)

@@ -1,6 +1,7 @@
-"""The linearised errors of quantities that follow from the free numbers."""
+"""What follows from the free numbers: each measurement's model, and quantities with their errors."""
 
 import abc
+import contextlib
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._parameters.paths import Parameters, lookup, parameters, replace
+from ..objective.adapters import adapt
+from ..objective.weights import Weights
 from ..unknowns.fixed import AbstractStage, Tied, ordered_ties, tie
 from ..unknowns.groups import Key, Measurement, describe, key_of, nominal_temperature
 from .summary import count
@@ -27,27 +30,25 @@ class Estimate(NamedTuple):
 
 
 class AbstractDeriving(AbstractStage):
-    """The part of a `FitResult` that derives quantities. That class describes the fields."""
+    """The part of a `FitResult` that derives models and quantities. That class describes the fields."""
 
     data: tuple[Measurement, ...]
     names: tuple[str, ...]
     parameters: Parameters
+    fixed: Parameters
     correlations: np.ndarray
     settings: dict[str, Any]
     null_directions: tuple[dict[str, float], ...]
     seen_covariance: np.ndarray | None
 
     @abc.abstractmethod
-    def model_for(self, measurement: Measurement) -> Any:
-        """The model with the values that belong to a measurement."""
-
-    @abc.abstractmethod
     def to_columns(self) -> dict[str, Any]:
         """The table of the free numbers."""
 
-    @abc.abstractmethod
-    def _position(self, measurement: Measurement) -> int | None:
-        """That of a measurement in the data, if it was fitted."""
+    def model_for(self, measurement: Measurement) -> Any:
+        """The model with the values that belong to a measurement's labels. It need not have been fitted."""
+        changes = {path: self._value_for(path, measurement) for path in self.groups}
+        return replace(self.model, changes) if changes else self.model
 
     def derived(
         self,
@@ -129,6 +130,33 @@ class AbstractDeriving(AbstractStage):
                 )
             start += np.size(value)
         return indices
+
+    def _value_for(self, path: str, measurement: Measurement, required: bool = True) -> Any:
+        keys, values = list(self.groups[path]), {**self.fixed, **self.parameters}[path]
+        position = self._position(measurement) if {"spectrum", "measurement"} & set(keys[0]) else None
+        try:
+            key = key_of(measurement, position, list(keys[0]), path)
+        except ValueError:
+            if required:
+                raise
+            return None
+        if key is None:
+            return values[0]
+        if key not in keys and required:
+            raise ValueError(
+                f"The fit has no value of {path} for {measurement!r}, only for "
+                f"{', '.join(map(describe, keys)):.200}. In a new stage, make it free or fix it."
+            )
+        return values[keys.index(key)] if key in keys else None
+
+    def _position(self, measurement: Measurement) -> int | None:
+        if same := [position for position, fitted in enumerate(self.data) if fitted is measurement]:
+            return same[0]
+        # The result holds only the part of a measurement that the weights left, if they left any.
+        with contextlib.suppress(ValueError, TypeError):
+            weights = Weights(**self.settings["weights"])
+            measurement = adapt(measurement)[0].for_fit(self.model, weights).measurement
+        return self.data.index(measurement) if measurement in self.data else None
 
     def _key(self, path: str, measurement: Measurement) -> Key:
         first = self.groups[path][0]

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .modes import Curve, candidate_lengths, in_modes
+from .modes import ResidualCurve, candidate_lengths, in_modes
 
 # The logarithm of the smooth variance over the white one. The likelihood is interpolated between the coarse.
 _COARSE, _FINE = np.linspace(-4.5, 7.5, 11), np.linspace(-3.3, 7.5, 37)
@@ -30,10 +30,8 @@ _FLOOR = 0.02
 # An envelope follows the residuals over this share of the abscissa. It is tried if it varies by this factor,
 # and kept if it raises the logarithm of the likelihood by this much.
 _WINDOW, _UNEVEN, _CONVINCING = 0.06, 2.5, 40.0
-_BY_PROFILE, _BY_LEVEL = (
-    10.0,
-    1 / 3,
-)  # Together about twice the mean gain by chance in nine simulated spectra.
+# What an envelope's profile and each of its levels may gain by chance: about twice the mean for nine spectra.
+_BY_PROFILE, _BY_LEVEL = 10.0, 1 / 3
 _REPEATED = 0.5  # Measurements whose smooth residuals correlate by more than this share one misfit.
 _SEVERAL = 3  # The fewest measurements that can tell an envelope from the waves of a stationary function.
 _FEWEST = 12  # Residuals beyond those that the parameters absorb. Fewer show nothing of their correlation.
@@ -44,7 +42,7 @@ _MOST_COLUMNS = 100  # With more parameters, a sample of the measurements serves
 class Misfit(NamedTuple):
     """The covariance of the errors along some curves."""
 
-    curves: Sequence[Curve]
+    curves: Sequence[ResidualCurve]
     envelope: np.ndarray
     """The factor on the error in each row."""
     white: float
@@ -53,7 +51,7 @@ class Misfit(NamedTuple):
     lengths: np.ndarray
     uneven: bool
 
-    def smooth_covariance(self, columns: np.ndarray, curves: Sequence[Curve]) -> np.ndarray:
+    def smooth_covariance(self, columns: np.ndarray, curves: Sequence[ResidualCurve]) -> np.ndarray:
         """That of `errors @ columns`, as far as the smooth part along these curves causes it."""
         total = np.zeros(columns.shape[1] ** 2)
         for chosen, products, powers, _ in in_modes(curves, self.lengths, self.envelope[:, None] * columns):
@@ -68,7 +66,9 @@ def covariance(jacobian: np.ndarray, residuals: np.ndarray, abscissae: Sequence[
     parameter that takes part in a direction without effect has an infinite variance.
     """
     ends = np.cumsum([0, *map(len, abscissae)])
-    curves = [Curve(np.arange(ends[i], ends[i + 1]), np.asarray(x), i) for i, x in enumerate(abscissae)]
+    curves = [
+        ResidualCurve(np.arange(ends[i], ends[i + 1]), np.asarray(x), i) for i, x in enumerate(abscissae)
+    ]
     norms = np.linalg.norm(jacobian, axis=0)
     norms = np.where(norms > 0, norms, 1.0)
     left, singular, right = np.linalg.svd(jacobian / norms[None], full_matrices=False)
@@ -90,7 +90,7 @@ def excess(
     residuals: np.ndarray,
     variance: np.ndarray,
     emphasis: np.ndarray,
-    curves: Sequence[Curve],
+    curves: Sequence[ResidualCurve],
     stated: bool,
     discount: np.ndarray | float = 1.0,
 ) -> np.ndarray:
@@ -121,7 +121,7 @@ def excess(
     return mean + differences
 
 
-def _repeat_one_misfit(sources: Sequence[Sequence[Curve]], residuals: np.ndarray) -> bool:
+def _repeat_one_misfit(sources: Sequence[Sequence[ResidualCurve]], residuals: np.ndarray) -> bool:
     """Whether measurements at the same points have nearly the same smooth residuals, as replicates do."""
     if len({tuple(len(curve.rows) for curve in own) for own in sources}) != 1 or len(sources) < 2:
         return False
@@ -140,7 +140,7 @@ def _excess(
     residuals: np.ndarray,
     variance: np.ndarray,
     stress: np.ndarray,
-    curves: Sequence[Curve],
+    curves: Sequence[ResidualCurve],
     stated: bool,
     discount: np.ndarray | float,
 ) -> np.ndarray:
@@ -157,16 +157,20 @@ def _excess(
     return spread - basis.T @ (variance[:, None] * basis)
 
 
-def _rows(curves: Sequence[Curve]) -> np.ndarray:
+def _rows(curves: Sequence[ResidualCurve]) -> np.ndarray:
     return np.concatenate([curve.rows for curve in curves])
 
 
-def _by_source(curves: Sequence[Curve]) -> list[list[Curve]]:
+def _by_source(curves: Sequence[ResidualCurve]) -> list[list[ResidualCurve]]:
     return [list(own) for _, own in itertools.groupby(curves, lambda curve: curve.source)]
 
 
 def _estimate(
-    basis: np.ndarray, factors: np.ndarray, residuals: np.ndarray, curves: Sequence[Curve], stated: bool
+    basis: np.ndarray,
+    factors: np.ndarray,
+    residuals: np.ndarray,
+    curves: Sequence[ResidualCurve],
+    stated: bool,
 ) -> Misfit | None:
     """The misfit along these curves, or None if their residuals speak for even white noise.
 
@@ -207,7 +211,7 @@ def _estimate(
 
 
 def _average(
-    curves: Sequence[Curve], lengths: np.ndarray, columns: np.ndarray, spare: int, odds: float
+    curves: Sequence[ResidualCurve], lengths: np.ndarray, columns: np.ndarray, spare: int, odds: float
 ) -> tuple[float, float, np.ndarray]:
     """The log likelihood beside that of white noise, the white variance, and each candidate's smooth one.
 
@@ -255,7 +259,7 @@ def _interpolation() -> np.ndarray:
     return matrix
 
 
-def _envelope(curves: Sequence[Curve], residuals: np.ndarray) -> np.ndarray:
+def _envelope(curves: Sequence[ResidualCurve], residuals: np.ndarray) -> np.ndarray:
     """The local size of the residuals: a profile along the abscissa for all curves, and a level for each."""
     abscissa, squares = np.concatenate([curve.abscissa for curve in curves]), residuals**2
     place, knots = (abscissa - abscissa.min()) / np.ptp(abscissa), np.linspace(0, 1, 33)
@@ -269,7 +273,7 @@ def _envelope(curves: Sequence[Curve], residuals: np.ndarray) -> np.ndarray:
     return np.sqrt(profile * (levels + levels.mean() / 2)[owner])
 
 
-def _gain_by_chance(curves: Sequence[Curve], residuals: np.ndarray) -> float:
+def _gain_by_chance(curves: Sequence[ResidualCurve], residuals: np.ndarray) -> float:
     """The most that an envelope gains in log likelihood by following the waves of a stationary function.
 
     Its profile and its levels each gain a little by chance. The floor of white noise then counts that once

@@ -25,7 +25,7 @@ _BAND = 1.15  # The ends of a band of cosines differ by this factor.
 _ENTRIES_IN_A_CHUNK = 2**20
 
 
-class Curve(NamedTuple):
+class ResidualCurve(NamedTuple):
     """Rows of the residuals that lie along one line, such as the real parts of a spectrum."""
 
     rows: np.ndarray
@@ -46,7 +46,7 @@ class Modes(NamedTuple):
     """How many independent components each mode stands for."""
 
 
-def candidate_lengths(curves: Sequence[Curve]) -> np.ndarray:
+def candidate_lengths(curves: Sequence[ResidualCurve]) -> np.ndarray:
     """The length of each candidate, in the unit of the abscissae."""
     spans = np.array([np.ptp(curve.abscissa) for curve in curves])
     spacing = np.min(spans / [len(curve.rows) - 1 for curve in curves])
@@ -54,7 +54,7 @@ def candidate_lengths(curves: Sequence[Curve]) -> np.ndarray:
     return np.tile(_LONGEST * spans.max() / _LENGTH_STEP ** np.arange(steps + 1), len(_SHAPES))
 
 
-def in_modes(curves: Sequence[Curve], lengths: np.ndarray, columns: np.ndarray) -> Iterator[Modes]:
+def in_modes(curves: Sequence[ResidualCurve], lengths: np.ndarray, columns: np.ndarray) -> Iterator[Modes]:
     """The columns along these curves, in pieces that are to be summed. Curves that are alike share one."""
     alike = collections.defaultdict(list)
     for rows, abscissa, _ in curves:

@@ -1,6 +1,5 @@
 """The outcome of a fit."""
 
-import contextlib
 import dataclasses
 import functools
 import os
@@ -10,22 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.measurements import RestVoltage, Spectrum
-from ..._parameters.paths import Parameters, lookup, parameters, replace
+from ..._data.measurements import Spectrum
+from ..._parameters.paths import Parameters
 from ..._response.impedance import impedance
 from ..._response.mesh_error import finest
 from ..._text import printable
 from ..objective.adapters import adapt
 from ..objective.weights import Weights
 from ..unknowns.free import Free, shortest
-from ..unknowns.groups import Key, Measurement, describe, is_measured, key_of
-from . import summary
+from ..unknowns.groups import Key, Measurement
+from . import findings, summary
 from .derived import AbstractDeriving
 from .summary import count
 from .uncertainty import quantile
 from .validation import CrossValidation
-
-COARSE_MESH = 0.005
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -169,11 +166,6 @@ class FitResult(AbstractDeriving):
         """Each measurement's own model, in the order of `data`."""
         return tuple(self.model_for(measurement) for measurement in self.data)
 
-    def model_for(self, measurement: Measurement) -> Any:
-        """The model with the values that belong to a measurement's labels. It need not have been fitted."""
-        changes = {path: self._value_for(path, measurement) for path in self.groups}
-        return replace(self.model, changes) if changes else self.model
-
     @functools.cached_property
     def mesh_error(self) -> float:
         """The largest relative error of a fitted spectrum that is due to the mesh. First use compiles."""
@@ -287,71 +279,35 @@ class FitResult(AbstractDeriving):
         yield summary.error_table(self.data, self.predictions, self._temperature_errors())
         yield f"Cost {self.cost:.6g} with {self.degrees_of_freedom} degrees of freedom."
         if len(errors := self.errors):
-            yield (
-                f"Spectra: mean error {100 * errors.mean():.3g} %, worst {100 * errors.max():.3g} %, "
-                f"sum of squares {self.sum_of_squares:.4g} Ω²."
-            )
+            yield f"Spectra: {findings.mean_and_worst(errors)}, sum of squares {self.sum_of_squares:.4g} Ω²."
             if np.isfinite(own := self.polarisation_errors).any():
-                mean, worst = 100 * np.nanmean(own), 100 * np.nanmax(own)
-                yield f"Relative to |Z − R₀|: mean error {mean:.3g} %, worst {worst:.3g} %."
-            yield from summary.band_sentence([(each.measurement, z) for each, z in self._pairs(spectra=True)])
+                yield f"Relative to |Z − R₀|: {findings.mean_and_worst(own)}."
+            yield from findings.band_sentence([(a.measurement, z) for a, z in self._pairs(spectra=True)])
         if len(errors := self.second_harmonic_errors):
-            mean, worst = 100 * errors.mean(), 100 * errors.max()
-            yield f"Second harmonics: mean error {mean:.3g} %, worst {worst:.3g} %."
-        if self.inflation is not None and self._inflated():
-            factors = summary.value_columns(self.names, self.inflation, self.standard_errors)
-            if (finite := np.isfinite(factors["standard_error"])).any():
-                yield summary.inflation_sentence(factors["value"][finite])
-        if (twin := self.swapped) is not None and not twin["differs"]:
-            yield f"With the electrodes swapped, it ends within its errors, at a cost of {twin['cost']:.6g}."
-        elif twin is not None and all(other["differs"] != twin["differs"] for other in self.alternatives):
-            yield f"With the electrodes swapped, the fit is worse, at a cost of {twin['cost']:.6g}."
+            yield f"Second harmonics: {findings.mean_and_worst(errors)}."
+        finite = np.isfinite(summary.flat(self.standard_errors))
+        if self.inflation is not None and self._inflated() and finite.any():
+            yield findings.inflation_sentence(summary.flat(self.inflation)[finite])
+        if self.swapped is not None:
+            yield from findings.swap_sentence(self.swapped, self.alternatives)
         if self.mesh_error:
             yield f"Mesh error {100 * self.mesh_error:.2g} %."
 
     def _cautions(self) -> Iterator[str]:
         if not self.converged:
             yield f"The fit {self.search['outcome']}, so the values may not be the best ones."
-        if self.at_bounds:
-            pulled = [name for name in self._on_widenable_bounds() if name not in self.undetermined]
-            names = ", ".join(pulled[:6]) + ", ..." * (len(pulled) > 6)
-            advice = f" The data pulls {names} further: widen the bounds, or ask what the model lacks."
-            if bounded := len(self.at_bounds) - len(self.held):
-                yield f"On a bound: {count(bounded, 'value')}.{advice if pulled else ''}"
-        if self.held:
-            yield f"Held by an order: {', '.join(self.held[:6])}{', ...' * (len(self.held) > 6)}."
-        yield from summary.undetermined_cautions(self.combinations)
+        yield from findings.bound_cautions(self.model, self.parameters, self.to_columns(), self.held)
+        yield from findings.undetermined_cautions(self.combinations)
         if "moved" in self.search:
             yield f"The only start was moved into its bounds: {self.search['moved']}."
-        twin = self.swapped or {"differs": None}
-        for other in self.alternatives:
-            how = " with the electrodes swapped" if other["differs"] == twin["differs"] else ""
-            yield (
-                f"Another minimum fits nearly as well{how}, at a cost of {other['cost']:.6g}: "
-                f"{summary.changes(other)}."
-            )
-        if (guide := self.model._guide()) is not None:
-            rests = [each for each in self.data if isinstance(each, RestVoltage) and is_measured(each)]
-            yield from guide.cautions(parameters(self.model), [soc for r in rests for soc in np.ravel(r.soc)])
+        yield from (findings.minimum_caution(other, self.swapped) for other in self.alternatives)
+        yield from findings.guide_cautions(self.model, self.data)
         if self.noise and self.degrees_of_freedom < 1:
             yield "There are too few points to estimate the noise, so the errors assume 1 % of |Z| and 1 mV."
         scale = self.settings["weights"]["scale"]
-        yield from summary.noise_cautions(self.data, self.predictions, scale, self._inflated())
-        yield from summary.table_cautions(self.model) if len(self.errors) else ()
-        if self.mesh_error > COARSE_MESH:
-            yield (
-                f"The mesh is too coarse for these values: it changes the spectra by up to "
-                f"{100 * self.mesh_error:.2g} %. Fit result.model.refined() instead."
-            )
-
-    def _on_widenable_bounds(self) -> Iterator[str]:
-        """The names on a bound, but not those held by an order or at the largest value that they can have."""
-        columns = self.to_columns()
-        paths = [path for path, value in self.parameters.items() for _ in range(np.size(value))]
-        for index in np.flatnonzero(columns["at_bound"] & ~np.isin(self.names, self.held)):
-            value, low, high = (columns[name][index] for name in ("value", "lower_bound", "upper_bound"))
-            if summary.bound_met(value, low, high) and value < lookup(self.model, paths[index])[1].range.high:
-                yield self.names[index]
+        yield from findings.noise_cautions(self.data, self.predictions, scale, self._inflated())
+        yield from findings.table_cautions(self.model) if len(self.errors) else ()
+        yield from findings.mesh_cautions(self.mesh_error)
 
     def __repr__(self) -> str:
         return (
@@ -363,30 +319,3 @@ class FitResult(AbstractDeriving):
         """The adapter and the prediction of each spectrum, or of each other measurement."""
         pairs = zip(adapt(self.data), self.predictions, strict=True)
         return [(each, prediction) for each, prediction in pairs if (each.kind == "spectra") == spectra]
-
-    def _value_for(self, path: str, measurement: Measurement, required: bool = True) -> Any:
-        keys, values = list(self.groups[path]), {**self.fixed, **self.parameters}[path]
-        position = self._position(measurement) if {"spectrum", "measurement"} & set(keys[0]) else None
-        try:
-            key = key_of(measurement, position, list(keys[0]), path)
-        except ValueError:
-            if required:
-                raise
-            return None
-        if key is None:
-            return values[0]
-        if key not in keys and required:
-            raise ValueError(
-                f"The fit has no value of {path} for {measurement!r}, only for "
-                f"{', '.join(map(describe, keys)):.200}. In a new stage, make it free or fix it."
-            )
-        return values[keys.index(key)] if key in keys else None
-
-    def _position(self, measurement: Measurement) -> int | None:
-        if same := [position for position, fitted in enumerate(self.data) if fitted is measurement]:
-            return same[0]
-        # The result holds only the part of a measurement that the weights left, if they left any.
-        with contextlib.suppress(ValueError, TypeError):
-            weights = Weights(**self.settings["weights"])
-            measurement = adapt(measurement)[0].for_fit(self.model, weights).measurement
-        return self.data.index(measurement) if measurement in self.data else None

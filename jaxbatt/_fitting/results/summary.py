@@ -1,21 +1,17 @@
-"""The tables and sentences of which summaries are made."""
+"""The tables and figures of which summaries are made."""
 
 import textwrap
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._data.labels import labels_and_history
-from ..._data.measurements import Spectrum
 from ..._parameters.paths import Parameters
-from ..._parameters.roles import potentials
-from ..._text import band
-from ..objective.adapters import DEFAULT_NOISE, adapt, sigmas
+from ..objective.adapters import adapt
 from ..unknowns.groups import Measurement, nominal_temperature
 
-_MOST_ROWS, _MOST_DIRECTIONS = 24, 3
-_FEW_RESIDUALS = 24  # So few may not have shown the errors their correlation.
+_MOST_ROWS = 24
 
 
 def count(number: int, noun: str) -> str:
@@ -36,11 +32,16 @@ def bullets(sentences: Sequence[str]) -> str:
     return "\n".join(textwrap.fill(each, 100, break_on_hyphens=False, **options) for each in sentences)
 
 
+def flat(values: Parameters) -> np.ndarray:
+    """The numbers of all paths in one vector."""
+    return np.hstack([np.ravel(value) for value in values.values()])
+
+
 def value_columns(names: Sequence[str], values: Parameters, errors: Parameters) -> dict[str, Any]:
     """The columns that every table of free numbers begins with."""
     return {
         "parameter": list(names),
-        "value": np.hstack([np.ravel(value) for value in values.values()]),
+        "value": flat(values),
         "unit": [values.units.get(path, "") for path, value in values.items() for _ in range(np.size(value))],
         "standard_error": np.hstack([np.ravel(errors[path]) for path in values]),
     }
@@ -56,9 +57,9 @@ def value_table(columns: dict[str, Any], heading: str = "parameter", held: Colle
         if row.get("at_bound"):
             bound = bound_met(value, row["lower_bound"], row["upper_bound"])
             notes.append(bound if bound and row["parameter"] not in held else "held by the order")
-        relative = f"{_rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
+        relative = f"{rounded(100 * error / abs(value))} %" if value and np.isfinite(error) else ""
         rows.append(
-            (row["parameter"], f"{value:.6g}", _rounded(error), relative, row["unit"], ", ".join(notes))
+            (row["parameter"], f"{value:.6g}", rounded(error), relative, row["unit"], ", ".join(notes))
         )
     return table(rows, "<>>><<")
 
@@ -70,7 +71,8 @@ def bound_met(value: float, low: float, high: float) -> str | None:
     return next((note for note, gap in gaps.items() if gap <= close), None)
 
 
-def _rounded(number: float, digits: int = 2) -> str:
+def rounded(number: float, digits: int = 2) -> str:
+    """A number with so many significant digits."""
     return f"{float(f'{number:.{digits}g}'):g}"
 
 
@@ -103,30 +105,6 @@ def error_table(
     return table(rows, "<>")
 
 
-def changes(minimum: dict[str, Any]) -> str:
-    """The first few values in which another minimum differs."""
-    words = [f"{name} = {value:.4g}" for name, value in minimum["differs"].items()]
-    return ", ".join(words[:6]) + ", ..." * (len(words) > 6)
-
-
-def undetermined_cautions(combinations: Sequence[str]) -> list[str]:
-    """A sentence for each of the first few undetermined directions."""
-    sentences = [f"Undetermined: {combination}." for combination in combinations]
-    more = [f"`combinations` has {len(sentences) - _MOST_DIRECTIONS} more of these."]
-    return sentences[:_MOST_DIRECTIONS] + more if len(sentences) > _MOST_DIRECTIONS + 1 else sentences
-
-
-def table_cautions(model: Any) -> Iterator[str]:
-    """A sentence for each long table of a potential that goes up and down."""
-    for path, curve in potentials(model).items():
-        steps = np.diff(np.ravel(getattr(curve, "y", ())))
-        if len(steps) >= 50 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.02:
-            yield (
-                f"{path} is a noisy table, and the impedance depends on its slope, so the values and their "
-                "errors may be far off. Pass it through jaxbatt.smooth_ocp and fit again."
-            )
-
-
 def polarisation_error(measured: np.ndarray, prediction: np.ndarray) -> float:
     """The mean of |ΔZ| / |Z| over that of |Z − R₀| / |Z|, with R₀ the least real part.
 
@@ -144,67 +122,3 @@ def misfit_band(frequency: np.ndarray, misfit: np.ndarray) -> tuple[float, float
     first = np.flatnonzero(last < len(distinct))
     best = first[np.argmin(distinct[last[first]] / distinct[first])]
     return float(distinct[best]), float(distinct[last[best]])
-
-
-def band_sentence(pairs: Sequence[tuple[Spectrum, np.ndarray]]) -> Iterator[str]:
-    """Where the predictions miss their spectra, if they do."""
-    frequency = np.concatenate([spectrum.frequency for spectrum, _ in pairs])
-    misfit = np.concatenate([np.abs(z / spectrum.impedance - 1) for spectrum, z in pairs])
-    if misfit.max() > 1e-6 and np.ptp(frequency) > 0:
-        low, high = misfit_band(frequency, misfit)
-        inside = (low <= frequency) & (frequency <= high)
-        if not inside.all():
-            yield (
-                f"Half of the squared misfit lies {band(low, high)}: mean error "
-                f"{100 * misfit[inside].mean():.3g} % there, {100 * misfit[~inside].mean():.3g} % elsewhere."
-            )
-
-
-def inflation_sentence(factors: np.ndarray) -> str:
-    """By what the correlation of the residuals has changed the finite standard errors."""
-    low, middle, high = np.quantile(factors, [0, 0.5, 1])
-    ends = f" (from {_rounded(low, 3)} to {_rounded(high, 3)})" if high > 1.05 * low else ""
-    change = f"{'grew' if middle > 1 else 'changed'} by a factor of {_rounded(middle, 3)}"
-    return f"Allowing for correlated residuals, the standard errors {change}{ends}."
-
-
-def noise_cautions(
-    data: Sequence[Measurement], predictions: Sequence[np.ndarray], scale: str, allowed: bool
-) -> Iterator[str]:
-    """A sentence for each way in which the residuals are more than noise, `allowed` for or not."""
-    adapters, scaled = adapt(data), []
-    for each, prediction, sigma in zip(
-        adapters, predictions, sigmas(adapters, scale, DEFAULT_NOISE), strict=True
-    ):
-        order = np.argsort(each.abscissa(), kind="stable")
-        scaled.append((each.parts(prediction - each.measured) / sigma)[:, order])
-    stated = [
-        (each.kind, r) for each, r in zip(adapters, scaled, strict=True) if each.measurement.sigma is not None
-    ]
-    for kind in dict(stated):
-        yield from _sigma_caution(kind, [r for own, r in stated if own == kind], allowed)
-    total, points = sum(np.sum(r**2) for r in scaled), sum(r.size for r in scaled)
-    neighbours = sum(np.sum(r[:, 1:] * r[:, :-1]) for r in scaled)
-    if total > 1e-10 * points and neighbours > max(0.5, 3 / np.sqrt(points)) * total:
-        yield f"The misfit is systematic (neighbouring residuals correlate by {neighbours / total:.2f}). " + (
-            "The model lacks something, and may be wrong in a way that no residual shows."
-            if allowed
-            else "The standard errors assume independent noise, so they are too small."
-        )
-
-
-def _sigma_caution(kind: str, scaled: Sequence[np.ndarray], allowed: bool) -> Iterator[str]:
-    """A sentence if these residuals, in units of their stated sigma, are larger than it explains."""
-    points = sum(r.size for r in scaled)
-    size, limit = np.sqrt(sum(np.sum(r**2) for r in scaled) / points), 1.2 + 3 / np.sqrt(points)
-    # Differences between neighbours show the white part, for which the errors trust the sigma. They hold a
-    # little of a smooth misfit too, so they matter only if they are much of the whole.
-    steps = np.concatenate([np.diff(r) / np.sqrt(2) if r.shape[1] > 1 else r for r in scaled], axis=None)
-    scatter = np.sqrt(np.mean(steps**2))
-    smooth = allowed and points > _FEW_RESIDUALS and scatter < max(limit, size / np.sqrt(2))
-    if size > limit:
-        yield f"The misfit of the {kind.replace('_', ' ')} is {_rounded(size)} times the stated sigma" + (
-            ". It is mostly smooth, and the standard errors allow for that."
-            if smooth
-            else ", so the standard errors are too small. Without a sigma, the noise is estimated."
-        )

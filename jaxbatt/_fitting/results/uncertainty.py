@@ -12,7 +12,7 @@ from ..objective.study import Study
 from ..objective.weights import discounted
 from ..unknowns.layout import Layout
 from .misfit import excess
-from .modes import Curve
+from .modes import ResidualCurve
 
 # A derivative below this share of the largest one is rounding error.
 _NO_EFFECT = 1e-13
@@ -52,9 +52,9 @@ class Information(NamedTuple):
     added: np.ndarray
     """What their correlation adds to that."""
 
-    def fields_of(self, report: type) -> dict[str, Any]:
-        """Those of its fields that the dataclass `report` has too."""
-        return {name: value for name, value in self._asdict().items() if name in report.__annotations__}
+    def fields_of(self, kind: type) -> dict[str, Any]:
+        """Those of its fields that the dataclass `kind` has too."""
+        return {name: value for name, value in self._asdict().items() if name in kind.__annotations__}
 
 
 @one_blas_thread()
@@ -124,13 +124,13 @@ def _added(
     study: Study, prediction: np.ndarray, residuals: np.ndarray, basis: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
     """What the misfit adds to the covariance along `basis`. Each kind of noise has a misfit of its own."""
-    families: dict[tuple[str, bool, bool], list[Curve]] = {}
+    families: dict[tuple[str, bool, bool], list[ResidualCurve]] = {}
     for position, (each, parts) in enumerate(study.parts(np.arange(len(study.emphasis)))):
         abscissa, measured = each.abscissa(), len(each.parts(each.measured))
         for part, rows in enumerate(parts):
             if (kept := study.emphasis[rows] > 0).any():
                 family = each.kind, part < measured, not study.kinds[rows[0]]
-                families.setdefault(family, []).append(Curve(rows[kept], abscissa[kept], position))
+                families.setdefault(family, []).append(ResidualCurve(rows[kept], abscissa[kept], position))
     problem, (emphasis, discount) = study.problem, np.ones((2, len(residuals)))
     plain = np.nan_to_num(problem.weight * (prediction - problem.observed))
     emphasis[: len(plain)], discount[: len(plain)] = (

@@ -66,9 +66,8 @@ def twin_of(study: Study, stage: Descents) -> Work[Job | None]:
         (twin,) = stage.add(points)
         yield from stage.run([twin])
         if not twin.lane.cost < (1 - 1e-6) * best.lane.cost - 1e-16:
-            twin.lane = twin.lane._replace(
-                cost=np.maximum(twin.lane.cost, best.lane.cost)
-            )  # Not by rounding.
+            # The twin must not overtake the best point by rounding alone.
+            twin.lane = twin.lane._replace(cost=np.maximum(twin.lane.cost, best.lane.cost))
             break
         twin = best
     return twin if twin and np.isfinite(twin.lane.cost) else None

@@ -79,12 +79,10 @@ def draw(study: Study, count: int, random: np.random.Generator) -> list[np.ndarr
     likely = guide.likely(seen) if guide and seen and study.from_data else {}
     for entry in layout.entries:
         if entry.path in likely and entry.path in study.from_data:
-            low, high = box.shares(np.array(likely[entry.path])[:, None])[
-                :, first := entry.indices[0].ravel()
-            ]
-            shares[:, first] = np.where(
-                high > low, low + (high - low) * shares[:, first[:1]], shares[:, first]
-            )
+            first = entry.indices[0].ravel()
+            low, high = box.shares(np.array(likely[entry.path])[:, None])[:, first]
+            within = low + (high - low) * shares[:, first[:1]]
+            shares[:, first] = np.where(high > low, within, shares[:, first])
         if entry.path in guesses:
             guessed = box.shares(guesses[entry.path][:, None])[:, first := entry.indices[0]]
             shares[:, first] = np.where((guessed > 0) & (guessed < 1), guessed, shares[:, first])

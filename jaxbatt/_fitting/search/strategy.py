@@ -12,7 +12,7 @@ from ..._models.contract import AbstractModel
 from ..._numerics.threads import one_blas_thread
 from ..objective.problem import Linearisation, Problem
 from ..objective.study import Study
-from ..results.report import make_result
+from ..results.assembly import make_result
 from ..results.result import FitResult
 from .host.tasks import HostSearch, run_all
 from .methods.evolution import SMALLEST_POPULATION, DifferentialEvolution
@@ -111,13 +111,8 @@ class Search:
             self.stages.append(last)
             self.notes |= {"finished_from": float(stage.ranked(most=1)[0].lane.cost)} if short else {}
         yield from self._resolve()
-        stage = self.found()
-        if (
-            stage
-            and stage.problem is self.study.problem
-            and self.drawn
-            and any(a.scouts for a in self.study.adapters)
-        ):
+        stage, has_spectra = self.found(), any(each.scouts for each in self.study.adapters)
+        if stage and stage.problem is self.study.problem and self.drawn and has_spectra:
             self.twin = yield from twin_of(self.study, stage)
         return (yield from self.result())
 

@@ -13,7 +13,8 @@ from ..._parameters.paths import lookup, replace
 from .free import Free, FreePaths, Numbers, as_free
 from .groups import Measurement, nominal_temperature
 
-_USUAL_DROP = 0.1  # V at the largest current, for a record whose current never jumps.
+USUAL_DROP = 0.1
+"""The volts that a record whose current never jumps is taken to drop at its largest current."""
 Gaps: TypeAlias = dict[str, tuple[Numbers | None, Numbers | None]]
 """Bounds of which one or both are left to the data, by path."""
 
@@ -47,7 +48,7 @@ def _sketch(record: TimeSeries) -> Spectrum | None:
         return None
     change, rise = np.diff(record.current), np.diff(record.voltage)
     ohms = change @ rise / (change @ change) if change.any() else 0.0
-    ohms = ohms if ohms > 0 else _USUAL_DROP / np.abs(record.current).max()
+    ohms = ohms if ohms > 0 else USUAL_DROP / np.abs(record.current).max()
     band = np.array([1, len(record) / 2]) / np.ptp(record.time)
     return Spectrum(band, [2 * ohms, ohms], temperature=nominal_temperature(record))
 

@@ -59,7 +59,7 @@ class Elements(NamedTuple):
     electrolyte_time: Scalar
 
 
-class Arc(NamedTuple):
+class DoubleLayer(NamedTuple):
     """A double layer takes `coefficient × s^exponent` times as much of a small current as its reaction."""
 
     coefficient: Scalar
@@ -67,7 +67,7 @@ class Arc(NamedTuple):
     """None for an ideal capacitor."""
 
 
-def _response(s: Laplace, elements: Elements, arc: Arc) -> Chain:
+def _response(s: Laplace, elements: Elements, arc: DoubleLayer) -> Chain:
     """The small-signal response of a chain to the current, with the exact ZARC as its only branch."""
     zarc = reciprocal(1 + power(elements.diffusion_time * s, elements.diffusion_exponent))
     return Chain(
@@ -120,7 +120,7 @@ class AbstractCircuit(AbstractStateModel):
         """The values of each chain, which may depend on its own mean and on nothing else of the state."""
 
     @abc.abstractmethod
-    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
+    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[DoubleLayer, ...]:
         """The charge-transfer arc of each chain."""
 
     def _at_rest(self, mean: Scalar) -> Chain:
@@ -189,7 +189,7 @@ class AbstractCircuit(AbstractStateModel):
     def transfer(
         self, s: Laplace, state: Chains, current: Scalar, temperature: Scalar, output: Callable[..., Any]
     ) -> Any:
-        def one(elements: Elements, arc: Arc, coupling: Chain) -> Chain:
+        def one(elements: Elements, arc: DoubleLayer, coupling: Chain) -> Chain:
             # Away from rest, elements that vary with the mean add a term of their own.
             fixed, times = _response(s, elements, arc), self._lags(elements)[1][:, None]
             solid = jnp.sum(coupling.branches[:, None] * reciprocal(s[None] + 1 / times), axis=0)

@@ -16,9 +16,10 @@ from ..guides.cells import CellGuide
 from ..mesh import Mesh
 from ..physics.electrolyte import DEPLETED, Layer
 from ..physics.interface import Interface
+from ..physics.kinetics import overpotential_at
 from ..physics.particles import Particles
 from ..spme import ElectrolyteEquations, SPMe
-from .chains import AbstractCircuit, Arc, Chain, Chains, Elements
+from .chains import AbstractCircuit, Chain, Chains, DoubleLayer, Elements
 from .zarc import branches_requirement
 
 SOLID_EXPONENT, SOLID_TIME = 0.82, 0.0207  # α and β of equation 9
@@ -178,10 +179,10 @@ class FractionalECM(AbstractCircuit):
 
         return tuple(one(*side) for side in self._sides(state, temperature))
 
-    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
+    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[DoubleLayer, ...]:
         """The charge-transfer resistance is the slope of the overpotential."""
         return tuple(
-            Arc(jax.grad(_overpotential, 2)(interface, chain, current) * interface.capacitance)
+            DoubleLayer(jax.grad(_overpotential, 2)(interface, chain, current) * interface.capacitance)
             for interface, _, _, chain in self._sides(state, temperature)
         )
 
@@ -190,4 +191,4 @@ def _overpotential(interface: Interface, chain: Chain, current: Scalar) -> Scala
     """Equation 35, with the exchange current of equation 33 to first order in the salt."""
     exponent = 0.5 if interface.concentration_exponent is None else interface.concentration_exponent
     exchange = interface.material.exchange_current(chain.surface) * (1 + exponent * chain.electrolyte)
-    return 2 * thermal_voltage(interface.temperature) * jnp.arcsinh(current / (2 * exchange))
+    return overpotential_at(current / exchange, thermal_voltage(interface.temperature))

@@ -14,7 +14,8 @@ from ..._parameters.fields import NON_NEGATIVE, POSITIVE, Requirement, material_
 from ..._parameters.properties import Number, OptionalNumber, Property, evaluate
 from ..contract import Laplace, lossy_inductor
 from ..guides.reduced import LumpedGuide
-from .chains import AbstractCircuit, Arc, Chains, Elements
+from ..physics.kinetics import overpotential_at
+from .chains import AbstractCircuit, Chains, DoubleLayer, Elements
 from .zarc import BRANCHED_EXPONENT, EXPONENT, branches_requirement
 
 _OVERRUN = 0.1  # of the capacity. No real cell has exactly the capacity of its open-circuit curve.
@@ -82,12 +83,10 @@ class LumpedECM(AbstractCircuit):
     def voltage(self, state: Chains, current: Scalar, temperature: Scalar) -> Scalar:
         (chain,) = state
         warming = temperature - self.reference_temperature
-        ocv = evaluate(self.ocv, chain.surface, temperature) + warming * evaluate(
-            self.entropic_coefficient, chain.surface, temperature
-        )
-        series = evaluate(self.series_resistance, chain.mean, temperature) / self._faster(
-            self.resistance_activation_energy, temperature
-        )
+        entropic = warming * evaluate(self.entropic_coefficient, chain.surface, temperature)
+        ocv = evaluate(self.ocv, chain.surface, temperature) + entropic
+        faster = self._faster(self.resistance_activation_energy, temperature)
+        series = evaluate(self.series_resistance, chain.mean, temperature) / faster
         return ocv + chain.electrolyte + self._overpotential(state, current, temperature) + series * current
 
     def inductance(self) -> Scalar:
@@ -123,18 +122,15 @@ class LumpedECM(AbstractCircuit):
         return arrhenius(activation_energy, temperature, self.reference_temperature)
 
     def _relative_current(self, state: Chains, current: Scalar, temperature: Scalar) -> Scalar:
-        """I/I₀, with I₀ = 2RT/(F R_ct) from equation 42."""
+        """The current over the exchange current, which is RT/(F R_ct). Equation 42 calls twice that I₀."""
         (chain,) = state
         resistance = evaluate(self.charge_transfer_resistance, chain.mean, temperature)
         resistance = resistance / self._faster(self.reaction_activation_energy, temperature)
-        return chain.reacting(current) * resistance / (2 * thermal_voltage(temperature))
+        return chain.reacting(current) * resistance / thermal_voltage(temperature)
 
     def _overpotential(self, state: Chains, current: Scalar, temperature: Scalar) -> Scalar:
-        return (
-            2
-            * thermal_voltage(temperature)
-            * jnp.arcsinh(self._relative_current(state, current, temperature))
-        )
+        relative = self._relative_current(state, current, temperature)
+        return overpotential_at(relative, thermal_voltage(temperature))
 
     def _elements(self, state: Chains, temperature: Scalar) -> tuple[Elements, ...]:
         soc = state[0].mean
@@ -150,9 +146,9 @@ class LumpedECM(AbstractCircuit):
         )
         return (elements,)
 
-    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[Arc, ...]:
+    def _arcs(self, state: Chains, current: Scalar, temperature: Scalar) -> tuple[DoubleLayer, ...]:
         # The constant-phase element stays as it is while heat and current lower the resistance beside it.
         lower = self._faster(self.reaction_activation_energy, temperature)
-        lower *= jnp.sqrt(1 + self._relative_current(state, current, temperature) ** 2)
+        lower *= jnp.sqrt(1 + self._relative_current(state, current, temperature) ** 2 / 4)
         time = evaluate(self.charge_transfer_time, state[0].mean, temperature)
-        return (Arc(time**self.charge_transfer_exponent / lower, self.charge_transfer_exponent),)
+        return (DoubleLayer(time**self.charge_transfer_exponent / lower, self.charge_transfer_exponent),)

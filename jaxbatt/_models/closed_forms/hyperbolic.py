@@ -7,7 +7,7 @@ from jaxtyping import Array
 from numpy.polynomial import Polynomial
 
 
-class Slab(NamedTuple):
+class Hyperbolic(NamedTuple):
     """Functions of q = √(τ s), each with its value at q = 0. All vanish as q grows."""
 
     coth_excess: Array
@@ -38,7 +38,7 @@ def _horner(coefficients: list[float], z: Array) -> Array:
     return value
 
 
-def slab(q: Array) -> Slab:
+def slab(q: Array) -> Hyperbolic:
     """The functions at each element of `q`, whose real part must not be negative."""
     small = q.real**2 + q.imag**2 < 1
     # Each branch gets a harmless argument where the other holds, or it would spoil the gradient.
@@ -48,15 +48,15 @@ def slab(q: Array) -> Slab:
     excess = 0.25 * _horner(_NUMERATOR, 0.25 * z) / _horner(_DENOMINATOR, 0.25 * z)
     tanh = 0.5 / (1 + z * excess)
     deficit = 0.5 * tanh - excess
-    near = Slab(excess + 0.5 * tanh, tanh, 1 - z * deficit, deficit)
+    near = Hyperbolic(excess + 0.5 * tanh, tanh, 1 - z * deficit, deficit)
 
     decay, inverse = jnp.exp(-q), 1 / q
     scale = 1 / (1 - decay**2)
     ratio = 2 * q * decay * scale
-    far = Slab(
+    far = Hyperbolic(
         ((1 + decay**2) * scale - inverse) * inverse,
         (1 - decay) ** 2 * scale * inverse,
         ratio,
         (1 - ratio) * inverse**2,
     )
-    return Slab(*(jnp.where(small, *pair) for pair in zip(near, far, strict=True)))
+    return Hyperbolic(*(jnp.where(small, *pair) for pair in zip(near, far, strict=True)))

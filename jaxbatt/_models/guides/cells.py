@@ -26,7 +26,7 @@ from .spans import (
     capacitance,
     resistance,
 )
-from .windows import MARGIN, potentials
+from .windows import MARGIN, Potentials, potentials
 
 # In seconds. Spectra hardly object to a trend towards very slow diffusion, which would ruin a long run.
 _DIFFUSION_TIME = Span((3.0, 3e5), (5e2, 2e4), trend=0.6)
@@ -39,7 +39,7 @@ _AT_AN_END = 0.005  # A state of charge this close to 0 or 1 counts as that.
 _FARTHEST = 0.3  # A limit that takes a larger move in stoichiometry does not belong to these electrodes.
 _THIN_FILM = 0.03  # A half cell may hold so much less than a cell of the same impedance.
 _FLAT = 0.05  # V for a unit of stoichiometry.
-_ENDS = "stoichiometry_empty", "stoichiometry_full"
+ENDS = "stoichiometry_empty", "stoichiometry_full"
 
 
 class _Rates(NamedTuple):
@@ -92,20 +92,20 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
             yield from self._intercalation(electrode, scales)
             yield from self._parts(electrode, scales)
             ends = _WINDOWS[electrode.removeprefix(self.cell)]
-            own = [self.at(f"{electrode}.{end}") for end in _ENDS]
+            own = [self.at(f"{electrode}.{end}") for end in ENDS]
             if not all(low - MARGIN <= x <= high + MARGIN for x, (low, high) in zip(own, ends, strict=True)):
                 ends = (MARGIN, 1 - MARGIN), (MARGIN, 1 - MARGIN)
-            for end, bounds in zip(_ENDS, ends, strict=True):
+            for end, bounds in zip(ENDS, ends, strict=True):
                 yield f"{electrode}.{end}", Span(bounds, bounds, places_windows(scales.seen))
 
     def likely(self, seen: Observations) -> dict[str, Pair]:
         likely = super().likely(seen)
         if places_windows(seen):
-            windows = potentials(self.model, self.electrodes, self.reference).through(*seen.rest)
+            windows = self._potentials().through(*seen.rest)
             for electrode, ends, doubts in zip(
                 self.electrodes[::-1], windows[::-1], _DOUBT[::-1], strict=False
             ):
-                for name, end, doubt in zip(_ENDS, ends, doubts, strict=True):
+                for name, end, doubt in zip(ENDS, ends, doubts, strict=True):
                     likely[f"{electrode}.{name}"] = end - doubt, end + doubt
         return likely
 
@@ -116,7 +116,7 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
     def changes(self, seen: Observations, taken: Collection[str]) -> dict[str, Any]:
         self.check_capacity(seen, self.capacity_ah, _THIN_FILM if self.is_half_cell else 1.0)
         changes = super().changes(seen, taken)
-        if self.is_half_cell or places_windows(seen) or any(path.endswith(_ENDS) for path in taken):
+        if self.is_half_cell or places_windows(seen) or any(path.endswith(ENDS) for path in taken):
             return changes
         moved = self._onto_limits()
         model = replace(self.model, moved)
@@ -147,25 +147,25 @@ class AbstractElectrodeGuide(AbstractSpanGuide):
 
     def has_plateau(self, electrode: str) -> bool:
         """Whether its potential is next to flat anywhere in the middle of its window."""
-        empty, full = (float(self.at(f"{electrode}.{end}")) for end in _ENDS)
-        x, curves = (
-            empty + (full - empty) * np.linspace(0.1, 0.9, 17),
-            potentials(self.model, self.electrodes, self.reference),
-        )
+        empty, full = (float(self.at(f"{electrode}.{end}")) for end in ENDS)
+        x, curves = empty + (full - empty) * np.linspace(0.1, 0.9, 17), self._potentials()
         return bool(np.abs(np.gradient(curves.of(electrode.removeprefix(self.cell), x), x)).min() < _FLAT)
 
+    def _potentials(self) -> Potentials:
+        return potentials(self.model, self.electrodes, self.reference)
+
     def _windows(self) -> np.ndarray:
-        return np.array([[self.at(f"{electrode}.{end}") for end in _ENDS] for electrode in self.electrodes])
+        return np.array([[self.at(f"{electrode}.{end}") for end in ENDS] for electrode in self.electrodes])
 
     def _end_voltages(self) -> np.ndarray:
-        return potentials(self.model, self.electrodes, self.reference).voltage(self._windows(), np.arange(2))
+        return self._potentials().voltage(self._windows(), np.arange(2))
 
     def _onto_limits(self) -> dict[str, float]:
         """The least moves of the windows with which the cell rests at its limits when empty and when full."""
-        curves = potentials(self.model, self.electrodes, self.reference)
+        curves = self._potentials()
         moved: dict[str, float] = {}
         for name, own, volts, limit in zip(
-            _ENDS, self._windows().T, self._end_voltages(), self.model.voltage_limits(), strict=True
+            ENDS, self._windows().T, self._end_voltages(), self.model.voltage_limits(), strict=True
         ):
             new = curves.nearest(own[0], own[1], float(limit)) if abs(volts - limit) > _OFF_LIMIT else None
             if new is not None and np.abs(new - own).max() < _FARTHEST:
@@ -301,7 +301,7 @@ class CellGuide(AbstractElectrodeGuide):
         """An electrode keeps its capacity as its window changes, by a change in its thickness."""
         ties = {}
         for electrode in self.electrodes:
-            ends = [f"{electrode}.{end}" for end in _ENDS]
+            ends = [f"{electrode}.{end}" for end in ENDS]
             if set(ends) & set(paths):
                 high, low = sorted(ends, key=lambda end: -self.at(end))
                 product = self.at(f"{electrode}.thickness") * (self.at(high) - self.at(low))

@@ -21,6 +21,11 @@ def butler_volmer(exchange_current: Array, overpotential: Array, site: Site, alp
     return exchange_current * (site.anodic * anodic - site.cathodic * cathodic)
 
 
+def overpotential_at(relative_current: Array, thermal_voltage: Scalar) -> Array:
+    """The inverse of `butler_volmer` for symmetric kinetics, at a current over the exchange current."""
+    return 2 * thermal_voltage * jnp.arcsinh(relative_current / 2)
+
+
 def directions(overpotential: Array, thermal_voltage: Scalar, alpha: Array | None) -> tuple[Array, Array]:
     """The factors by which an overpotential speeds the anodic and the cathodic direction.
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..._models.contract import AbstractGuide, AbstractModel, Observations
 from ..._models.grouped_spme import GroupedFilm
 from ..._models.guide import JointGuide
-from ..._models.guides.cells import AbstractElectrodeGuide, GroupedGuide
+from ..._models.guides.cells import ENDS, AbstractElectrodeGuide, GroupedGuide
 from ..._models.guides.reduced import LumpedGuide, SEIGuide
 from ..._models.guides.scales import Scales
 from ..._models.guides.spans import AbstractSpanGuide
@@ -26,7 +26,15 @@ DECAY = 40.0
 WINDOWS, CORRECTION = "stoichiometry windows", "correction to the positive OCP"
 _SIZES = 5
 _NOTHING = 1e-7  # A resistance or a reactance of this share of |Z| stands for none.
-_ENDS = "stoichiometry_empty", "stoichiometry_full"
+_LUMPED = (
+    "series_resistance",
+    "charge_transfer_resistance",
+    "charge_transfer_time",
+    "electrolyte_resistance",
+    "electrolyte_time",
+    "diffusion_gain",
+    "diffusion_time",
+)
 
 
 class Part(NamedTuple):
@@ -176,7 +184,7 @@ class _Catalogue:
     def _potentials(self, guide: AbstractElectrodeGuide) -> Iterator[Part]:
         """Measured rest voltages place the windows from the start. The voltage limits alone may not."""
         if len(np.unique(self.seen.rest[0])) <= 2:
-            windows = tuple(f"{electrode}.{end}" for electrode in guide.electrodes for end in _ENDS)
+            windows = tuple(f"{electrode}.{end}" for electrode in guide.electrodes for end in ENDS)
             yield Part(WINDOWS, (), _same, _same, windows)
         at = guide.electrodes[-1]
         if not isinstance(guide.at(f"{at}.ocp"), CorrectedOCP):
@@ -189,23 +197,12 @@ class _Catalogue:
             yield Part(CORRECTION, (f"{at}.ocp",), add, lambda ocp: ocp.base, (f"{at}.ocp.correction",))
 
     def _window(self, electrode: str) -> np.ndarray:
-        return np.array([self.guide.at(f"{electrode}.{end}") for end in _ENDS])
+        return np.array([self.guide.at(f"{electrode}.{end}") for end in ENDS])
 
     def _stoichiometries(self, electrode: str) -> np.ndarray:
         """Those of the lowest and the highest SOC that was measured."""
         empty, full = self._window(electrode)
         return empty + (full - empty) * self.soc[[0, -1]]
-
-
-_LUMPED = (
-    "series_resistance",
-    "charge_transfer_resistance",
-    "charge_transfer_time",
-    "electrolyte_resistance",
-    "electrolyte_time",
-    "diffusion_gain",
-    "diffusion_time",
-)
 
 
 def _same(value: Any) -> Any:

@@ -20,7 +20,11 @@ def has_lossy_tail(data: Sequence[Spectrum]) -> bool:
 
 
 def default_bounds(model: SEIModel, data: Sequence[Spectrum]) -> dict[str, tuple[float, float]]:
-    """Bounds wide enough for a coin cell or a large one: films of 1 nm to 1 µm, on the scale of the data."""
+    """Bounds wide enough for a coin cell or a large one: films of 1 nm to 1 µm, on the scale of the data.
+
+    The model's guide has narrower ones, for one film of known thickness. These leave the thickness free, and
+    follow the largest spectrum and not the typical one, because each age has values of its own.
+    """
     area = float(model.surface_area)
     size = max(float(np.abs(spectrum.impedance).max()) for spectrum in data)
     fastest = 2 * np.pi * min(float(spectrum.frequency.max()) for spectrum in data)

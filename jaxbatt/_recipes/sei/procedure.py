@@ -12,7 +12,7 @@ from ..._fitting.fit import fit
 from ..._fitting.objective.adapters import adapt
 from ..._fitting.objective.study import Study, make_study
 from ..._fitting.objective.weights import Weights
-from ..._fitting.results.report import make_result
+from ..._fitting.results.assembly import make_result
 from ..._fitting.results.result import FitResult
 from ..._fitting.search.methods.evolution import DifferentialEvolution
 from ..._fitting.search.methods.lanes import AbstractMethod

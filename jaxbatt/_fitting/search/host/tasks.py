@@ -129,11 +129,8 @@ class HostSearch:
 
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         """All of the model's values, with the parts that are wholly free in their conventional order."""
-        named, free = (
-            dict(zip(self.form.paths, values, strict=True)),
-            {self.form.paths[c] for c in self.columns},
-        )
-        free |= set(dict(self.study.problem.ties))
+        named = dict(zip(self.form.paths, values, strict=True))
+        free = {self.form.paths[column] for column in self.columns} | set(dict(self.study.problem.ties))
         sources = self.guide.relabelling(named, lambda a, b: {a, b} <= free or named[a] == named[b])
         return np.array([named[sources.get(path, path)] for path in self.form.paths])
 
