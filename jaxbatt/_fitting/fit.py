@@ -31,8 +31,8 @@ def fit(
 ) -> FitResult:
     """Fit a model to any mix of spectra, time series and rest voltages, all at once.
 
-    Many starts within the bounds race for the global minimum, on all devices. A second fit of the same
-    shapes compiles nothing. Ctrl-C ends the search and returns the best point so far, with a warning.
+    Many starts within the bounds race for the global minimum, on all devices. A second fit of about
+    the same size compiles nothing. Ctrl-C ends the search, with the best point so far and a warning.
 
     Args:
         model: any model. Or the `FitResult` of an earlier stage, whose values hold unless they are free

@@ -40,9 +40,9 @@ def fit_many(
 ) -> list[FitResult]:
     """One independent `fit` for each data set, with their starts batched over all devices.
 
-    Each result is the one that `fit` gives for that data set with the same arguments. Data sets of the same
-    shapes share one compilation. Under `jax.distributed`, every process passes the same arguments and gets
-    all the results.
+    Each result is the one that `fit` gives for that data set with the same arguments. Data sets of about
+    the same size share one compilation. Under `jax.distributed`, every process passes the same arguments and
+    gets all the results.
 
     A data set that cannot be fitted spoils no other. It gets a warning, and a result whose `converged` is
     False, whose values are NaN, whose `model` is None, and whose `search["outcome"]` gives the cause.
