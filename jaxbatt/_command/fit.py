@@ -120,7 +120,8 @@ def _check_fixed(model: Any, fixed: dict[str, float]) -> None:
     try:
         jb.replace(model, fixed)
     except UnknownPathError as error:
-        raise ValueError(f"--fix: {models.first_sentence(error)} It has {words.listed(names, 60)}.") from None
+        choice = "" if "Did you mean" in str(error) else f"It has {words.listed(names, 60)}."
+        raise ValueError(f"--fix: {console.cause(error)}{choice}") from None
     if fixed.keys() >= set(names):
         raise ValueError("--fix holds every value, so nothing is left to fit.")
 

@@ -99,8 +99,8 @@ def _potential(path: Path) -> jb.Curve:
 
 
 def first_sentence(error: Exception) -> str:
-    """An error's cause, for where the command has another remedy than the library."""
-    return re.split(r"(?<=\.) (?=[A-Z]|jaxbatt\.)", str(error))[0]
+    """A reader's cause without its remedy, as the flags for the format serve only the main files."""
+    return re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]
 
 
 def _load(cell: str, origin: Origin) -> Any:

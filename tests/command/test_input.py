@@ -34,6 +34,7 @@ PYTHON = r"\b(columns|units|soc|elements)=[{\[ ,.]|jaxbatt\.\w|\^$"
         ("fit a.csv --circuit Q1", "at the start of the circuit"),
         ("fit a.csv --circuit R0 --capacity 3", "--capacity is for a physical model"),
         ("fit a.csv --circuit R0 --fix R7=1", "no parameter 'R7'. It has R0."),
+        ("fit two.csv --model spm --fix radius=1", "Did you mean 'cell.negative.radius'"),
         ("fit a.csv --circuit R0 --fix R0=1", "nothing is left to fit"),
         ("fit a.csv --circuit R0 --unit z=ohm", "--unit has the key 'z'"),
         ("fit a.csv --circuit R0 --unit impedance=furlong", "--unit has 'furlong'"),

@@ -28,7 +28,9 @@ def test_default_mesh_against_pybamm_and_the_converged_spectrum(kind, tolerance)
     z = spectra(kind(CELL))
     for soc, rows in table[table.model == kind.__name__].groupby("soc"):
         np.testing.assert_allclose(rows.frequency_hz, FREQUENCY, rtol=1e-8)
-        assert worst(z[round(10 * soc) - 1], rows.z_real_ohm + 1j * rows.z_imag_ohm) < tolerance
+        error = worst(z[round(10 * soc) - 1], rows.z_real_ohm + 1j * rows.z_imag_ohm)
+        print(f"{kind.__name__} at SOC {soc}: {error:.3%}")
+        assert error < tolerance
     fine = jb.Mesh(240, 40, 240, 64)
     assert worst(z, spectra(kind(CELL, fine))) < 1e-3
     rng = np.random.default_rng(0)
