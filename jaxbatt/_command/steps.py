@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 
 import jaxbatt as jb
 
@@ -18,7 +19,11 @@ _UNITS = {
     "power": {"W": 1, "mW": 1e-3, "kW": 1e3},
     "charge": {"Ah": 3600, "mAh": 3.6},
 }
-_STEPS = {"current": jb.ConstantCurrent, "power": jb.ConstantPower, "voltage": jb.ConstantVoltage}
+_STEPS: dict[str, Callable[..., AbstractStep]] = {
+    "current": jb.ConstantCurrent,
+    "power": jb.ConstantPower,
+    "voltage": jb.ConstantVoltage,
+}
 _FORMS = '"discharge 1C until 2.5V", "charge 10W for 5min", "hold 4.2V until C/20" or "rest 1h"'
 
 
