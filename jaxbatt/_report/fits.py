@@ -17,6 +17,7 @@ from .._models.circuits.circuit import Circuit
 from .._parameters.paths import parameters
 from ..plot._axes import grid
 from ..plot._conditions import conditions_of, is_numeric, title_of
+from ..plot._key import GREY
 from . import page, values, words
 from .advice import Checks
 from .checks import checked, graded
@@ -153,7 +154,7 @@ def _trends(results: Sequence[FitResult], origin: Origin) -> "Figure":
             at = np.array([each.quote == quote for each in same])
             ax.errorbar(x[at], y[at], error[at], fmt="o", color="C0", mfc=face, ms=4, elinewidth=0.8)
         if all(each.quote == "no" for each in same):
-            ax.text(0.5, 0.5, "none to quote", ha="center", color="0.35", transform=ax.transAxes)
+            ax.text(0.5, 0.5, "none to quote", ha="center", color=GREY, transform=ax.transAxes)
             ax.set_yticks([])
         ax.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
         ax.set_title(same[0].name + f" ({same[0].unit})" * bool(same[0].unit), fontsize="medium")

@@ -99,7 +99,7 @@ def _prediction(results: Sequence[FitResult]) -> Iterator[str]:
         if is_white(pairs):
             yield "The residuals look like noise."
         else:
-            yield f"The residuals are not noise: they run smoothly, and peak {band(*worst_band(pairs))}."
+            yield f"The residuals are not noise: they follow a pattern, and peak {band(*worst_band(pairs))}."
     for kind, name in (RestVoltage, "rest voltages"), (TimeSeries, "records in time"):
         if misses := voltage_misses(results, kind):
             yield (
