@@ -18,6 +18,9 @@ from .grids import Modes
 
 # A CPU works on many lanes at once only if the sum is short enough to unroll, so longer ones go in blocks.
 _MOST_MODES = 24
+# After JAX 0.10, XLA fuses nothing into a CPU kernel that has 96 operands. Each term of so wide a reduction
+# would get a kernel of its own, and repeat all the work that the terms share.
+_MOST_TERMS = 10_000 if jax.__version__.startswith("0.10.") else 64
 
 
 def _reciprocal_parts(real: Array, imag: Array) -> tuple[Array, Array]:
@@ -145,7 +148,9 @@ def _transfer_jvp(function: Callable[..., Array], primals: tuple, tangents: tupl
     change = partials.pop(0) * tangents[0] if 0 in varied else jnp.zeros_like(value)
     rows = [row for partial in partials.values() for row in partial.reshape(-1, len(s))]
     first = np.array([[1], [0]], s.real.dtype)  # A sum over one entry would be simplified away.
-    parts = _sum_together([first * part[None] for z in (value, *rows) for part in (z.real, z.imag)])
+    terms = [first * part[None] for z in (value, *rows) for part in (z.real, z.imag)]
+    groups = (terms[start : start + _MOST_TERMS] for start in range(0, len(terms), _MOST_TERMS))
+    parts = [part for group in groups for part in _sum_together(group)]
     value = jax.lax.complex(*parts[:2])
     if partials:
         vector = jnp.hstack([jnp.ravel(tangents[index]) for index in partials])

@@ -1,9 +1,10 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from jax.test_util import check_grads
 
-from jaxbatt._numerics import grids
+from jaxbatt._numerics import grids, modal
 from jaxbatt._numerics.batching import map_chunks
 from jaxbatt._numerics.modal import mode_sums, reciprocal, transfer_function
 
@@ -16,7 +17,10 @@ def network(s, p):
     return reciprocal(1 + single.sum(0)) + plain * by_rate
 
 
-def test_values_and_the_derivative_rule_match_the_plain_formula():
+@pytest.mark.parametrize("terms", [3, 64])
+def test_values_and_the_derivative_rule_match_the_plain_formula(terms, monkeypatch):
+    monkeypatch.setattr(modal, "_MOST_TERMS", terms)
+
     def plain(omega, p):
         s, rates, weights = 1j * omega[None], MODES.rates[:, None], MODES.weights[:, None]
         single = sum(jnp.sum(weights / (rates + s * time), 0) for time in p["times"])
