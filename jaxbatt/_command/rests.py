@@ -1,6 +1,7 @@
 """The voltages at which the cell rested, from the command line or from a table."""
 
 import argparse
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._data import RestVoltage, Spectrum
 from .._data.reading.columns.conditions import split_history
-from .._data.reading.columns.request import Request
+from .._data.reading.columns.request import HISTORY, Request
 from .._data.reading.columns.selection import select
 from .._data.reading.formats.sources import load_tables
 from .._fitting.analysis.folds import SAME, levels
@@ -39,7 +40,7 @@ def gather(given: argparse.Namespace, spectra: Sequence[Spectrum], origin: Origi
     if isinstance(path := given.rest_voltages[0], Path):
         if len(given.rest_voltages) > 1:
             raise ValueError("--rest-voltages takes one table.")
-        columns = _table(files.remember(origin, path), given.only)
+        columns = _table(files.remember(origin, path), given.only, dict(given.column).get(HISTORY))
         soc, volts = columns["soc"], columns["ocp"]
         kelvin = columns.get("temperature", np.full(len(soc), np.median(kelvin)))
         shared = histories[0] if len(set(histories)) == 1 else None
@@ -58,13 +59,15 @@ def gather(given: argparse.Namespace, spectra: Sequence[Spectrum], origin: Origi
     ]
 
 
-def _table(path: Path, only: Sequence[tuple[str, str]]) -> dict[str, np.ndarray]:
-    """Its columns, in the rows that --only keeps, where it has a column of that name."""
+def _table(path: Path, only: Sequence[tuple[str, str]], history: str | None) -> dict[str, np.ndarray]:
+    """Its columns. --only and the heading for `reached_by` hold where it has a column of that name."""
     request = Request("table of rest voltages", (_LAYOUT,), (_LAYOUT,), ("temperature",))
     try:
         table, *more = load_tables(path, request)
         if more:
             raise ValueError(f"{path} holds {1 + len(more)} tables of rest voltages.")
+        if history in table.headings:
+            request = dataclasses.replace(request, columns={HISTORY: history})
         found = select(table, request, lambda columns: _LAYOUT if len(columns) == 2 else None)
     except ValueError as error:
         raise ValueError(

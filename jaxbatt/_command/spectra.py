@@ -19,6 +19,7 @@ from .wording import in_flags
 
 T = TypeVar("T")
 _CONDITIONS = "soc", "temperature"
+_NEAR = {"soc": (options.states_of_charge, 0.005), "temperature": (options.temperatures, 3)}
 MOST_LISTED = 20
 
 
@@ -41,7 +42,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
         "25C)",
     )
     group.add_argument(
-        "--only", **options.assignments("COLUMN=VALUE"), help="keep the spectra with this value, as in cell=A"
+        "--only",
+        **options.assignments("COLUMN=VALUE"),
+        help="keep the spectra with this value or in this range, as in cell=A or soc=10%%..90%%",
     )
     group.add_argument(
         "--frequencies",
@@ -171,13 +174,13 @@ def _warn_of_order(paths: list[Path], origin: Origin) -> None:
 
 
 def has_value(own: Any, name: str, wanted: str) -> bool:
-    """Whether a label or a condition is what --only asks for."""
+    """Whether a label or a condition is what --only asks for: a value, or a range such as 10%..90%."""
+    first, dots, last = wanted.partition("..")
+    ends = [first, last if dots else first]
+    read, slack = _NEAR.get(name, (lambda texts: map(float, texts), 0))
     with contextlib.suppress(ValueError, TypeError, argparse.ArgumentTypeError):
-        if name == "soc":
-            return abs(own - options.states_of_charge([wanted])[0]) <= 0.005
-        if name == "temperature":
-            return abs(own - options.temperatures([wanted])[0]) <= 3
-        return float(own) == float(wanted)
+        low, high = sorted(read(ends))
+        return low - slack <= float(own) <= high + slack
     return str(own) == wanted
 
 

@@ -8,11 +8,12 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import jaxbatt as jb
 from jaxbatt import _command
-from jaxbatt._command import files, fit, rests
+from jaxbatt._command import files, fit, rests, spectra
 from jaxbatt._command.wording import in_flags
 from jaxbatt._report import Origin
 
@@ -109,6 +110,23 @@ def test_names_that_only_count_give_no_state_of_charge():
     assert files.short_names([Path("a/x/1.csv"), Path("a/y/1.csv")]) == ["x/1.csv", "y/1.csv"]
 
 
+@pytest.mark.parametrize(
+    ("name", "wanted", "inside", "outside"),
+    [
+        ("soc", "10%..90%", [0.1, 0.5, 0.903], [0, 0.09, 1, None]),
+        ("soc", "0.9..0.1", [0.1, 0.9], [0, 1]),
+        ("soc", "1..50", [0.01, 0.5], [0, 1]),
+        ("soc", "50%", [0.5, 0.497], [0.49]),
+        ("soc", "0.1..", [], [0.1, 0.5]),
+        ("temperature", "-10C..10C", [263.15, 284], [253.15, 298.15]),
+        ("cycle", "1..50", [1, 50.0, "7"], [0, 51, "first", np.nan]),
+        ("cell", "a..b", ["a..b"], ["a", "b"]),
+    ],
+)
+def test_only_takes_a_value_or_a_range(name, wanted, inside, outside):
+    assert [own for own in inside + outside if spectra.has_value(own, name, wanted)] == inside
+
+
 def test_rest_voltages_go_by_temperature_and_history_and_follow_only(arc, tmp_path):
     def read(flags):
         given = _command._parser().parse_args(["fit", "eis", *shlex.split(flags)])
@@ -124,6 +142,9 @@ def test_rest_voltages_go_by_temperature_and_history_and_follow_only(arc, tmp_pa
         ([0.2], [3.25], 298.15, "discharge"),
     ]
     assert read(f"--rest-voltages '{path}' --only temperature=0C") == [([0.2], [3.75], 273.15, "charge")]
+    both_ways = read(f"--rest-voltages '{path}' --column reached_by=way")
+    path.write_text(path.read_text().replace("reached_by", "way"))
+    assert read(f"--rest-voltages '{path}' --column reached_by=way") == both_ways and len(both_ways) == 3
     assert read("--rest-voltages 3.5 4000mV --reached-by discharge") == [
         ([0.2], [3.5], 298.15, "discharge"),
         ([0.8], [4.0], 273.15, "discharge"),
