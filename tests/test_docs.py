@@ -1,5 +1,6 @@
 """The code of the manual and the notebooks runs, a page at a time, and their links lead somewhere."""
 
+import doctest
 import json
 import re
 import sys
@@ -7,6 +8,7 @@ import types
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import jaxbatt as jb
@@ -14,7 +16,7 @@ import jaxbatt as jb
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")])
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
-LONG_NOTEBOOKS = "2_", "3_", "5_", "7_", "10_"
+SKIP = "# doctest: +SKIP"
 LONG_FITS = "README.md", "2_measured_cell.ipynb"
 
 
@@ -29,11 +31,11 @@ def markdown(page):
 
 
 def case(page):
-    mark = pytest.mark.exhaustive if page.name.startswith(LONG_NOTEBOOKS) else pytest.mark.slow
-    marks = [mark, pytest.mark.optimised] if page.name in LONG_FITS else [mark]
+    marks = [pytest.mark.optimised] if page.name in LONG_FITS else []
     return pytest.param(page, id=page.relative_to(ROOT).as_posix(), marks=marks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if BLOCK.search(markdown(page))])
 def test_the_code_runs(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
@@ -48,6 +50,32 @@ def test_the_code_runs(page, tmp_path, monkeypatch, request):
         exec(compile(padding + block[1], page, "exec"), vars(module))
         plt.close("all")
     assert any(not name.startswith("__") for name in vars(module))
+
+
+def with_skipped_examples():
+    """All but `use_compilation_cache`, which would move this process's cache, and has a test of its own."""
+    public = [getattr(module, name) for module in (jb, jb.cells, jb.datasets) for name in module.__all__]
+    return [each for each in public if SKIP in (each.__doc__ or "") and each is not jb.use_compilation_cache]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")  # A converted cell lists what is assumed of it.
+@pytest.mark.parametrize("function", with_skipped_examples())
+def test_an_example_that_doctest_skips_runs_with_its_data(function, data_dir, monkeypatch):
+    monkeypatch.chdir(data_dir / "bpx" / "about_energy")
+    names = {"jb": jb}
+    if function is jb.cells.from_pybamm:
+        names["pybamm"] = pytest.importorskip("pybamm")
+    if function is jb.auto_fit:
+        cell, soc = jb.cells.chen2020(), np.array([0.2, 0.5, 0.8])
+        truth = jb.GroupedSPMe.from_cell(cell)
+        spectra = jb.synthetic_spectra(truth, np.geomspace(3e3, 1e-2, 24), soc, noise=0.003)
+        rests = jb.RestVoltage(soc, jb.open_circuit_voltage(truth, soc))
+        names |= {"cell": cell, "spectra": spectra, "rest_voltages": rests}
+    text = function.__doc__.replace(SKIP, "")
+    example = doctest.DocTestParser().get_doctest(text, names, function.__name__, None, 0)
+    outcome = doctest.DocTestRunner(verbose=False).run(example)
+    assert outcome.attempted and not outcome.failed
 
 
 def test_links_lead_somewhere():

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -42,7 +43,7 @@ def test_the_cluster_example_runs_on_one_machine(tmp_path):
 def demo(folder, *options):
     command = [sys.executable, "-W", "error", "-m", "jaxbatt", "demo", "--out", folder, *options]
     windows = os.environ | {"PYTHONIOENCODING": "cp1252"}  # It has no Ω.
-    windows.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder / "compiled"))
+    windows.setdefault("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
     run = subprocess.run(command, capture_output=True, encoding="cp1252", env=windows)
     assert (run.returncode, run.stderr) == (0, "")
     assert all((folder / f"{name}.png").stat().st_size > 10_000 for name in ("nyquist", "bode", "residuals"))
