@@ -1,14 +1,17 @@
 """What compiles, and what a user is told meanwhile."""
 
 import contextlib
+import gc
 import time
+import weakref
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxbatt as jb
-from jaxbatt._numerics import waiting
+from jaxbatt._numerics import padding, short_calls, waiting
 from jaxbatt._numerics.compile import jit
 from jaxbatt._numerics.padding import size_class
 
@@ -83,6 +86,65 @@ def test_another_number_of_frequencies_or_states_compiles_nothing():
         with no_compilation():
             z = jb.impedance(model, frequency, soc)
         np.testing.assert_allclose(z, np.outer(1 + soc, 0.02 / (1 + 0.12j * np.pi * frequency)), rtol=1e-13)
+
+
+def test_a_size_that_keeps_coming_is_cut_on_the_device_to_the_same_numbers():
+    model, frequency, soc = Arc(0.02, 3.0), np.logspace(-2, 3, 57), np.linspace(0, 1, 10)
+    for _ in range(padding._CUTS_WORTH_A_PROGRAM + 2):
+        z = jb.impedance(model, frequency, soc)
+    np.testing.assert_allclose(z, np.outer(1 + soc, 0.02 / (1 + 0.12j * np.pi * frequency)), rtol=1e-13)
+    with pytest.raises(FloatingPointError, match="gave 570 values"):
+        jb.impedance(Arc(np.nan, 3.0), frequency, soc)
+
+
+@pytest.mark.parametrize(("frequencies", "is_few"), [(60, True), (4096, False)])
+def test_a_few_spectra_are_one_kernel_with_the_numbers_of_the_plain_program(frequencies, is_few):
+    arrays, structure = jax.tree.flatten((jb.SPM(jb.cells.chen2020()), np.logspace(-3, 3, frequencies)))
+
+    def spectrum(arrays):
+        return jb.impedance(*jax.tree.unflatten(structure, arrays), soc=0.5)
+
+    program = jax.jit(lambda arrays: short_calls._as_one_kernel(spectrum, arrays)).lower(arrays).compile()
+    assert ("xla_cpu_small_call" in program.as_text()) == is_few
+    np.testing.assert_allclose(program(arrays), jax.jit(spectrum)(arrays), rtol=1e-12)
+
+
+def test_a_kernel_may_ignore_its_arguments():
+    constant = jax.jit(lambda x: short_calls._as_one_kernel(lambda _: jnp.full(3, 2j), x))
+    np.testing.assert_array_equal(constant(np.ones(2)), [2j] * 3)
+
+
+def test_a_model_is_neither_kept_alive_nor_remembered_with_old_numbers():
+    model = jax.tree.map(np.array, jb.SPM(jb.cells.chen2020()))
+    before = jb.impedance(model, 1.0, 0.5)
+    model.cell.series_resistance[...] += 0.25
+    assert jb.impedance(model, 1.0, 0.5) - before == pytest.approx(0.25, rel=1e-12)
+    leaf = weakref.ref(model.cell.series_resistance)
+    del model
+    gc.collect()
+    assert leaf() is None
+
+    class Listed(jb.AbstractClosedFormModel):
+        resistances: list
+
+        def impedance(self, s, soc, temperature):
+            return sum(self.resistances)
+
+    model = Listed([1.0, 2.0])
+    assert jb.impedance(model, 1.0) == 3
+    model.resistances[0] = 5.0
+    assert jb.impedance(model, 1.0) == 7
+
+
+def test_a_derivative_may_reach_a_model_through_a_closure():
+    def resistance(value):
+        class Closed(jb.AbstractClosedFormModel):
+            def impedance(self, s, soc, temperature):
+                return value**2
+
+        return jb.impedance(Closed(), 1.0).real
+
+    assert jax.grad(resistance)(3.0) == 6
 
 
 def test_a_fit_of_other_numbers_of_spectra_compiles_nothing_and_ignores_the_padding():

@@ -1,6 +1,7 @@
 """Compilation of functions whose arguments are modules."""
 
 import functools
+import operator
 import os
 from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
@@ -15,7 +16,9 @@ from .waiting import begin_wait
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_NUMBERS = (jax.Array, np.ndarray, np.generic, float, complex)
+_NUMBERS = (jax.Array, np.generic, complex)
+_concrete: set[type] = set()
+"""The types of `_NUMBERS` met so far. To ask of each leaf whether it is a tracer is slow."""
 WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
 # These take a third off the compilation of a DFN, and nothing off its speed. Later releases lack the last.
 _LOOP_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 2, **WIDE_VECTORS}
@@ -23,11 +26,15 @@ if jax.__version__.startswith("0.10."):
     _LOOP_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 
 
+def _is_untransformed() -> bool:
+    """Whether no transformation of the caller's is at work. It may reach us only through a closure."""
+    with core.take_current_trace() as trace:
+        return type(trace).__name__ == "EvalTrace"
+
+
 def is_staging() -> bool:
     """Whether the caller's own `jit`, `scan` or the like is tracing, and will compile what is called."""
-    with core.take_current_trace() as trace:
-        is_direct = type(trace).__name__ == "EvalTrace"  # This only saves the time of the test below.
-    return not is_direct and isinstance(jax.lax.iota(np.int32, 1), jax.core.Tracer)
+    return not _is_untransformed() and isinstance(jax.lax.iota(np.int32, 1), jax.core.Tracer)
 
 
 def jit_of_loop(function: Callable[P, R]) -> Callable[P, R]:
@@ -35,17 +42,23 @@ def jit_of_loop(function: Callable[P, R]) -> Callable[P, R]:
     return jit(function, _LOOP_OPTIONS)
 
 
-def jit(function: Callable[P, R], options: dict[str, Any] | None = None) -> Callable[P, R]:
+def jit(
+    function: Callable[P, R], options: dict[str, Any] | None = None, run: Callable[..., R] = operator.call
+) -> Callable[P, R]:
     """`jax.jit` that traces arrays and floats, and treats every other leaf as static.
 
     It differs from `eqx.filter_jit` in tracing Python floats, so that a user's model that holds them
     does not recompile, and in walking the arguments once, which matters for calls under a millisecond.
     The function must return arrays. `options` are XLA's for a CPU, which a user's `XLA_FLAGS` override.
+    They apply to a direct call, as does `run(core, numbers)`, which can arrange the whole program anew.
     """
 
     def flat(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
         begin_wait()
         return on_any_mesh(functools.partial(rebuilt, structure, static), numbers)
+
+    def direct(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
+        return run(functools.partial(flat, structure, static), numbers)
 
     def rebuilt(structure: Any, static: tuple[tuple[int, Any], ...], numbers: Sequence[Any]) -> R:
         leaves = list(numbers)
@@ -54,18 +67,20 @@ def jit(function: Callable[P, R], options: dict[str, Any] | None = None) -> Call
         args, kwargs = jax.tree.unflatten(structure, leaves)
         return function(*args, **kwargs)
 
-    flat.__name__ = function.__name__
+    flat.__name__ = direct.__name__ = function.__name__
     compiled = jax.jit(flat, static_argnums=(0, 1))
     options = {
         name: value for name, value in (options or {}).items() if name not in os.getenv("XLA_FLAGS", "")
     }
-    tuned = jax.jit(flat, static_argnums=(0, 1), compiler_options=options)
+    tuned = jax.jit(direct, static_argnums=(0, 1), compiler_options=options)
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         leaves, structure = jax.tree.flatten((args, kwargs))
-        static, is_direct = [], bool(options) and jax.default_backend() == "cpu" and not is_staging()
+        static, is_direct = [], bool(options) and jax.default_backend() == "cpu" and _is_untransformed()
         for index, leaf in enumerate(leaves):
+            if type(leaf) in _concrete:
+                continue
             if isinstance(leaf, float):
                 leaves[index] = np.asarray(leaf)  # A weak type would compile apart from an array.
             elif isinstance(leaf, np.ndarray):
@@ -73,7 +88,9 @@ def jit(function: Callable[P, R], options: dict[str, Any] | None = None) -> Call
             elif isinstance(leaf, jax.core.Tracer):
                 begin_wait()  # A derivative compiles anew, though the function is not traced again.
                 is_direct = False
-            elif not isinstance(leaf, _NUMBERS):
+            elif isinstance(leaf, _NUMBERS):
+                _concrete.add(type(leaf))
+            else:
                 static.append((index, leaf))
                 leaves[index] = None
         return (tuned if is_direct else compiled)(structure, tuple(static), leaves)

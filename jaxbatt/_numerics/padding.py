@@ -1,11 +1,16 @@
 """Classes of sizes, so that arrays of about one length share a compiled program."""
 
+import functools
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
 
 from .._checks import is_traced
+
+_CUTS_WORTH_A_PROGRAM = 512
+"""So many cuts on the host take about as long as the compilation of one on the device."""
 
 
 def size_class(count: int, least: int = 1) -> int:
@@ -37,3 +42,21 @@ def cut(tree: Any, index: Any) -> Any:
     if is_traced(tree):
         return jax.tree.map(lambda leaf: leaf[index], tree)
     return jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf)[index], tree))
+
+
+class Padding:
+    """The lengths to which some vectors are padded (0 leaves one alone), and the shape that a result keeps.
+
+    A new size compiles nothing. One that has come hundreds of times is cut by a program of its own.
+    """
+
+    def __init__(self, lengths: Sequence[int], kept: Sequence[int]) -> None:
+        self._lengths, self._index, self._cuts = lengths, tuple(map(slice, kept)), 0
+        self._cut_on_device = jax.jit(functools.partial(cut, index=self._index))
+
+    def add(self, arrays: Sequence[Any]) -> list[Any]:
+        return [lengthened(x, n) if n else x for x, n in zip(arrays, self._lengths, strict=True)]
+
+    def remove(self, tree: Any) -> Any:
+        self._cuts += 1
+        return self._cut_on_device(tree) if self._cuts > _CUTS_WORTH_A_PROGRAM else cut(tree, self._index)

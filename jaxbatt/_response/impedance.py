@@ -16,15 +16,15 @@ from .._checks import (
     check_frequency,
     check_soc,
     check_temperature,
-    is_traced,
     real_array,
 )
 from .._models.contract import AbstractModel, AbstractStateModel, State, as_state, needs_soc, uses_soc
 from .._numerics.batching import map_points
-from .._numerics.compile import WIDE_VECTORS, is_staging, jit
+from .._numerics.compile import is_staging, jit
 from .._numerics.linearised import same_structure
-from .._numerics.padding import cut, lengthened, size_class
+from .._numerics.padding import Padding, size_class
 from .._numerics.sharding import checked_in_place
+from .._numerics.short_calls import jit_of_short_call
 from .._parameters.fields import check_all, is_valid
 from .._parameters.hysteresis import History
 from .._parameters.properties import prepare
@@ -146,12 +146,7 @@ def open_circuit_voltage(
         4.200
     """
     model = with_history(model, reached_by)
-    return _checked(
-        model,
-        *_rest_voltages(
-            model, checked_in_place(check_soc, soc), checked_in_place(check_temperature, temperature)
-        ),
-    )
+    return _checked(model, *_rest_voltages(model, *_conditions(soc, temperature, required=True)))
 
 
 def check_model(model: Any) -> None:
@@ -167,7 +162,7 @@ def with_history(model: Model, reached_by: History, state: State | None = None) 
     check_model(model)
     if reached_by is not None and state is not None:
         raise ValueError("A state holds its own hysteresis, so pass reached_by only with soc.")
-    return model if reached_by is None else model.reached_by(reached_by)  # Binding a method is slow.
+    return type(model).reached_by(model, reached_by)  # Binding a module's method is slow.
 
 
 def at_rest(
@@ -194,8 +189,8 @@ def at_rest(
     return map_points(one, points, frequency.shape[-1])
 
 
-def _conditions(soc: Any, temperature: Any) -> tuple[Any, Any]:
-    soc = None if soc is None else checked_in_place(check_soc, soc)
+def _conditions(soc: Any, temperature: Any, required: bool = False) -> tuple[Any, Any]:
+    soc = None if soc is None and not required else checked_in_place(check_soc, soc)
     return soc, checked_in_place(check_temperature, temperature)
 
 
@@ -216,33 +211,32 @@ def _respond(
         raise ValueError("current= needs the state in which it flows. Pass state=, from a simulation.")
     soc, temperature = _conditions(soc, temperature)
     current = None if current is None else real_array("current", current)
-    frequency, kept = check_frequency(frequency), None
-    if state is None and _may_pad(frequency, soc, temperature):
-        frequency, soc, temperature, kept = _in_classes(frequency, soc, temperature)
-    result, healthy = checked_spectra(model, frequency, soc, temperature, state, current, shares)
-    return _checked(model, result if kept is None else cut(result, kept), healthy)
+    point = check_frequency(frequency), soc, temperature
+    # Only arrays on the host are padded, and none whose sizes a caller's `jit` fixes.
+    shapes = [x.shape if isinstance(x, np.ndarray) else () if x is None else None for x in point]
+    if state is not None or (padding := _padding(*shapes)) is None or is_staging():
+        return _checked(model, *checked_spectra(model, *point, state, current, shares))
+    return _checked(model, *checked_spectra(model, *padding.add(point), None, None, shares), padding)
 
 
-def _may_pad(frequency: Any, *conditions: Any) -> bool:
-    """Whether these are vectors or numbers on the host, and no caller's `jit` fixes their sizes."""
-    given = [x for x in conditions if x is not None]
-    on_host = all(isinstance(x, np.ndarray) and x.ndim < 2 and x.size for x in (frequency, *given))
-    return on_host and len({x.shape for x in given} - {()}) < 2 and not is_staging()
+@functools.lru_cache(256)
+def _padding(frequency: Any, soc: Any, temperature: Any) -> Padding | None:
+    """What brings arguments of these shapes to classes of sizes, if they are vectors that need it."""
+    shapes, points = (frequency, soc, temperature), {soc, temperature} - {()}
+    if len(points) > 1 or any(shape is None or len(shape) > 1 or 0 in shape for shape in shapes):
+        return None
+    lengths = [
+        size_class(*shape, least) if shape else 0 for shape, least in zip(shapes, (16, 1, 1), strict=True)
+    ]
+    if lengths == [sum(shape) for shape in shapes]:
+        return None
+    return Padding(lengths, kept=sum(points, ()) + frequency)
 
 
-def _in_classes(frequency: np.ndarray, soc: Any, temperature: Any) -> tuple[Any, Any, Any, Any]:
-    """The arguments padded to classes of sizes, and the index of the result without its padding."""
-    points = {x.shape for x in (soc, temperature) if x is not None} - {()}
-    kept = tuple(slice(length) for shape in (*points, frequency.shape) for length in shape)
-
-    def padded(x: Any, least: int = 1) -> Any:
-        return x if x is None or x.ndim == 0 else lengthened(x, size_class(len(x), least))
-
-    return padded(frequency, 16), padded(soc), padded(temperature), kept or None
-
-
-def _checked(model: AbstractModel, result: Any, healthy: Array) -> Any:
-    if not is_traced(healthy) and not np.asarray(healthy):
+def _checked(model: AbstractModel, result: Any, healthy: Array, padding: Padding | None = None) -> Any:
+    is_sound = isinstance(healthy, jax.core.Tracer) or np.asarray(healthy)  # This waits for the result.
+    result = result if padding is None else padding.remove(result)
+    if not is_sound:
         check_all(model)
         bad = sum(int(jnp.sum(~jnp.isfinite(leaf))) for leaf in jax.tree.leaves(result))
         chosen = getattr(model, "linear_solver", None)
@@ -276,7 +270,7 @@ def _harmonics(model: AbstractModel, frequency: Any, soc: Any, temperature: Any)
     return z2.reshape(z2.shape[:-1] + frequency.shape), valid & all_finite(z2)
 
 
-@functools.partial(jit, options=WIDE_VECTORS)
+@jit_of_short_call
 def checked_spectra(
     model: Any, frequency: Any, soc: Any, temperature: Any, state: Any, current: Any, shares: bool
 ) -> tuple[Any, Array]:
