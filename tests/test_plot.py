@@ -10,25 +10,18 @@ import pytest
 
 import jaxbatt as jb
 from jaxbatt import plot
+from tests.fitting.circuits import Thevenin
 
 FREQUENCY = np.logspace(3, -2, 31)
 TIME = np.linspace(0, 900, 31)
 
 
-class Thevenin(jb.AbstractStateModel):
-    resistance: float = 0.02
-
-    def rest_state(self, soc, temperature):
-        return {"polarisation": 0.0, "soc": soc}
+class Limited(Thevenin):
+    capacitance: float = 5.0
+    slope: float = 1.0
 
     def mass(self):
-        return {"polarisation": 5.0, "soc": 9000.0}
-
-    def rates(self, state, current, temperature):
-        return {"polarisation": current - state["polarisation"] / self.resistance, "soc": current}
-
-    def voltage(self, state, current, temperature):
-        return 3.3 + state["soc"] + state["polarisation"] + 0.01 * current
+        return super().mass() | {"soc": 9000.0}
 
     def voltage_limits(self):
         return 3.5, 4.4
@@ -84,20 +77,20 @@ def test_a_second_plot_on_the_same_axes_keeps_their_unit_and_gets_its_own_colour
 
 
 def test_bode_draws_the_model_at_the_points_of_spectra_of_any_length():
-    top, bottom = plot.bode([spectrum(1.1), spectrum(1.1, 0.2).between(1, 100)], Thevenin()).axes
+    top, bottom = plot.bode([spectrum(1.1), spectrum(1.1, 0.2).between(1, 100)], Limited()).axes
     for (frequency, size), (_, phase) in zip(drawn(top)[1::2], drawn(bottom)[1::2], strict=True):
         np.testing.assert_allclose(1e-3 * size * np.exp(-1j * np.radians(phase)), exact(frequency))
     assert legend(top) == ["SOC 50 %", "SOC 20 %", "measured", "model"]
 
 
 def test_a_model_alone_has_a_line_for_each_operating_point():
-    (ax,) = plot.nyquist(Thevenin(), frequency=FREQUENCY, soc=0.5, temperature=[273.15, 298.15]).axes
+    (ax,) = plot.nyquist(Limited(), frequency=FREQUENCY, soc=0.5, temperature=[273.15, 298.15]).axes
     assert legend(ax) == ["0 °C", "25 °C"]
     np.testing.assert_allclose(drawn(ax)[1][0], 1e3 * exact().real[::-1])
 
 
 def test_residuals_are_measured_less_model_over_the_measured_modulus():
-    real, imaginary = plot.residuals(spectrum(1.25), Thevenin()).axes
+    real, imaginary = plot.residuals(spectrum(1.25), Limited()).axes
     expected = 20 * (exact() / np.abs(exact()))[::-1]
     np.testing.assert_allclose(drawn(real)[0][1] + 1j * drawn(imaginary)[0][1], expected)
 
@@ -133,8 +126,8 @@ def test_the_kramers_kronig_plot_crosses_the_suspect_points():
 def test_voltage_is_compared_as_far_as_the_solution_came():
     volts = 4.1 - 0.05 - 0.1 * (1 - np.exp(-TIME / 0.1)) - TIME / 1800
     series = jb.TimeSeries(TIME, -5.0, volts + 0.002, soc=0.8)
-    stopped = jb.simulate(Thevenin(), TIME, -5.0, soc=0.8)
-    for model, last in [(stopped, 13.5), (Thevenin(), 15)]:
+    stopped = jb.simulate(Limited(), TIME, -5.0, soc=0.8)
+    for model, last in [(stopped, 13.5), (Limited(), 15)]:
         _, error, current = plot.voltage(series, model).axes
         ((minutes, millivolts),) = drawn(error)
         np.testing.assert_allclose(millivolts, 2, atol=0.05)
@@ -168,7 +161,7 @@ def test_a_fit_is_drawn_from_its_predictions():
         (lambda: plot.nyquist(spectrum(), crop=(10, 1)), "the lowest and the highest"),
         (lambda: plot.nyquist(jb.Spectrum(FREQUENCY, exact().conj()), crop=True), "leaves no point"),
         (lambda: plot.nyquist(spectrum(), frequency_labels=[0]), "must be positive"),
-        (lambda: plot.drt(Thevenin()), "what jaxbatt.drt returned"),
+        (lambda: plot.drt(Limited()), "what jaxbatt.drt returned"),
         (lambda: plot.bode(spectrum(), ax=plt.gca()), "2 matplotlib axes"),
         (lambda: plot.residuals(spectrum()), "measurements and a model"),
         (lambda: plot.voltage(spectrum()), "no TimeSeries"),
@@ -188,7 +181,7 @@ def test_slips_in_the_arguments_are_named():
 
 
 def test_a_window_of_a_record_shows_that_window_of_the_solution():
-    solution = jb.simulate(Thevenin(), TIME, -1.0, soc=0.8)
+    solution = jb.simulate(Limited(), TIME, -1.0, soc=0.8)
     window = jb.TimeSeries(TIME, -1.0, solution.voltage).between(300, 600)
     measured, modelled = jb.plot.voltage(window, solution).axes[0].lines
     np.testing.assert_array_equal(modelled.get_xydata(), measured.get_xydata())
@@ -203,7 +196,7 @@ def test_records_with_a_temperature_for_each_sample_go_by_their_first():
 
 @pytest.mark.slow
 def test_a_model_follows_a_records_temperature_unless_it_has_its_own():
-    class Thermometer(Thevenin):
+    class Thermometer(Limited):
         def voltage(self, state, current, temperature):
             return temperature / 100
 
@@ -245,7 +238,7 @@ def test_the_dashes_of_a_models_lines_show_their_temperature():
     expected = [dashes[text] for text in ("0 °C", "10 °C", "25 °C") for _ in range(5)]
     assert [line.get_linestyle() for line in ax.lines[1:30:2]] == expected
     assert len(set(expected)) == 3
-    alone = plot.nyquist(Thevenin(), frequency=FREQUENCY, soc=0.5, temperature=[273.15, 273.15]).axes[0]
+    alone = plot.nyquist(Limited(), frequency=FREQUENCY, soc=0.5, temperature=[273.15, 273.15]).axes[0]
     assert all("0 °C" in text for text in legend(alone))
 
 

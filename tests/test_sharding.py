@@ -3,6 +3,7 @@
 import contextlib
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -11,26 +12,10 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxbatt as jb
+from tests.rc import RC
 
 FREQUENCY, TIME = np.geomspace(1e-2, 1e2, 60), np.linspace(0, 6, 4)
 RESISTANCES = np.linspace(1, 2, 8)
-
-
-class Thevenin(jb.AbstractStateModel):
-    resistance: float
-    capacitance: float
-
-    def rest_state(self, soc, temperature):
-        return {"polarisation": 0.0}
-
-    def mass(self):
-        return {"polarisation": self.capacitance}
-
-    def rates(self, state, current, temperature):
-        return {"polarisation": current - state["polarisation"] / self.resistance}
-
-    def voltage(self, state, current, temperature):
-        return state["polarisation"]
 
 
 def assert_split(result, expected, rtol=1e-10):
@@ -64,7 +49,7 @@ def spectra(mesh, split):
 
 def sweeps(mesh, split):
     def sweep(values, **options):
-        return jb.sweep(Thevenin(1.0, 2.0), {"resistance": values}, FREQUENCY, chunk_size=3, **options)
+        return jb.sweep(RC(1.0, 2.0), {"resistance": values}, FREQUENCY, chunk_size=3, **options)
 
     resistances = np.linspace(1, 2, 28)
     exact = resistances[:, None] / (1 + 4j * np.pi * FREQUENCY * resistances[:, None])
@@ -83,7 +68,7 @@ def sweeps(mesh, split):
 def runs(mesh, split):
     def voltages(resistances, capacitance):
         def one(resistance):
-            return jb.simulate(Thevenin(resistance, capacitance), TIME, 1.0, soc=0.5, tolerance=1e-8).voltage
+            return jb.simulate(RC(resistance, capacitance), TIME, 1.0, soc=0.5, tolerance=1e-8).voltage
 
         return jax.vmap(one)(resistances)
 
@@ -114,7 +99,8 @@ def runs(mesh, split):
     ],
 )
 def test_a_sharded_batch_gives_the_same_values_and_stays_sharded(kind):
-    run = subprocess.run([sys.executable, "-W", "error", __file__, kind], capture_output=True, text=True)
+    command = [sys.executable, "-W", "error", "-m", "tests.test_sharding", kind]
+    run = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr[-4000:]
 
 

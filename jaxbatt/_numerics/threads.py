@@ -9,6 +9,8 @@ from typing import Any
 
 import jax
 
+from .._checks import default_float
+
 
 def ahead(launch: Callable[..., Any], calls: Iterable[tuple[Any, ...]], threads: int) -> Iterator[Any]:
     """`launch(*call)` for each call in order, with the next ones begun before a result is handed over.
@@ -16,7 +18,7 @@ def ahead(launch: Callable[..., Any], calls: Iterable[tuple[Any, ...]], threads:
     JAX runs the calls of one thread in turn, and those of several threads at once. The first call is made
     here, so that it compiles only once.
     """
-    precise = jax.dtypes.canonicalize_dtype(float).itemsize == 8
+    precise = default_float().itemsize == 8
 
     def finish(*call: Any) -> Any:
         with jax.enable_x64(precise):  # Each thread has its own setting.

@@ -226,7 +226,7 @@ def _padding(frequency: Any, soc: Any, temperature: Any) -> Padding | None:
     if len(points) > 1 or any(shape is None or len(shape) > 1 or 0 in shape for shape in shapes):
         return None
     lengths = [
-        size_class(*shape, least) if shape else 0 for shape, least in zip(shapes, (16, 1, 1), strict=True)
+        size_class(shape[0], least) if shape else 0 for shape, least in zip(shapes, (16, 1, 1), strict=True)
     ]
     if lengths == [sum(shape) for shape in shapes]:
         return None

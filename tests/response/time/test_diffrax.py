@@ -8,26 +8,15 @@ import pytest
 
 import jaxbatt as jb
 from jaxbatt._numerics.rosenbrock import Rodas3
+from tests.rc import RC
 
 exhaustive = pytest.mark.exhaustive
 # Uneven samples, and a jump to a rest.
 TIME, CURRENT = np.array([0.0, 0.3, 2.0, 2.0, 2.5, 5.0]), np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
 
 
-class Thevenin(jb.AbstractStateModel):
-    """With no capacitance, its equation is algebraic."""
-
-    resistance: float
-    capacitance: float
-
-    def rest_state(self, soc, temperature):
-        return {"polarisation": 0.0}
-
-    def mass(self):
-        return {"polarisation": self.capacitance}
-
-    def rates(self, state, current, temperature):
-        return {"polarisation": current - state["polarisation"] / self.resistance}
+class Thevenin(RC):
+    """The pair in series with a source and a resistor."""
 
     def voltage(self, state, current, temperature):
         return 3.0 + state["polarisation"] + 0.1 * current
