@@ -40,7 +40,9 @@ class Coordinates(NamedTuple):
         """`values` in NumPy."""
         values = self.at_shares(self._shares_at(np.asarray(x), np))
         for i, j in self.pairs:  # On their two scales, equal values may differ by rounding.
-            values[j] = max(values[i], values[j])
+            values[j] = min(max(values[i], values[j]), self.high[j])
+        for i, j in self.pairs[::-1]:
+            values[i] = min(values[i], values[j])
         return values
 
     def room(self, x: Any, xp: Any = jnp) -> Any:
