@@ -1,6 +1,6 @@
 """Record what a release promises, for the tests in tests/promises.
 
-    git worktree add ../release 84759cb
+    git worktree add ../release 84759cb    # release 0.1.0
     python tools/record_promises.py ../release
 
 It imports jaxbatt from that checkout, and writes into this one. A file that exists is never rewritten.
@@ -59,6 +59,13 @@ def names():
                 value = getattr(thing, member)
                 found[f"{name}.{member}"] = signatures.describe(value) if callable(value) else None
     return {name: arguments for name, arguments in found.items() if not re.search(r"\._(?!_)", name)}
+
+
+def flags():
+    """The flags of each verb of the command."""
+    from jaxbatt import _command
+
+    return signatures.flags(_command._parser())
 
 
 def parameters():
@@ -146,8 +153,7 @@ def write_record(content, path):
     path.write_text(text(content, 0) + "\n", encoding="utf-8")
 
 
-def main():
-    assert Path(jb.__file__).is_relative_to(RELEASE), f"jaxbatt was imported from {jb.__file__}"
+def first_release():
     writers = {
         SAVED / "parts.json": lambda path: jb.save({n: cases.model(n) for n in cases.WITH_PARTS}, path),
         SAVED / "records.json": lambda path: jb.save(records(), path),
@@ -160,6 +166,22 @@ def main():
     }
     for record in (names, parameters, states, spectra, gradients, runs):
         writers[RECORDS / f"{record.__name__}.json"] = lambda path, f=record: write_record(f(), path)
+    return writers
+
+
+def later_release(version):
+    """It adds its names, its flags, and a file of what it is the first to save."""
+    saved = runpy.run_path(ROOT / "tools" / f"saved_by_{version.rpartition('.')[0].replace('.', '_')}.py")
+    return {
+        RECORDS / f"names_{version}.json": lambda path: write_record(names(), path),
+        RECORDS / f"flags_{version}.json": lambda path: write_record(flags(), path),
+        SAVED / f"release_{version}.json": lambda path: jb.save(saved["content"](), path),
+    }
+
+
+def main():
+    assert Path(jb.__file__).is_relative_to(RELEASE), f"jaxbatt was imported from {jb.__file__}"
+    writers = first_release() if jb.__version__ == "0.1.0" else later_release(jb.__version__)
     RECORDS.mkdir(exist_ok=True)
     for path, write in writers.items():
         if not path.exists():

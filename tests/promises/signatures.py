@@ -19,6 +19,12 @@ def describe(function):
     return [[each.name, each.kind.name, default(each.default)] for each in arguments if each.name != "self"]
 
 
+def flags(parser):
+    """The flags of each verb of a command."""
+    (verbs,) = parser._subparsers._group_actions
+    return {name: sorted(verb._option_string_actions) for name, verb in verbs.choices.items()}
+
+
 def breaks(old, new):
     """The ways in which a call that suited the arguments `old` fails, or means something else, with `new`."""
     found = []

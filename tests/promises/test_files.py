@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote open whole. Never rewrite them: mend the code that reads them."""
+"""Files that a release wrote open whole. Never rewrite them: mend the code that reads them."""
 
 import json
 import shutil
@@ -11,6 +11,7 @@ import jaxbatt as jb
 from tests.promises import cases
 
 FOLDER = Path(__file__).parents[1] / "data" / "exchange" / "version_1"
+LATER = ["release_0.2.0.json"]
 
 
 def lost(old, new, place="content"):
@@ -22,7 +23,7 @@ def lost(old, new, place="content"):
     return [] if old == new else [place]
 
 
-@pytest.mark.parametrize("name", ["models.json", "parts.json", "fit.json", "records.json"])
+@pytest.mark.parametrize("name", ["models.json", "parts.json", "fit.json", "records.json", *LATER])
 def test_nothing_is_lost_in_loading(name, tmp_path):
     jb.save(jb.load(FOLDER / name), tmp_path / name)
     old, new = (json.loads((folder / name).read_text())["content"] for folder in (FOLDER, tmp_path))
@@ -44,6 +45,26 @@ def test_loaded_results_answer():
     assert "series_resistance" in records["fit"].summary()
     assert "cpe_coefficient" in records["identifiability"].summary()
     assert records["check"].passed
+
+
+@pytest.mark.parametrize("file", LATER)
+def test_a_later_releases_models_keep_their_paths_and_its_results_answer(file):
+    saved = jb.load(FOLDER / file)
+    for name, old in saved["parameters"].items():
+        new = jb.parameters(saved["models"][name])
+        for path, value in old.items():
+            assert new.units[path] == old.units[path], f"{name}: {path}"
+            np.testing.assert_array_equal(new[path], value, err_msg=f"{name}: {path}")
+    assert all(each.summary() for each in saved["results"].values() if hasattr(each, "summary"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("file", LATER)
+def test_a_later_releases_models_mean_what_they_meant(file):
+    saved = jb.load(FOLDER / file)
+    for name, model in saved["models"].items():
+        z = jb.impedance(model, cases.FREQUENCY, cases.SOC)
+        np.testing.assert_allclose(z, saved["spectra"][name], rtol=1e-8, err_msg=name)
 
 
 def test_a_table_and_a_bpx_file_read_back():

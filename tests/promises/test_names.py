@@ -1,4 +1,4 @@
-"""Every name that a program written for release 0.1.0 could use means the same. More may be added."""
+"""Every name that a program written for a release could use means the same. More may be added."""
 
 import dataclasses
 import operator
@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
+from jaxbatt import _command
 from jaxbatt.__main__ import main
 from tests.promises import cases
-from tests.promises.signatures import breaks, describe
+from tests.promises.signatures import breaks, describe, flags
+
+LATER_RELEASES = ["0.2.0"]
+NAMES = ["names", *(f"names_{release}" for release in LATER_RELEASES)]
 
 
 def exists(name):
@@ -22,14 +26,16 @@ def exists(name):
     return hasattr(thing, member) or member in [field.name for field in fields]
 
 
-def test_public_names_and_members(recorded):
-    assert [name for name in recorded["names"] if not exists(name)] == []
+@pytest.mark.parametrize("names", NAMES)
+def test_public_names_and_members(recorded, names):
+    assert [name for name in recorded[names] if not exists(name)] == []
 
 
-def test_old_calls_still_suit_the_arguments(recorded):
+@pytest.mark.parametrize("names", NAMES)
+def test_old_calls_still_suit_the_arguments(recorded, names):
     found = {
         name: breaks(arguments, describe(operator.attrgetter(name)(jb)))
-        for name, arguments in recorded["names"].items()
+        for name, arguments in recorded[names].items()
         if arguments is not None and exists(name)
     }
     assert {name: faults for name, faults in found.items() if faults} == {}
@@ -57,6 +63,13 @@ def test_the_commands_flags(capsys):
     assert {"--measured", "--out", "jaxbatt-demo"} <= {
         word.strip("()") for word in capsys.readouterr().out.split()
     }
+
+
+@pytest.mark.parametrize("release", LATER_RELEASES)
+def test_the_flags_of_every_verb(recorded, release):
+    now = flags(_command._parser())
+    old = recorded[f"flags_{release}"]
+    assert [(verb, flag) for verb in old for flag in old[verb] if flag not in now[verb]] == []
 
 
 @pytest.mark.parametrize("name", [*cases.ALL, "chen2020", "marquis2019", "mele2024"])
