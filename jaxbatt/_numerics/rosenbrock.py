@@ -95,5 +95,6 @@ class Rodas3(diffrax.AbstractAdaptiveSolver):
         solve = (
             term.factorise(start, y0, args, 2 / h) if implicit else dense_solver(at_start, mass, y0, 2 / h)
         )
-        y1, error, halfway = rodas_step(rates, mass, differentiable(solve, at_start, mass, y0, 2 / h), y0, h)
+        solve = differentiable(solve, at_start, mass, y0, 2 / h)
+        (y1, error, halfway), _ = rodas_step(rates, mass, solve, y0, h)
         return y1, error, {"y0": y0, "halfway": halfway, "y1": y1}, None, diffrax.RESULTS.successful

@@ -1,44 +1,33 @@
 """Functions that JAX treats as one operation, and whose code is chosen once the platform is known.
 
-A time step is thousands of operations on a few hundred numbers. XLA's runtime for CPUs launches each as a
-kernel of its own, which takes longer than the arithmetic. A `Routine` can ask for one kernel in their place.
-Under `vmap` a CPU then takes the members in turn, each with its own steps and in its own cache, while a GPU
-takes them side by side.
+A time step is thousands of operations on a few hundred numbers. For a CPU, a `Routine` that is a loop of them
+is simplified and becomes one kernel. Under `vmap` a CPU then takes the members in turn, each with its own
+steps and in its own cache, while a GPU takes them side by side.
 
 Since JAX sees a single operation, `vmap` and `grad` do not trace what is inside again.
 """
 
 import dataclasses
 import functools
-import math
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
+
+from .kernels import as_one_kernel, fits_a_kernel
+from .simplify import simplified
 
 R = TypeVar("R")
 Flat = Callable[..., Sequence[Array]]
 """A function from arrays to a list of arrays."""
 
-# What XLA can put into one kernel. Anything else, such as LAPACK or a product of matrices, needs its runtime.
-_PLAIN = frozenset(
-    """abs add add_any and asinh atan atan2 broadcast_in_dim cbrt ceil clamp closed_call concatenate cond
-    convert_element_type copy cos cosh custom_jvp_call custom_linear_solve custom_vmap_call div dynamic_slice
-    dynamic_update_slice empty empty2 eq erf exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit
-    le log log1p logistic lt max min mul ne neg not or pad pow reduce_and reduce_max reduce_min reduce_or
-    reduce_sum rem reshape rev round routine rsqrt scan select_n sign sin sinh slice split sqrt square squeeze
-    eq_to le_to lt_to stack stop_gradient sub tanh tile transpose unstack while xor""".split()  # noqa: SIM905
-)
-_MOST_EQUATIONS, _MOST_IN_A_DERIVATIVE = 13_000, 7_000
-"""The time to compile a kernel grows faster than its size: the gradient of a DFN would take minutes."""
-_LONGEST_SUM = 4096
-"""XLA hands a reduction of this many numbers to a library, which a kernel cannot call."""
+_MOST_EQUATIONS = 16_000
+"""Of a kernel, which then takes minutes to compile. The gradient of a DFN by every parameter has half."""
+_JOINS_LOOPS_ITSELF = jax.__version_info__ >= (0, 12)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -61,6 +50,10 @@ class Routine:
 
     def __call__(self, *arrays: Any) -> Sequence[Array]:
         return _routine.bind(*map(jnp.asarray, arrays), routine=self, batches=())
+
+    def traced(self, types: Sequence[Any], batches: "Batches") -> Any:
+        """Its program for a CPU."""
+        return jax.make_jaxpr(_mapped(self.function, batches))(*types)
 
     def __repr__(self) -> str:
         return "loop" if self.is_loop else "routine"
@@ -198,8 +191,7 @@ def _lower_for_cpu(context: Any, *arrays: Any, routine: Routine, batches: Batche
         # The columns of a Jacobian take the same steps, and share most of the work.
         together = all(axis is None for axis in axes[: len(axes) - routine.linear])
         function = (jax.vmap if together else _in_turn)(function, axes)
-    most = _MOST_IN_A_DERIVATIVE if routine.linear else _MOST_EQUATIONS
-    return mlir.lower_fun(functools.partial(_as_one_kernel, function, most))(context, *arrays)
+    return mlir.lower_fun(functools.partial(_compact, function))(context, *arrays)
 
 
 def _in_turn(function: Flat, axes: tuple[int | None, ...]) -> Flat:
@@ -212,50 +204,13 @@ def _in_turn(function: Flat, axes: tuple[int | None, ...]) -> Flat:
     return each
 
 
-def _as_one_kernel(function: Flat, most: int, *arrays: Array) -> Sequence[Array]:
-    """XLA compiles a loop of a few operations into one kernel, and marks it so. This sets the same mark."""
-    closed = jax.make_jaxpr(function)(*arrays)
-    inner = core.jaxpr_as_fun(closed)
-    is_real = all(x.dtype.kind in "fiub" for x in arrays)
-    equations = list(_equations(closed.jaxpr))
-    is_plain = is_real and len(equations) <= most and all(map(_fits_a_kernel, equations))
-    if not is_plain or os.environ.get("JAXBATT_KERNELS") == "0":
-        return inner(*arrays)
-
-    @jax.jit
-    def kernel(packed: Array) -> Sequence[Array]:
-        parts = jax.lax.split(packed, [x.size for x in arrays])
-        given = [part.reshape(x.shape).astype(x.dtype) for part, x in zip(parts, arrays, strict=True)]
-        return [packed[:1], *inner(*given)]  # XLA would share a lone result among threads, and then fail.
-
-    # XLA cannot compile a kernel that ignores an argument, as it does one that it knows to be constant. So
-    # there is a single argument, whose value the barrier hides.
-    flat = jax.lax.optimization_barrier([x.ravel().astype(float) for x in arrays])
-    _, first, *others = kernel(jax.lax.concatenate(flat, 0))
-    return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *others]
-
-
-def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
-    pending, seen = [jaxpr], set()
-    while pending:
-        for equation in pending.pop().eqns:
-            yield equation
-            for inner in jax.tree.leaves(list(equation.params.values())):
-                inner = getattr(inner, "jaxpr", inner)
-                if isinstance(inner, core.Jaxpr) and id(inner) not in seen:
-                    seen.add(id(inner))
-                    pending.append(inner)
-
-
-def _fits_a_kernel(equation: core.JaxprEqn) -> bool:
-    name = equation.primitive.name
-    if name == "routine" and equation.params["routine"].is_loop:
-        return False
-    if name.startswith("reduce_") and equation.invars[0].aval.size >= _LONGEST_SUM:  # type: ignore[attr-defined]
-        return False
-    if name in ("scatter", "scatter-add"):  # With a single index it is the update of a slice.
-        return math.prod(equation.invars[1].aval.shape[:-1]) == 1  # type: ignore[attr-defined]
-    return name in _PLAIN
+def _compact(function: Flat, *arrays: Array) -> Sequence[Array]:
+    """A loop without its repeated work, and as one kernel if it fits."""
+    closed = jax.make_jaxpr(lambda *xs: simplified(lambda: function(*xs), final=True))(*arrays)
+    is_real = all(x.dtype.kind in "biuf" for x in arrays)
+    if is_real and not _JOINS_LOOPS_ITSELF and fits_a_kernel(closed.jaxpr, _MOST_EQUATIONS):
+        return as_one_kernel(core.jaxpr_as_fun(closed), arrays)
+    return core.jaxpr_as_fun(closed)(*arrays)
 
 
 batching.primitive_batchers[_routine] = _batch

@@ -14,6 +14,12 @@ def positive(x: Array, width: float) -> Array:
     return width * jax.nn.softplus(x / width)
 
 
+def ramp(x: Array, width: float) -> Array:
+    """`max(x, 0)`, rounded within `width` of its corner so that it has two continuous derivatives."""
+    t = jnp.where(x > -width, x / width + 1, 0.0)
+    return jnp.where(x < width, width / 16 * t**3 * (4 - t), x)
+
+
 def log(x: Array, width: float) -> Array:
     """The logarithm of `positive(x, width)`. Below zero it goes on as a straight line, and stays finite."""
     in_tail = x < _TAIL * width

@@ -131,7 +131,7 @@ def salt_margin(concentration: Cells) -> Scalar:
 
 def _measured(concentration: Array) -> Array:
     """The concentration at which the transport properties are taken."""
-    return _DILUTE + soft.positive(concentration - _DILUTE, _DILUTE / 5)
+    return _DILUTE + soft.ramp(concentration - _DILUTE, 0.75 * _DILUTE)
 
 
 def weighted_sum(weights: np.ndarray, values: Sequence[Any]) -> Array:

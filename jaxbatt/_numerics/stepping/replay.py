@@ -14,8 +14,9 @@ from jax.extend import core
 from jaxtyping import Array, Scalar
 
 from ..linearised import Tree
+from ..simplify import simplified
 from .search import Plan
-from .system import AbstractSystem, Grid, Move, advance, in_any_lane, pick, select
+from .system import AbstractSystem, Grid, Move, advance_smoothly, in_any_lane, pick, select
 
 _PROBES = 3
 
@@ -84,11 +85,12 @@ def trace_step(system: AbstractSystem, y: Tree, grid: Grid, course: Course) -> t
         # A member of a batch that has finished takes steps that go nowhere, and so stay finite.
         resting = move.control(move.stop)
         move = select(row.used, move, Move(resting, resting, *jnp.array([0.0, 0.0, 1e-12])))
-        new = advance(system, y, move, True)[0]
+        new = advance_smoothly(system, y, move)
         control = move.control(move.stop)
-        margin = jnp.where(row.is_probe, system.margins(new, control).min(), 0.0)
+        margins, outputs = simplified(lambda: (system.margins(new, control), system.outputs(new, control)))
+        margin = jnp.where(row.is_probe, margins.min(), 0.0)
         delay -= row.gain * (margin - jax.lax.stop_gradient(margin))
-        return (select(row.used & ~row.is_probe, new, y), delay), system.outputs(new, control)
+        return (select(row.used & ~row.is_probe, new, y), delay), outputs
 
     row = jax.eval_shape(lambda: course.row(jnp.int32(1), jnp.asarray(True), 1))
     example = arrays, (y, jnp.zeros(())), jax.eval_shape(Row.ends, row, grid), row

@@ -209,7 +209,7 @@ def _attempt(rules: _Rules, old: Progress, on_trial: Array) -> tuple[Progress, A
     taken = (stop - old.fraction) * jnp.where(jump, 1.0, move.length)
 
     # Take the step, and judge it. One that may have passed over a stop counts as too long.
-    y, y_error, halfway = advance(system, old.y, move, False)
+    y, y_error, halfway = advance(system, old.y, move)
     control = move.control(stop)
     signal, signal_error = jax.jvp(lambda y: system.signal(y, control), (y,), (y_error,))
     margins_at = jax.jit(lambda y, control: system.margins(y, control))

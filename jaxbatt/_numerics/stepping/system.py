@@ -10,7 +10,8 @@ from jaxtyping import Array, Scalar
 
 from ..compile import jit
 from ..linearised import Solver, Tree
-from .rodas import differentiable, rodas_step
+from ..simplify import simplified
+from .rodas import Stepped, retraced, rodas_step
 
 JUMP_TIME = 1e-15
 """The seconds that a step across a jump lasts: algebraic unknowns follow it, and the others stand still."""
@@ -110,40 +111,66 @@ class Grid(NamedTuple):
         return Move(self.control_at(origin), self.control_at(target), length, start, stop)
 
 
-@jit
-def advance(system: AbstractSystem, y: Tree, move: Move, derivatives: bool) -> tuple[Tree, Tree, Tree]:
-    """The state after a step, an estimate of its error, and a rougher state for the middle of the step.
+class _Stretch(NamedTuple):
+    """The equations over one step.
 
     Across a jump the control takes its new value at once, and the residual that this leaves in the algebraic
     equations is taken to zero in proportion to the way covered. Error control then damps what would be
     Newton's method, and a consistent start needs no solver of its own.
-
-    Without `derivatives` the step is quicker to trace, and must not be differentiated.
     """
-    jump, part = move.is_jump, move.stop - move.start
-    h = jnp.where(jump, JUMP_TIME, part * move.length)
-    before, after = move.control(move.start), move.control(move.stop)
 
-    def control(fraction: Scalar) -> Tree:
+    system: AbstractSystem
+    y: Tree
+    move: Move
+
+    @property
+    def seconds(self) -> Scalar:
+        move = self.move
+        return jnp.where(move.is_jump, JUMP_TIME, (move.stop - move.start) * move.length)
+
+    def control(self, fraction: Scalar) -> Tree:
+        before, after = self.move.control(self.move.start), self.move.control(self.move.stop)
         return jax.tree.map(lambda before, after: before + (after - before) * fraction, before, after)
 
-    start, mass = control(jnp.zeros_like(h)), system.mass(y)
-    residual = _rates(system, y, start)
+    def rates(self, fraction: Scalar, y: Tree) -> Tree:
+        return _rates(self.system, y, self.control(fraction))
 
-    def rates(fraction: Scalar, y: Tree) -> Tree:
-        left = jnp.where(jump, 1 - part / (1 - move.start) * fraction, 0.0)
-        return jax.tree.map(lambda f, r: f - left * r, _rates(system, y, control(fraction)), residual)
+    def left(self, fraction: Scalar) -> Scalar:
+        """How much of a jump's residual remains."""
+        move = self.move
+        return jnp.where(move.is_jump, 1 - (move.stop - move.start) / (1 - move.start) * fraction, 0.0)
 
-    fixed, *point = held((system, y, start, 2 / h))
-    solve = fixed.factorise(*point)
-    if derivatives:
-        solve = differentiable(solve, lambda y: _rates(system, y, start), mass, y, 2 / h)
-    return rodas_step(rates, mass, solve, y, h)
+    def solver(self) -> Solver:
+        return self.system.factorise(self.y, self.control(jnp.zeros(())), 2 / self.seconds)
+
+    def step(self, solve: Solver) -> tuple[Stepped, Tree]:
+        residual = self.rates(jnp.zeros(()), self.y)
+
+        def rates(fraction: Scalar, y: Tree) -> Tree:
+            left = self.left(fraction)
+            return jax.tree.map(lambda f, r: f - left * r, self.rates(fraction, y), residual)
+
+        return rodas_step(rates, self.system.mass(self.y), solve, self.y, self.seconds)
+
+
+@jit
+def advance(system: AbstractSystem, y: Tree, move: Move) -> Stepped:
+    """One step, which must not be differentiated."""
+    stretch = _Stretch(system, y, move)
+    return stretch.step(stretch.solver())[0]
+
+
+@jit
+def advance_smoothly(system: AbstractSystem, y: Tree, move: Move) -> Tree:
+    """The state after one step, with derivatives of any order."""
+    moving, fixed = _Stretch(system, y, move), held(_Stretch(system, y, move))
+    solve = fixed.solver()
+    return retraced(moving.rates, moving.left, system.mass(y), solve, y, moving.seconds, fixed.step(solve)[1])
 
 
 @jit
 def _rates(system: AbstractSystem, y: Tree, control: Tree) -> Tree:
-    return system.rates(y, control)
+    return simplified(lambda: system.rates(y, control))
 
 
 def held(tree: Tree) -> Tree:

@@ -1,0 +1,37 @@
+"""Rewrite a traced program as a shorter one that computes the same.
+
+The equations are written to be read: each asks for what it needs, so the same property is evaluated many
+times, and some arrays have only two or three entries. XLA merges few of these repeats, since their shapes
+differ or a loop lies between them, and none once reverse mode has given each a derivative of its own.
+
+Results can differ by rounding, and a product with a constant zero is zero even if its other factor is NaN.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+from jax.extend import core
+
+from ..kernels import is_plain
+from .reading import read
+from .writing import write
+
+R = TypeVar("R")
+
+
+def simplified(function: Callable[[], R], *, final: bool = False) -> R:
+    """`function()`, by a shorter program if all of its operations are plain and it is on no mesh.
+
+    A `final` program will not be transformed again. Its loops and branches are rewritten too, and rules for
+    derivatives are dropped.
+    """
+    closed, shapes = jax.make_jaxpr(function, return_shape=True)()
+    meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(x).sharding.mesh for x in closed.consts)]
+    if closed.effects or not all(mesh.empty for mesh in meshes) or not is_plain(closed.jaxpr):
+        results = core.jaxpr_as_fun(closed)()
+    else:
+        region, arrays = read(closed, final)
+        squeezed = write(region, {}, [x.squeeze() for x in arrays])
+        results = [jax.lax.reshape(x, like.shape) for x, like in zip(squeezed, closed.out_avals, strict=True)]
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
