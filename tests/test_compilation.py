@@ -183,3 +183,17 @@ def test_a_long_compilation_says_so_once(monkeypatch, caplog, quiet, lines):
     said = [record.getMessage() for record in caplog.records if record.name == "jaxbatt"]
     assert len(said) == lines
     assert all("compiling impedance for the Slow" in line for line in said)
+
+
+def test_a_wait_that_follows_another_at_once_has_its_own_name(monkeypatch, caplog):
+    class Slow(Arc):
+        def impedance(self, s, soc, temperature):
+            time.sleep(0.6)
+            return s
+
+    with waiting._open:
+        monkeypatch.setenv("JAXBATT_QUIET", "")
+        monkeypatch.setattr(waiting, "PATIENCE", 0.1)
+    jb.impedance(Arc(1.0, 1.0), np.arange(1.0, 333.0), 0.5)
+    jb.impedance(Slow(1.0, 1.0), 1.0, 0.5)
+    assert "compiling impedance for the Slow" in caplog.records[-1].getMessage()

@@ -86,7 +86,7 @@ class PorousEquations(AbstractEquations):
         """φ_s at each collector, against the electrolyte in the middle of the separator."""
         stack, cell = self.electrolyte, np.eye(self.electrolyte.size)
         reference = middle(cell, stack.slices[-2])
-        rises = [self._potential_rise(state, current, cell[end] - reference) for end in (0, -1)]
+        rises = self._potential_rise(state, current, cell[[0, -1]] - reference[None])
         # The solid carries all of the current between a collector and the node beside it.
         drops = [self.interfaces[i].solid_resistance * stack.layers[i].grid.margin * current for i in (0, -1)]
         negative, positive = state.negative.potential[0], state.positive.potential[-1]
@@ -106,12 +106,13 @@ class PorousEquations(AbstractEquations):
         junctions = self.electrolyte.diffusion_potential(c[:-1], c[1:])
         return super().variables(state, current) | {
             "electrolyte_overpotential": jnp.sum(-np.cumsum(weights)[:-1] * junctions),
-            "electrolyte_voltage": self._potential_rise(state, current, weights),
+            "electrolyte_voltage": self._potential_rise(state, current, weights[None])[0],
         }
 
-    def _potential_rise(self, state: CellState, current: Scalar, weights: np.ndarray) -> Scalar:
-        """A weighted sum of the electrolyte's potentials, with weights that add up to zero."""
-        return jnp.sum(-np.cumsum(weights)[:-1] * self.transport(*self.beside_faces(state), current)[2])
+    def _potential_rise(self, state: CellState, current: Scalar, weights: np.ndarray) -> Array:
+        """A weighted sum of the electrolyte's potentials for each row of weights, which adds up to zero."""
+        rises = self.transport(*self.beside_faces(state), current)[2]
+        return jnp.sum(-np.cumsum(weights, axis=1)[:, :-1] * rises[None], axis=1)
 
     @property
     def electrodes(self) -> tuple[slice, slice]:

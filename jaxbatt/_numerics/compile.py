@@ -78,6 +78,7 @@ def jit(
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         leaves, structure = jax.tree.flatten((args, kwargs))
         static, is_direct = [], bool(options) and jax.default_backend() == "cpu" and _is_untransformed()
+        is_traced = False
         for index, leaf in enumerate(leaves):
             if type(leaf) in _concrete:
                 continue
@@ -86,13 +87,14 @@ def jit(
             elif isinstance(leaf, np.ndarray):
                 leaves[index] = leaf.view()  # JAX remembers the precision in which it first saw an array.
             elif isinstance(leaf, jax.core.Tracer):
-                begin_wait()  # A derivative compiles anew, though the function is not traced again.
-                is_direct = False
+                is_traced, is_direct = True, False
             elif isinstance(leaf, _NUMBERS):
                 _concrete.add(type(leaf))
             else:
                 static.append((index, leaf))
                 leaves[index] = None
+        if is_traced:
+            begin_wait()  # A derivative compiles anew, though the function is not traced again.
         return (tuned if is_direct else compiled)(structure, tuple(static), leaves)
 
     return call

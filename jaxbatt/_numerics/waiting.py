@@ -20,23 +20,30 @@ _PHASES = "/jax/core/compile/"
 _phases: list[None] = []
 """One entry for each phase that has begun and not ended. Appending and popping need no lock."""
 _open = threading.Lock()
+_latest = [""]
+"""What was traced last."""
 
 
 def begin_wait() -> None:
-    """Note that a core is being traced. Within a wait it does nothing."""
+    """Note that a core is being traced."""
+    subject = _subject()
     if _open.acquire(blocking=False):
-        threading.Thread(target=_watch, args=(_subject(),), daemon=True).start()
+        _latest[0] = subject or "a model"
+        threading.Thread(target=_watch, daemon=True).start()
+    elif subject:
+        _latest[0] = subject
 
 
-def _watch(subject: str) -> None:
+def _watch() -> None:
     start = busy = time.monotonic()
-    said = False
+    said = set()
     try:
         while (now := time.monotonic()) < busy + _IDLE or _phases:
             if _phases:
                 busy = now
-                if not said and now > start + PATIENCE:
-                    said = True
+                if (subject := _latest[0]) not in said and now > start + PATIENCE:
+                    start = now
+                    said.add(subject)
                     _say(subject)
             time.sleep(0.05)
     finally:
@@ -53,9 +60,9 @@ def _say(subject: str) -> None:
 
 
 def _subject() -> str:
-    """The outermost of our functions on the stack, with its model."""
+    """The outermost of our functions on the stack, with its model, if there is one."""
     frame: Any = sys._getframe()
-    subject = "a model"
+    subject = ""
     while frame is not None:
         name, module = frame.f_code.co_name, frame.f_globals.get("__name__", "")
         if module.startswith("jaxbatt._") and name in sys.modules["jaxbatt"].__dict__:

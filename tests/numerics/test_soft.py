@@ -4,10 +4,16 @@ import numpy as np
 from jaxbatt._numerics import soft
 
 
-def test_the_logarithm_is_exact_above_zero_and_a_straight_line_below():
-    x = np.array([1e3, 1.0, 0.04, 0.0, -0.0299, -0.0301, -5.0])
-    value, slope = jax.jit(jax.vmap(jax.value_and_grad(lambda x: soft.log(x, 1e-3))))(x)
-    np.testing.assert_allclose(value[:3], np.log(x[:3]), atol=1e-14)
-    np.testing.assert_allclose(slope[:3], 1 / x[:3], rtol=1e-14)
-    np.testing.assert_allclose(value[3:], np.log(1e-3) + np.r_[np.log(np.log(2)), 1e3 * x[4:]], rtol=1e-12)
-    np.testing.assert_allclose(slope[3:], [500 / np.log(2), 1e3, 1e3, 1e3], rtol=1e-12)
+def test_a_ramp_joins_its_two_lines_with_two_derivatives():
+    x = np.array([-3.0, -0.5 - 1e-9, -0.5 + 1e-9, 0.5 - 1e-9, 0.5 + 1e-9, 3.0])
+    function = jax.tree_util.Partial(soft.ramp, width=0.5)
+    for expected in np.maximum(x, 0), x > 0, 0 * x:
+        np.testing.assert_allclose(jax.vmap(function)(x), expected, atol=1e-7)
+        function = jax.grad(function)
+
+
+def test_the_least_entry_shares_its_derivative_with_those_that_differ_by_rounding():
+    x = np.array([0.3, np.inf, 0.1 + 0.2, 0.31])
+    value, slopes = jax.value_and_grad(soft.least)(x)
+    assert value == 0.3
+    np.testing.assert_array_equal(slopes, [0.5, 0, 0.5, 0])

@@ -126,7 +126,7 @@ def salt_margin(concentration: Cells) -> Scalar:
 
     Where only some cells run out of salt, they stop reacting and the others take over.
     """
-    return concentration.min() - _LEAST_LOGARITHM * DEPLETED
+    return soft.least(concentration) - _LEAST_LOGARITHM * DEPLETED
 
 
 def _measured(concentration: Array) -> Array:

@@ -65,4 +65,4 @@ def reacting_margin(room: Array) -> Scalar:
     Where only some particles are full, they stop reacting and the others take over. A voltage limit
     comes before this margin.
     """
-    return jnp.minimum(room.max() + _FADED, room.min() + _OVERSHOOT)
+    return soft.least(jnp.stack([_FADED - soft.least(-room), soft.least(room) + _OVERSHOOT]))

@@ -52,14 +52,14 @@ class Graph:
         return self._known[key]
 
     def constant(self, value: Any, dtype: Any) -> Node:
-        array = np.squeeze(np.asarray(value, dtype))
+        array = np.asarray(value, dtype).squeeze()
         shape, varying = array.shape, list(range(array.ndim))
         for axis in reversed(range(array.ndim)):
             if array.size and (array == array.take([0], axis)).all():
                 array = np.asarray(array.take(0, axis))
                 varying.remove(axis)
         node = self.node("constant", array.shape, array.dtype, (), array, key=array.tobytes())
-        return self.spread(node, shape, varying) if array.size else node
+        return node if node.shape == shape else self.spread(node, shape, varying)
 
     def full(self, shape: Sequence[int], value: float, dtype: Any) -> Node:
         return self.spread(self.constant(value, dtype), shape)
@@ -79,6 +79,8 @@ class Graph:
 
         `start` and `axes` refer to `whole`, which is the shape of `x` with any axes of length one.
         """
+        if not x.shape and not shape:
+            return x
         at = places(whole)
         start = [first for first, place in zip(start, at, strict=True) if place is not None]
         return self._view(x, shape, start, [None if axis is None else at[axis] for axis in axes])

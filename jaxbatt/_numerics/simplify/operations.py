@@ -25,7 +25,7 @@ def results(graph: Graph, equation: Any, xs: list[Node]) -> list[Node]:
     types = [x.aval for x in equation.outvars]
     if equation.primitive.name in ("empty", "empty2") or all(0 in x.shape for x in types):
         return [graph.full(x.shape, 0, x.dtype) for x in types]
-    return _moved(graph, equation, xs) or _computed(graph, equation, xs) or _called(graph, equation, xs)
+    return _computed(graph, equation, xs) or _moved(graph, equation, xs) or _called(graph, equation, xs)
 
 
 def row(graph: Graph, x: Node, index: Node) -> Node:
@@ -95,7 +95,8 @@ def _computed(graph: Graph, equation: Any, xs: list[Node]) -> list[Node] | None:
     if name in BY_ELEMENT:
         wholes, every = [x.aval.shape or (1,) * len(shape) for x in equation.invars], range(len(shape))
         xs = [
-            graph.view(x, whole, shape, [0] * len(shape), every) for x, whole in zip(xs, wholes, strict=True)
+            x if whole == shape else graph.view(x, whole, shape, [0] * len(shape), every)
+            for x, whole in zip(xs, wholes, strict=True)
         ]
         parameters = parameters | ({"weak_type": False} if "weak_type" in parameters else {})
         return [graph.each(lax.add_p if name == "add_any" else primitive, dtype, *xs, **parameters)]

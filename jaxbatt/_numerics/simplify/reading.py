@@ -30,7 +30,7 @@ _Inside = Callable[["_Reader", list[Node]], Sequence[Node]]
 
 def read(closed: Any, final: bool) -> tuple[Region, list[Array]]:
     """The graph of a program without arguments, and the traced or large arrays that it closes over."""
-    reader, given = _Reader(Graph(final), 0), {}
+    reader, given = _Reader(Graph(final), 0, {}), {}
     constants = []
     for value, variable in zip(closed.consts, closed.jaxpr.constvars, strict=True):
         if isinstance(value, jax.core.Tracer) or variable.aval.size > operations.LARGEST_CONSTANT:
@@ -45,6 +45,8 @@ def read(closed: Any, final: bool) -> tuple[Region, list[Array]]:
 class _Reader:
     graph: Graph
     depth: int
+    calls: dict[tuple[Any, ...], list[Node]]
+    """The results of the programs that have been read, by their arguments."""
 
     def given(self, like: Any) -> Node:
         return Node("given", squeezed(like.shape), like.dtype, (), None, self.depth)
@@ -54,7 +56,9 @@ class _Reader:
         constants = [
             self.graph.constant(x, v.aval.dtype) for x, v in zip(values, jaxpr.constvars, strict=True)
         ]
-        return self.jaxpr(jaxpr, [*constants, *xs])
+        if (key := (jaxpr, *constants, *xs)) not in self.calls:
+            self.calls[key] = self.jaxpr(jaxpr, key[1:])
+        return self.calls[key]
 
     def jaxpr(self, jaxpr: Any, xs: Sequence[Node]) -> list[Node]:
         nodes = dict(zip([*jaxpr.constvars, *jaxpr.invars], xs, strict=True))

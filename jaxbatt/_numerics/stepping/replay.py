@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax.extend import core
 from jaxtyping import Array, Scalar
 
+from .. import soft
 from ..linearised import Tree
 from ..simplify import simplified
 from .search import Plan
@@ -88,7 +89,7 @@ def trace_step(system: AbstractSystem, y: Tree, grid: Grid, course: Course) -> t
         new = advance_smoothly(system, y, move)
         control = move.control(move.stop)
         margins, outputs = simplified(lambda: (system.margins(new, control), system.outputs(new, control)))
-        margin = jnp.where(row.is_probe, margins.min(), 0.0)
+        margin = jnp.where(row.is_probe, soft.least(margins), 0.0)
         delay -= row.gain * (margin - jax.lax.stop_gradient(margin))
         return (select(row.used & ~row.is_probe, new, y), delay), outputs
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import optimistix
 from jaxtyping import Array, Scalar
 
+from .. import soft
 from ..linearised import Tree, flatten
 from .as_ode import Equations, SampledTerm, StageSolver, locate
 from .integrate import Run
@@ -152,7 +153,7 @@ def _no_slope(position: Any, y: Array, equations: Equations) -> Array:
 
 def _margin(t: Any, y: Array, args: Equations, **unused: Any) -> Scalar:
     """Positive for as long as the run may go on. diffrax passes these arguments by name."""
-    margin = args.system.margins(*args.point(t, y)).min() + MARGIN_TOLERANCE
+    margin = soft.least(args.system.margins(*args.point(t, y))) + MARGIN_TOLERANCE
     return jnp.where(jnp.isnan(margin), -1.0, margin)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from jaxtyping import Array, Scalar
 
 from ..._models.contract import AbstractStateModel, State, as_state
+from ..._numerics import soft
+from ..._numerics.compile import jit
 from ..._numerics.linearised import check_like, full_mass
 from ..._numerics.stepping import system
 from ..._numerics.stepping.system import AbstractSystem
@@ -93,10 +95,7 @@ class Driven(AbstractSystem):
         return jax.jvp(lambda y, x: self.signal(y, control._replace(drive=x)), point, change)[1]
 
     def signal(self, y: State, control: Control) -> Scalar:
-        voltage = jnp.asarray(self.model.voltage(y, *self.point(control)), dtype=float)
-        if voltage.shape:
-            raise ValueError(f"The model's voltage must be a single number, got shape {voltage.shape}.")
-        return voltage
+        return _voltage(self.model, y, *self.point(control))
 
     def margins(self, y: State, control: Control) -> Array:
         return self.margins_at(y, self.point(control)[0], self.signal(y, control))
@@ -107,12 +106,11 @@ class Driven(AbstractSystem):
         A voltage limit holds only against a current that drives towards it, so a cell may rest beyond it.
         """
         (low, high), push = self.voltage_limits, 1e3 * current / self.typical_current
-        limits = [
-            jnp.maximum(voltage - low, jnp.minimum(push, 0.0)) + SLACK,
-            jnp.maximum(high - voltage, jnp.minimum(-push, 0.0)) + SLACK,
-        ]
-        own = [jnp.min(jnp.asarray(margin, dtype=float)) for margin in self.model.margins(y).values()]
-        return jnp.minimum(jnp.stack([*limits, *own]), FAR)
+        room, away = jnp.stack([voltage - low, high - voltage]), jnp.minimum(jnp.stack([push, -push]), 0.0)
+        own = [soft.least(jnp.asarray(margin, dtype=float)) for margin in self.model.margins(y).values()]
+        # The derivative of `maximum` has the flaw that `least` avoids.
+        margins = jnp.stack([*(jnp.where(room < away, away, room) + SLACK), *own])
+        return jnp.where(margins > FAR, FAR, margins)
 
     def watched(self, y: State, control: Control, elapsed: Scalar) -> Array:
         numbers = self.model.validity(y, *self.point(control)) if self.recording.validity else {}
@@ -143,6 +141,14 @@ class Driven(AbstractSystem):
         names: list[str] = []
         jax.eval_shape(lambda: names.extend(self.model.margins(y)))
         return COMPLETE, *FAILURES, *_VOLTAGE_LIMITS, *names
+
+
+@jit  # A step asks for it many times, and so it is traced once.
+def _voltage(model: AbstractStateModel, y: State, current: Scalar, temperature: Scalar) -> Scalar:
+    voltage = jnp.asarray(model.voltage(y, current, temperature), dtype=float)
+    if voltage.shape:
+        raise ValueError(f"The model's voltage must be a single number, got shape {voltage.shape}.")
+    return voltage
 
 
 def failure_code(reason: str) -> int:
