@@ -62,7 +62,9 @@ def factorise(
         scale = jnp.maximum(jnp.abs(b).max(), np.sqrt(jnp.finfo(x.dtype).tiny))
         used, options = solver.transpose(factors, {}) if transposed else (factors, {})
         found, outcome, _ = solver.compute(used, b / scale, options)
-        return jnp.where(suits & (outcome == lineax.RESULTS.successful), scale * found, jnp.nan)
+        found = jnp.where(outcome == lineax.RESULTS.successful, scale * found, jnp.nan)
+        # A derivative may bring a `b` of zeros, for which BiCGStab divides zero by zero.
+        return jnp.where(suits, jnp.where((b == 0).all(), 0, found), jnp.nan)
 
     def solve(b: Tree) -> Tree:
         vector = flatten(b)[0].astype(diagonal.dtype)

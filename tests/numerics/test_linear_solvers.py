@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxbatt as jb
+from jaxbatt._numerics.linear_solvers import factorise
 
 FREQUENCY = np.geomspace(1e-2, 1, 4)
 
@@ -79,6 +80,16 @@ def test_a_run_has_both_kinds_of_derivative(kind):
 
     for derivative in (jax.grad, jax.jacfwd):
         np.testing.assert_allclose(derivative(end)(2.0), 11 * 23 / (6 * 144), rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [Stabilised, Iterative])
+def test_a_right_side_of_zeros_gives_zeros(kind):
+    model, zeros = kind(2.0), jnp.zeros(12)
+
+    def solve(b):
+        return factorise(lambda x: model.rates(x, zeros[0], 300.0), 1 / 12, zeros, 1j, kind.linear_solver)(b)
+
+    np.testing.assert_array_equal(jax.jit(solve)(zeros), 0)
 
 
 def test_a_tridiagonal_model_forms_no_square_matrix_and_calls_no_host():
