@@ -106,6 +106,61 @@ def test_repeats_are_merged_and_what_does_not_change_leaves_the_loop():
     assert (inside["tanh"], inside["exp"], inside["log"], operations(jaxpr)["exp"]) == (1, 0, 0, 1)
 
 
+@pytest.mark.parametrize("shape", [(), (2,)])
+def test_a_loop_that_might_never_end_stays_behind_its_guard(shape):
+    @jax.jit
+    @jnp.vectorize
+    def climbed(step):
+        return lax.while_loop(lambda x: x < 10, lambda x: x + step, 0.0)
+
+    def program(step):
+        def guarded(is_safe):
+            return lax.cond(is_safe, lambda: climbed(step).sum(), lambda: 0.0)
+
+        def total():
+            first = guarded(step.min() > 1)
+            return lax.fori_loop(0, 9, lambda _, x: x + guarded(step.min() > 0), first)
+
+        return simplified(total, final=True)
+
+    def loops_outside_branches(jaxpr):
+        bodies = [equation.params["body_jaxpr"] for equation in jaxpr.eqns if "body_jaxpr" in equation.params]
+        return sum(1 + loops_outside_branches(body.jaxpr) for body in bodies)
+
+    assert loops_outside_branches(jax.make_jaxpr(program)(np.zeros(shape)).jaxpr) == 1
+    run = jax.jit(program)
+    assert (run(np.zeros(shape)), run(np.full(shape, 3.0))) == (0, 120 * np.prod(shape))
+
+
+UNUSUAL = {
+    "signed zeros": lambda x: x / np.array([0.0, -0.0, 0.0]),
+    "not finite": lambda x: (x + np.array([np.nan, np.inf, -np.inf]), jnp.maximum(x, np.nan)),
+    "weak types": lambda x: (
+        jnp.asarray(2.0) * np.float64(1),
+        jnp.where(x > 0, 1.0, 2.0).astype(x.dtype),
+        2.0,
+    ),
+    "no arrays": lambda x: (None, 3, True),
+    "empty": lambda x: (x[:0], x[:0].sum(), jnp.pad(x[:0], 2), lax.map(jnp.sin, x[:0])),
+    "integers": lambda x: (x.astype(int) // 2, x.astype("int8") * 100, (x > 0).sum(), (x > 0).all()),
+    "complex": lambda x: ((1j * x + 2) / (x + 1j)).sum(),
+}
+
+
+@pytest.mark.parametrize("final", [False, True])
+@pytest.mark.parametrize("name", UNUSUAL)
+def test_unusual_values_and_types_are_kept(name, final):
+    program, x = UNUSUAL[name], np.array([0.5, -1.0, 2.0])
+    old, new = jax.jit(program)(x), jax.jit(lambda x: simplified(lambda: program(x), final=final))(x)
+    assert jax.tree.map(jax.typeof, new) == jax.tree.map(jax.typeof, old)
+    jax.tree.map(lambda new, old: np.testing.assert_allclose(new, old, rtol=1e-14), new, old)
+
+
+def test_a_random_key_passes_through():
+    key = jax.random.key(7)
+    assert simplified(lambda: key) == key
+
+
 def test_a_program_with_other_operations_is_left_as_it_is():
     def program(matrix, key):
         return jnp.linalg.solve(matrix, jax.random.normal(key, (2,)))

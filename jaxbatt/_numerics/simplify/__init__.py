@@ -4,14 +4,16 @@ The equations are written to be read: each asks for what it needs, so the same p
 times, and some arrays have only two or three entries. XLA merges few of these repeats, since their shapes
 differ or a loop lies between them, and none once reverse mode has given each a derivative of its own.
 
-Results can differ by rounding, and a product with a constant zero is zero even if its other factor is NaN.
+Results can differ by rounding and by the sign of a zero. With a constant zero, `0 * x` and `0 / x` are zero
+whatever `x` is. Entries that tie for a maximum or a minimum may share its derivative unequally.
 """
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 from jax.extend import core
+from jaxtyping import Array
 
 from ..kernels import is_plain
 from .reading import read
@@ -33,5 +35,13 @@ def simplified(function: Callable[[], R], *, final: bool = False) -> R:
     else:
         region, arrays = read(closed, final)
         squeezed = write(region, {}, [x.squeeze() for x in arrays])
-        results = [jax.lax.reshape(x, like.shape) for x, like in zip(squeezed, closed.out_avals, strict=True)]
+        results = [_restored(x, like) for x, like in zip(squeezed, closed.out_avals, strict=True)]
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _restored(x: Array, like: Any) -> Array:
+    """A graph knows neither axes of length one nor weak types."""
+    x = jax.lax.reshape(x, like.shape)
+    if jax.typeof(x).weak_type == like.weak_type:
+        return x
+    return jax.lax.convert_element_type_p.bind(x, new_dtype=x.dtype, weak_type=like.weak_type, sharding=None)

@@ -55,7 +55,7 @@ class Graph:
         array = np.asarray(value, dtype).squeeze()
         shape, varying = array.shape, list(range(array.ndim))
         for axis in reversed(range(array.ndim)):
-            if array.size and (array == array.take([0], axis)).all():
+            if array.size and array.tobytes() == array.take([0] * shape[axis], axis).tobytes():
                 array = np.asarray(array.take(0, axis))
                 varying.remove(axis)
         node = self.node("constant", array.shape, array.dtype, (), array, key=array.tobytes())
@@ -156,6 +156,7 @@ class Graph:
         if is_known and primitive in _IN_NUMPY:
             with np.errstate(all="ignore"):
                 return self.constant(_IN_NUMPY[primitive](*(x.base.detail for x in xs)), dtype)
+        # A reciprocal can leave a loop, or be shared along an axis.
         if primitive is lax.div_p and dtype.kind == "f" and not xs[0].is_all(1):
             top, below = xs
             if below.depth < top.depth or any(map(below.repeats, range(len(shape)))):

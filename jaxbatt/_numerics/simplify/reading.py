@@ -29,11 +29,12 @@ _Inside = Callable[["_Reader", list[Node]], Sequence[Node]]
 
 
 def read(closed: Any, final: bool) -> tuple[Region, list[Array]]:
-    """The graph of a program without arguments, and the traced or large arrays that it closes over."""
-    reader, given = _Reader(Graph(final), 0, {}), {}
+    """The graph of a program without arguments, and what it closes over that is not made a constant."""
+    reader, given = _Reader(Graph(final), 0, {}, []), {}
     constants = []
     for value, variable in zip(closed.consts, closed.jaxpr.constvars, strict=True):
-        if isinstance(value, jax.core.Tracer) or variable.aval.size > operations.LARGEST_CONSTANT:
+        is_key = jax.dtypes.issubdtype(variable.aval.dtype, jax.dtypes.prng_key)
+        if isinstance(value, jax.core.Tracer) or is_key or variable.aval.size > operations.LARGEST_CONSTANT:
             constants.append(reader.given(variable.aval))
             given[constants[-1]] = value
         else:
@@ -47,18 +48,28 @@ class _Reader:
     depth: int
     calls: dict[tuple[Any, ...], list[Node]]
     """The results of the programs that have been read, by their arguments."""
+    pins: list[Node]
+    """A program that adds to these is read anew wherever it is called."""
 
     def given(self, like: Any) -> Node:
         return Node("given", squeezed(like.shape), like.dtype, (), None, self.depth)
+
+    def pinned(self, x: Node) -> Node:
+        """`x`, such that the work on it stays at this depth."""
+        self.pins.append(Node("call", (), None, (x,), lambda x: [x], self.depth))
+        return self.graph.node("result", x.shape, x.dtype, self.pins[-1:], 0)
 
     def program(self, closed: Any, xs: Sequence[Node]) -> list[Node]:
         jaxpr, values = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
         constants = [
             self.graph.constant(x, v.aval.dtype) for x, v in zip(values, jaxpr.constvars, strict=True)
         ]
-        if (key := (jaxpr, *constants, *xs)) not in self.calls:
-            self.calls[key] = self.jaxpr(jaxpr, key[1:])
-        return self.calls[key]
+        if (key := (jaxpr, *constants, *xs)) in self.calls:
+            return self.calls[key]
+        pins, results = len(self.pins), self.jaxpr(jaxpr, key[1:])
+        if len(self.pins) == pins:
+            self.calls[key] = results
+        return results
 
     def jaxpr(self, jaxpr: Any, xs: Sequence[Node]) -> list[Node]:
         nodes = dict(zip([*jaxpr.constvars, *jaxpr.invars], xs, strict=True))
@@ -87,8 +98,10 @@ class _Reader:
         if name == "routine":
             types = [jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in equation.invars]
             return self.program(parameters["routine"].traced(types, parameters["batches"]), xs)
-        if name == "while" and not parameters["cond_jaxpr"].out_avals[0].shape:
-            return self.while_loop(parameters, xs)
+        if name == "while":
+            xs = [*xs[:-1], *map(self.pinned, xs[-1:])]  # It may never end if it leaves a guard around it.
+            if not parameters["cond_jaxpr"].out_avals[0].shape:
+                return self.while_loop(parameters, xs)
         if name == "scan" and parameters["length"]:
             return self.scan(equation, xs)
         if name == "cond":
