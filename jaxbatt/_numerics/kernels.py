@@ -38,15 +38,12 @@ LONGEST_SUM = 4096
 """XLA hands a reduction of this many numbers to a library, which a kernel cannot call."""
 
 
-def is_plain(jaxpr: core.Jaxpr) -> bool:
-    """Whether all of a program's operations can go into a kernel."""
-    return all(map(_is_plain, _equations(jaxpr)))
-
-
-def fits_a_kernel(jaxpr: core.Jaxpr, most: int) -> bool:
-    """Whether a program is plain, and has at most so many equations. Compiling outgrows their number."""
-    is_wanted = os.environ.get("JAXBATT_KERNELS") != "0"
-    return is_wanted and sum(1 for _ in _equations(jaxpr)) <= most and is_plain(jaxpr)
+def fits_a_kernel(jaxpr: core.Jaxpr, most: float = math.inf) -> bool:
+    """Whether a program has only plain operations, and at most so many. Compiling outgrows their number."""
+    equations = list(_equations(jaxpr))
+    return (
+        os.environ.get("JAXBATT_KERNELS") != "0" and len(equations) <= most and all(map(_is_plain, equations))
+    )
 
 
 def as_one_kernel(function: Callable[..., R], arrays: Sequence[Array]) -> R:

@@ -15,7 +15,7 @@ import jax
 from jax.extend import core
 from jaxtyping import Array
 
-from ..kernels import is_plain
+from ..kernels import fits_a_kernel
 from .reading import read
 from .writing import write
 
@@ -30,7 +30,7 @@ def simplified(function: Callable[[], R], *, final: bool = False) -> R:
     """
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
     meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(x).sharding.mesh for x in closed.consts)]
-    if closed.effects or not all(mesh.empty for mesh in meshes) or not is_plain(closed.jaxpr):
+    if closed.effects or not all(mesh.empty for mesh in meshes) or not fits_a_kernel(closed.jaxpr):
         results = core.jaxpr_as_fun(closed)()
     else:
         region, arrays = read(closed, final)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from jax.extend import core
 from .nodes import Kind, Node, Region, Shape, places, squeezed, window
 
 SHORT = 4
-"""An axis up to this length is taken apart, since a loop over it costs more than its work."""
+"""An axis up to this length is taken apart in a small array, since a loop costs more than its work."""
 Axes = Sequence[int | None]
 
 _IN_NUMPY: dict[core.Primitive, Callable[..., Any]] = {
@@ -172,7 +173,7 @@ class Graph:
         if not axes or x.is_all(0):
             return self.spread(x.base, shape) if axes else x
         for axis, size in enumerate(x.shape):
-            if size <= SHORT or (x.kind == "joined" and x.detail == (axis, (1,) * size)):
+            if x.is_stacked(axis) or (size <= SHORT and (axis in axes or math.prod(x.shape) <= SHORT**2)):
                 others = tuple(each - (each > axis) for each in axes if each != axis)
                 parts = [self.reduced(primitive, self.part(x, axis, index), others) for index in range(size)]
                 if axis in rest:
@@ -191,8 +192,9 @@ def _others(shape: Shape, axis: int) -> list[int]:
 
 def _cuts(primitive: core.Primitive, xs: Sequence[Node]) -> tuple[int, list[int]] | None:
     """The axis along which an operation is better done in pieces, and their lengths."""
+    is_small = math.prod(xs[0].shape) <= SHORT**2
     for axis, size in enumerate(xs[0].shape):
-        if size <= SHORT:
+        if size <= SHORT and (is_small or any(x.is_stacked(axis) for x in xs)):
             return axis, [1] * size
     # Reverse mode turns slices into a sum of arrays that are mostly zeros.
     if primitive is lax.add_p and all(x.kind == "joined" and x.detail[0] == xs[0].detail[0] for x in xs):

@@ -41,6 +41,9 @@ class Node:
     def is_all(self, number: float) -> bool:
         return self.base.kind == "constant" and not self.base.shape and self.base.detail == number
 
+    def is_stacked(self, axis: int) -> bool:
+        return self.kind == "joined" and self.detail == (axis, (1,) * self.shape[axis])
+
     def repeats(self, axis: int) -> bool:
         return self.kind == "view" and self.detail[1][axis] is None
 
