@@ -31,8 +31,8 @@ _FOR_ANY = frozenset(
 )
 _FOR_REAL = BY_ELEMENT | frozenset(
     """bitcast_convert_type closed_call cond custom_linear_solve custom_vmap_call dynamic_slice
-    dynamic_update_slice empty empty2 gather iota pad reduce reduce_and reduce_max reduce_min reduce_or
-    reduce_sum remat2 rev routine tile while""".split()  # noqa: SIM905
+    dynamic_update_slice empty empty2 eval_jaxpr gather iota pad reduce reduce_and reduce_max reduce_min
+    reduce_or reduce_sum remat2 rev routine tile while""".split()  # noqa: SIM905
 )
 LONGEST_SUM = 4096
 """XLA hands a reduction of this many numbers to a library, which a kernel cannot call."""
@@ -68,7 +68,9 @@ def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
     while pending:
         for equation in pending.pop().eqns:
             yield equation
-            for inner in jax.tree.leaves(list(equation.params.values())):
+            is_solve = equation.primitive.name == "custom_linear_solve"  # Its matrix is only for derivatives.
+            held = [equation.params["jaxprs"].solve] if is_solve else list(equation.params.values())
+            for inner in jax.tree.leaves(held):
                 inner = getattr(inner, "jaxpr", inner)
                 if isinstance(inner, core.Jaxpr) and id(inner) not in seen:
                     seen.add(id(inner))

@@ -206,7 +206,10 @@ def _in_turn(function: Flat, axes: tuple[int | None, ...]) -> Flat:
 
 def _compact(function: Flat, *arrays: Array) -> Sequence[Array]:
     """A loop without its repeated work, and as one kernel if it fits."""
-    closed = jax.make_jaxpr(lambda *xs: simplified(lambda: function(*xs), final=True))(*arrays)
+    # JAX 0.12 keeps a `custom_root` whole until it lowers it, and `lojax` is the program after that.
+    traced = jax.jit(function).trace(*arrays)
+    expanded = core.jaxpr_as_fun(getattr(traced, "lojax", traced).jaxpr)
+    closed = jax.make_jaxpr(lambda *xs: simplified(lambda: expanded(*xs), final=True))(*arrays)
     is_real = all(x.dtype.kind in "biuf" for x in arrays)
     if is_real and not _JOINS_LOOPS_ITSELF and fits_a_kernel(closed.jaxpr, _MOST_EQUATIONS):
         return as_one_kernel(core.jaxpr_as_fun(closed), arrays)
