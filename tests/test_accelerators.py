@@ -172,5 +172,7 @@ def test_a_time_step_on_a_gpu_has_no_loop_over_the_mesh():
         return jb.simulate(model, np.arange(5.0), -1.0, soc=0.5).voltage
 
     module = jax.export.export(jax.jit(voltage), platforms=["cuda"])(jb.DFN(CELL)).mlir_module()
+    # JAX 0.12 adds a portable definition of the cumulative sum over the samples, which no step calls.
+    own = [function for function in module.split("func.func") if not function.startswith(" private @chlo.")]
     # Besides the loop over the steps, there is one over four stages and one over four slopes of the flows.
-    assert module.count("stablehlo.while") == 3
+    assert "".join(own).count("stablehlo.while") == 3
