@@ -156,7 +156,7 @@ def _trends(results: Sequence[FitResult], origin: Origin) -> "Figure":
         if all(each.quote == "no" for each in same):
             ax.text(0.5, 0.5, "none to quote", ha="center", color=GREY, transform=ax.transAxes)
             ax.set_yticks([])
-        ax.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
+        ax.update_datalim(np.array([(x.min(), 0), (x.max(), 0)]), updatey=False)
         ax.set_title(same[0].name + f" ({same[0].unit})" * bool(same[0].unit), fontsize="medium")
         ax.set_xlabel(title_of(by) if by else "Spectrum", parse_math=False)
     return figure

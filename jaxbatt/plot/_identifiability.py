@@ -110,7 +110,7 @@ def sensitivities(
             panel.loglog(spectrum.frequency[order], relative[order], color=colour, linewidth=1.2, label=label)
         panel.set_title(name, fontsize="small")
         panel.set(xlabel="Frequency (Hz)", ylabel="|∂ ln Z / ∂ ln θ|")
-    top = max(3.0, *(np.max(line.get_ydata()) for panel in axes for line in panel.lines))
+    top = max(3.0, *(np.asarray(line.get_ydata()).max() for panel in axes for line in panel.lines))
     for panel in axes:
         panel.set_ylim(1e-5, top)
     if len(spectra) <= 16:
