@@ -238,7 +238,7 @@ def announce(spectra: Sequence[Spectrum]) -> None:
             f"{each.temperature - 273.15:.3g} °C",
             str(len(each)),
             f"{words.number(each.frequency.min())} to {words.number(each.frequency.max())} Hz",
-            " to ".join(words.number(float(end(abs(each.impedance)))) for end in (np.min, np.max)) + " Ω",
+            " to ".join(words.number(float(end(abs(each.impedance)))) for end in (min, max)) + " Ω",
         )
         for each in spectra[:MOST_LISTED]
     ]
